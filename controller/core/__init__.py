@@ -1,0 +1,1 @@
+"""The control core: events in, effects out, and no I/O."""

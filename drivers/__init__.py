@@ -1,0 +1,1 @@
+"""The wire: the robot protocol, its links, and sensor report decoders."""

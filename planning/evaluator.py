@@ -1,0 +1,125 @@
+"""The one evaluator: what a plan delivers and costs. No planner reports figures of its own."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from planning.plan import Charge, Dock, Move, Plan, Step, transmits
+from planning.site import Robot, Site
+from planning.transfer import delivered_j, turn_deg
+from planning.values import Floats, Point
+
+AT_DOCK_M = 1e-3
+
+
+@dataclass(frozen=True)
+class RobotState:
+    xy: Point
+    battery_j: float
+    heading_deg: float = 0.0
+    antenna_deg: float = 0.0
+
+    @classmethod
+    def docked(cls, robot: Robot) -> "RobotState":
+        return cls(robot.dock, robot.battery_j)
+
+
+@dataclass(frozen=True)
+class StepCost:
+    seconds: float
+    transmit_s: float
+    distance_m: float
+    robot_j: float
+    after: RobotState
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """`received_j` and `served_at_s` have an entry per sensor.
+
+    `served_at_s` is when the step that gives a sensor the most energy starts; infinite if none gives any.
+    """
+
+    distance_m: float
+    duration_s: float
+    transmit_s: float
+    robot_j: float
+    stored_j: float
+    received_j: Floats
+    served_at_s: Floats
+    faults: tuple[str, ...]
+
+
+def step_cost(site: Site, robot: Robot, state: RobotState, step: Step) -> StepCost:
+    """The time and energy of one step. The robot turns and aims first, with the transmitter off."""
+    if isinstance(step, Dock):
+        seconds = (robot.battery_j - state.battery_j) / robot.recharge_w if robot.recharge_w else 0.0
+        return StepCost(seconds, 0.0, 0.0, 0.0, replace(state, battery_j=robot.battery_j))
+    there, heading_deg, antenna_deg = state.xy, state.heading_deg, state.antenna_deg
+    metres = lining_up_s = 0.0
+    if isinstance(step, Charge):
+        active_s = step.seconds
+    else:
+        there, metres = step.xy, math.dist(state.xy, step.xy)
+        active_s = metres / step.speed_mps
+        if metres > 0:
+            heading_deg = math.degrees(math.atan2(step.y - state.xy[1], step.x - state.xy[0]))
+        if robot.turn_deg_per_s:
+            lining_up_s += abs(turn_deg(state.heading_deg, heading_deg)) / robot.turn_deg_per_s
+    transmit_s = 0.0
+    if transmits(step):
+        transmit_s, antenna_deg = active_s, step.antenna_deg
+        if robot.slew_deg_per_s:
+            lining_up_s += abs(turn_deg(state.antenna_deg, antenna_deg)) / robot.slew_deg_per_s
+    seconds = active_s + lining_up_s
+    joules = metres * robot.move_j_per_m + seconds * robot.idle_w + transmit_s * site.charger.draw_w
+    after = RobotState(there, state.battery_j - joules, heading_deg, antenna_deg)
+    return StepCost(seconds, transmit_s, metres, joules, after)
+
+
+def _step_faults(site: Site, robot: Robot, before: RobotState, step: Step, after: RobotState) -> list[str]:
+    if isinstance(step, Dock):
+        return ["docks away from the dock"] if math.dist(before.xy, robot.dock) > AT_DOCK_M else []
+    faults = []
+    space = site.area.free_space
+    if isinstance(step, Move):
+        if not robot.min_speed_mps - 1e-9 <= step.speed_mps <= robot.max_speed_mps + 1e-9:
+            faults.append("is outside the speed limits")
+        if not space.can_drive(before.xy, after.xy):
+            faults.append("leaves the free space")
+    if transmits(step) and not space.can_transmit(before.xy, after.xy):
+        faults.append("transmits in a no-transmit zone")
+    if after.battery_j < -1e-9 * robot.battery_j <= before.battery_j:
+        faults.append("empties the robot's battery")
+    return faults
+
+
+def evaluate(site: Site, plan: Plan, demand_j: Floats | None = None) -> Evaluation:
+    """Score a plan. Energy counts as stored up to each sensor's demand, by default what fills it."""
+    count = len(site.sensors)
+    received, largest, served_at = np.zeros(count), np.zeros(count), np.full(count, np.inf)
+    distance_m = duration_s = transmit_s = robot_j = 0.0
+    faults: list[str] = []
+    for route in plan.routes:
+        robot = site.robot(route.robot)
+        state, clock = RobotState.docked(robot), 0.0
+        for number, step in enumerate(route.steps):
+            cost = step_cost(site, robot, state, step)
+            found = _step_faults(site, robot, state, step, cost.after)
+            faults += [f"{robot.id} step {number} {fault}" for fault in found]
+            if cost.transmit_s:
+                who, joules = delivered_j(site, state.xy, step)
+                received[who] += joules
+                served_at[who[joules > largest[who]]] = clock
+                largest[who] = np.maximum(largest[who], joules)
+            distance_m += cost.distance_m
+            transmit_s += cost.transmit_s
+            robot_j += cost.robot_j
+            clock += cost.seconds
+            state = cost.after
+        if math.dist(state.xy, robot.dock) > AT_DOCK_M:
+            faults.append(f"{robot.id} does not end at its dock")
+        duration_s = max(duration_s, clock)
+    stored_j = float(np.minimum(received, site.sensors.demand_j if demand_j is None else demand_j).sum())
+    return Evaluation(distance_m, duration_s, transmit_s, robot_j, stored_j, received, served_at, tuple(faults))

@@ -1,0 +1,36 @@
+"""The extension point for planners."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from planning.plan import Plan
+from planning.site import Site
+from planning.values import Floats, InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One round to plan: every robot of `site` starts full at its dock, and sensor i needs `demand_j[i]`.
+
+    `seconds_left` is the caller's clock, counting down to a time limit. Without it a planner spends a fixed
+    effort, so that one seed gives one plan.
+    """
+
+    site: Site
+    demand_j: Floats
+    seed: int = 0
+    seconds_left: Callable[[], float] | None = None
+
+    def __post_init__(self) -> None:
+        demand = self.demand_j
+        if demand.shape != (len(self.site.sensors),) or not (np.isfinite(demand) & (demand >= 0)).all():
+            raise InputError("demand_j needs one finite number, 0 or more, for each sensor.")
+
+
+class Planner(Protocol):
+    def plan(self, job: Job) -> Plan:
+        """A draft. It may ignore zones and batteries: the finishing pass makes it safe to drive."""
+        ...

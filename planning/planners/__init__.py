@@ -1,0 +1,1 @@
+"""Planners: each turns demands into routes for one round."""

@@ -1,0 +1,110 @@
+"""The extension point for policies: what one sees, and what it may order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from planning.evaluator import Evaluation, RobotState
+from planning.plan import Plan, Step
+from planning.site import Robot, Site
+from planning.values import Floats, Mask
+
+
+@dataclass(frozen=True)
+class RobotView:
+    """A robot that is online and under automatic dispatch.
+
+    `steps` are those still to do, the current one first. `charging` says that the current one transmits.
+    """
+
+    robot: Robot
+    state: RobotState
+    steps: Sequence[Step]
+    charging: bool
+    docked: bool
+
+    @property
+    def idle(self) -> bool:
+        return not self.steps
+
+
+@dataclass(frozen=True, eq=False)
+class Planned:
+    """The answer to a `PlanRound`."""
+
+    demand_j: Floats
+    plan: Plan
+    evaluation: Evaluation
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """What the controller believes now. Read energy and drain here: `site.sensors` has only the first guess.
+
+    `urgent` marks sensors that asked for a charge, or that an operator asked for, until they get one.
+    `low_j` is the level at which each sensor is due. `planned` is set once, when a `PlanRound` is answered.
+    """
+
+    now_s: float
+    site: Site
+    energy_j: Floats
+    drain_w: Floats
+    low_j: Floats
+    urgent: Mask
+    robots: tuple[RobotView, ...]
+    planning: bool = False
+    planned: Planned | None = None
+
+    @property
+    def demand_j(self) -> Floats:
+        return self.site.sensors.capacity_j - self.energy_j
+
+    def seconds_until(self, level_j: Floats | float) -> Floats:
+        """How long each sensor takes to fall to a level; 0 if it is there already."""
+        above = np.maximum(self.energy_j - level_j, 0)
+        return np.asarray(above / np.maximum(self.drain_w, 1e-30))
+
+
+@dataclass(frozen=True, eq=False)
+class PlanRound:
+    """Have a round planned for these robots, away from the control loop. Nothing moves until a `Follow`."""
+
+    demand_j: Floats
+    robots: tuple[str, ...]
+    planner: str | None = None
+
+
+@dataclass(frozen=True)
+class Follow:
+    """Replace what a robot does with these steps, from where it stands.
+
+    The controller routes them around zones, and adds returns to the dock so that the robot can always get
+    home. Set `from_dock` for a planned route, whose first step assumes a start at the dock.
+    """
+
+    robot: str
+    steps: tuple[Step, ...]
+    from_dock: bool = False
+
+
+@dataclass(frozen=True)
+class Decision:
+    """`why` tells the operator the reason, in a sentence.
+
+    `requested` lists the sensors that now wait for a charge, which is what `mean_wait_s` is measured from.
+    The policy is asked again after new reports, when a robot finishes, and at `wake_s`.
+    """
+
+    orders: tuple[PlanRound | Follow, ...] = ()
+    why: str = ""
+    requested: Sequence[int] = ()
+    wake_s: float | None = None
+    overloaded: bool = False
+
+
+class Policy(Protocol):
+    def decide(self, now: Situation) -> Decision:
+        """Runs in the control loop, so it must be quick. Leave heavy work to `PlanRound`."""
+        ...

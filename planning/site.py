@@ -1,0 +1,194 @@
+"""What there is to plan for: sensors, a charger model, robots and the area that they drive in."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from planning.chargers import Charger
+from planning.values import (
+    Floats,
+    Indices,
+    InputError,
+    Point,
+    Polygon,
+    require_between,
+    require_finite,
+    require_not_negative,
+    require_positive,
+    suggestion,
+)
+
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+    from planning.geometry.free_space import FreeSpace
+
+
+def _require_unique(kind: str, ids: Sequence[str]) -> None:
+    if len(set(ids)) < len(ids):
+        name = Counter(ids).most_common(1)[0][0]
+        raise InputError(f'Two {kind}s have the id "{name}". Give each its own.')
+
+
+@dataclass(frozen=True, eq=False)
+class Sensors:
+    """The sensors as columns: entry i of each array belongs to `ids[i]`. Build one with `Sensors.of`."""
+
+    ids: tuple[str, ...]
+    xy: Floats
+    z: Floats
+    capacity_j: Floats
+    energy_j: Floats
+    drain_w: Floats
+
+    def __post_init__(self) -> None:
+        _require_unique("sensor", self.ids)
+        rules = [
+            ("position", np.isfinite(self.xy).all(axis=1) & np.isfinite(self.z), "finite"),
+            ("capacity_j", np.isfinite(self.capacity_j) & (self.capacity_j > 0), "finite and above 0"),
+            ("energy_j", (self.energy_j >= 0) & (self.energy_j <= self.capacity_j), "from 0 to capacity_j"),
+            ("drain_w", np.isfinite(self.drain_w) & (self.drain_w >= 0), "finite, and 0 or more"),
+        ]
+        for name, holds, rule in rules:
+            if not holds.all():
+                raise InputError(f'Sensor "{self.ids[int(np.argmin(holds))]}": {name} must be {rule}.')
+
+    @classmethod
+    def of(
+        cls,
+        xy: ArrayLike,
+        *,
+        capacity_j: ArrayLike,
+        energy_j: ArrayLike = 0.0,
+        drain_w: ArrayLike = 0.0,
+        z: ArrayLike = 0.0,
+        ids: Sequence[str] | None = None,
+    ) -> Sensors:
+        """Sensors at `xy`. Each other column is one value for all, or one per sensor."""
+        points = np.array(xy, dtype=float).reshape(-1, 2)
+        names = tuple(ids) if ids is not None else tuple(f"s{i + 1}" for i in range(len(points)))
+        if len(names) != len(points):
+            raise InputError(f"There are {len(names)} ids for {len(points)} positions.")
+
+        def column(values: ArrayLike) -> Floats:
+            return np.broadcast_to(np.asarray(values, dtype=float), len(points)).copy()
+
+        return cls(names, points, column(z), column(capacity_j), column(energy_j), column(drain_w))
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def demand_j(self) -> Floats:
+        """What fills each sensor."""
+        return self.capacity_j - self.energy_j
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: i for i, name in enumerate(self.ids)}
+
+    @cached_property
+    def tree(self) -> KDTree:
+        from scipy.spatial import KDTree
+
+        return KDTree(self.xy)
+
+    def subset(self, who: Indices) -> Sensors:
+        columns = {f.name: getattr(self, f.name)[who] for f in fields(self) if f.name != "ids"}
+        return Sensors(ids=tuple(self.ids[i] for i in who), **columns)
+
+
+@dataclass(frozen=True)
+class Robot:
+    """A mobile charger. Turning, slewing and recharging take no time unless their rates are given."""
+
+    id: str
+    dock: Point
+    max_speed_mps: float
+    move_j_per_m: float
+    battery_j: float
+    min_speed_mps: float = 0.0
+    idle_w: float = 0.0
+    reserve_percent: float = 1.0
+    turn_deg_per_s: float | None = None
+    slew_deg_per_s: float | None = None
+    recharge_w: float | None = None
+
+    def __post_init__(self) -> None:
+        require_finite(dock_x=self.dock[0], dock_y=self.dock[1])
+        require_positive(
+            max_speed_mps=self.max_speed_mps,
+            battery_j=self.battery_j,
+            turn_deg_per_s=self.turn_deg_per_s,
+            slew_deg_per_s=self.slew_deg_per_s,
+            recharge_w=self.recharge_w,
+        )
+        require_not_negative(move_j_per_m=self.move_j_per_m, idle_w=self.idle_w)
+        require_between(0, self.max_speed_mps, min_speed_mps=self.min_speed_mps)
+        require_between(0, 90, reserve_percent=self.reserve_percent)
+
+    @property
+    def reserve_j(self) -> float:
+        """What must be left in the battery when the robot reaches its dock."""
+        return self.battery_j * self.reserve_percent / 100
+
+    @property
+    def usable_j(self) -> float:
+        return self.battery_j - self.reserve_j
+
+    @property
+    def cruise_j_per_m(self) -> float:
+        """The whole cost of a metre at full speed with the transmitter off."""
+        return self.move_j_per_m + self.idle_w / self.max_speed_mps
+
+
+@dataclass(frozen=True)
+class Area:
+    """Where robots may drive and transmit. With no boundary they may go anywhere outside the zones."""
+
+    boundary: Polygon | None = None
+    keep_out: tuple[Polygon, ...] = ()
+    no_transmit: tuple[Polygon, ...] = ()
+    clearance_m: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_not_negative(clearance_m=self.clearance_m)
+
+    @cached_property
+    def free_space(self) -> FreeSpace:
+        from planning.geometry.free_space import FreeSpace
+
+        return FreeSpace(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    name: str
+    sensors: Sensors
+    charger: Charger
+    robots: tuple[Robot, ...]
+    area: Area = field(default_factory=Area)
+
+    def __post_init__(self) -> None:
+        if not self.robots:
+            raise InputError("A site needs at least one robot.")
+        _require_unique("robot", [robot.id for robot in self.robots])
+
+    def robot(self, name: str) -> Robot:
+        for robot in self.robots:
+            if robot.id == name:
+                return robot
+        known = [robot.id for robot in self.robots]
+        raise InputError(f'There is no robot "{name}"; the site has {", ".join(known)}.')
+
+    def sensor_index(self, name: str) -> int:
+        if name not in self.sensors.index:
+            raise InputError(f'There is no sensor "{name}".{suggestion(name, self.sensors.ids[:1000])}')
+        return self.sensors.index[name]

@@ -1,0 +1,111 @@
+"""What the sensors receive from a robot that stands or drives: the only place that knows the beam."""
+
+import math
+
+import numpy as np
+
+from planning.chargers import Contact, Friis
+from planning.plan import Charge, Move, Step
+from planning.site import Sensors, Site
+from planning.values import Floats, Indices, Point
+
+# Rounding must not decide whether a sensor on the edge of the range or the beam is lit.
+EDGE = 1e-7
+CONTACT_SLACK_M = 5e-4
+
+Delivery = tuple[Indices, Floats]
+
+
+def nobody() -> Delivery:
+    return np.empty(0, np.intp), np.empty(0)
+
+
+def turn_deg(from_deg: float, to_deg: float) -> float:
+    """The shorter signed turn between two angles."""
+    return (to_deg - from_deg + 180) % 360 - 180
+
+
+def _near(sensors: Sensors, centre: Floats | Point, radius_m: float) -> Indices:
+    if len(sensors) <= 256:
+        return np.flatnonzero(np.hypot(*(sensors.xy - centre).T) <= radius_m)
+    return np.array(sensors.tree.query_ball_point(centre, radius_m, return_sorted=True), dtype=np.intp)
+
+
+def standing_w(
+    sensors: Sensors, charger: Friis, at: Point, antenna_deg: float, overhead_m: float = EDGE
+) -> Delivery:
+    """The lit sensors and their power. Those within `overhead_m` on the ground are lit at any angle."""
+    who = _near(sensors, at, charger.range_m + EDGE)
+    dx, dy = (sensors.xy[who] - at).T
+    ground = np.hypot(dx, dy)
+    distance = np.hypot(ground, sensors.z[who])
+    lit = distance <= charger.range_m + EDGE
+    if charger.beam_deg < 360:
+        off_axis = np.abs((np.degrees(np.arctan2(dy, dx)) - antenna_deg + 180) % 360 - 180)
+        lit &= (off_axis <= charger.beam_deg / 2 + EDGE) | (ground <= overhead_m)
+    return who[lit], charger.power_w(distance[lit])
+
+
+def _within_sector(
+    across: Floats, low: Floats, high: Floats, centre_deg: float, width_deg: float
+) -> tuple[Floats, Floats]:
+    """Narrow [low, high] to where the offset (along, across) lies in a sector of at most 180°."""
+    for side in (1.0, -1.0):
+        edge = math.radians(centre_deg + side * width_deg / 2)
+        slope, level = side * math.sin(edge), side * math.cos(edge) * across
+        if abs(slope) < 1e-12:
+            high = np.where(level <= 1e-12, high, low)
+        elif slope > 0:
+            low = np.maximum(low, level / slope)
+        else:
+            high = np.minimum(high, level / slope)
+    return low, np.maximum(low, high)
+
+
+def passing_wm(sensors: Sensors, charger: Friis, start: Point, end: Point, antenna_deg: float) -> Delivery:
+    """The lit sensors and their ∫ power dl along a straight move. Divide by the speed for joules."""
+    length = math.dist(start, end)
+    if length == 0:
+        return nobody()
+    ux, uy = (end[0] - start[0]) / length, (end[1] - start[1]) / length
+    who = _near(sensors, np.add(start, end) / 2, length / 2 + charger.range_m)
+    dx, dy = (sensors.xy[who] - start).T
+    ahead, across = dx * ux + dy * uy, dy * ux - dx * uy
+    offset = np.hypot(across, sensors.z[who])
+    half_chord = np.sqrt(np.maximum(charger.range_m**2 - offset**2, 0))
+    # The variable of integration is how far the sensor is ahead of the robot.
+    low, high = np.maximum(ahead - length, -half_chord), np.minimum(ahead, half_chord)
+    met = high > low
+    who, across, offset, low, high = who[met], across[met], offset[met], low[met], high[met]
+
+    def integral(a: Floats, b: Floats) -> Floats:
+        ends = charger.line_integral(offset, np.stack([a, b]))
+        return np.asarray(ends[1] - ends[0])
+
+    axis_deg = antenna_deg - math.degrees(math.atan2(uy, ux))
+    if charger.beam_deg >= 360:
+        total = integral(low, high)
+    elif charger.beam_deg <= 180:
+        total = integral(*_within_sector(across, low, high, axis_deg, charger.beam_deg + EDGE))
+    else:
+        dark = _within_sector(across, low, high, axis_deg + 180, 360 - charger.beam_deg - EDGE)
+        total = integral(low, high) - integral(*dark)
+    lit = total > 0
+    return who[lit], total[lit]
+
+
+def delivered_j(site: Site, here: Point, step: Step) -> Delivery:
+    """The sensors that one step from `here` reaches, and what each receives, full or not."""
+    sensors, charger = site.sensors, site.charger
+    if isinstance(charger, Contact):
+        if isinstance(step, Charge) and step.sensor is not None:
+            i = site.sensor_index(step.sensor)
+            if math.dist(sensors.xy[i], here) <= charger.range_m + CONTACT_SLACK_M:
+                return np.array([i], np.intp), np.array([charger.power_w * step.seconds])
+    elif isinstance(step, Charge):
+        who, watts = standing_w(sensors, charger, here, step.antenna_deg)
+        return who, watts * step.seconds
+    elif isinstance(step, Move) and step.transmit:
+        who, watt_metres = passing_wm(sensors, charger, here, step.xy, step.antenna_deg)
+        return who, watt_metres / step.speed_mps
+    return nobody()
