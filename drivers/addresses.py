@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 from urllib.parse import parse_qs, urlsplit
 
-
-class AddressError(ValueError):
-    """The message is fit to show to the user."""
+from planning.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -17,7 +15,7 @@ class Broker:
 
     def __post_init__(self) -> None:
         if not 0 < self.embedded_port < 65536:
-            raise AddressError(f"embedded_port is {self.embedded_port} but must be from 1 to 65535.")
+            raise InputError(f"embedded_port is {self.embedded_port} but must be from 1 to 65535.")
         self.endpoint()
 
     def endpoint(self) -> tuple[str, int]:
@@ -29,7 +27,7 @@ class Broker:
                 return parts.hostname, parts.port or 1883
         except ValueError:
             pass
-        raise AddressError(f'"{self.url}" is not a broker address. Write it as mqtt://HOST:PORT.')
+        raise InputError(f'"{self.url}" is not a broker address. Write it as mqtt://HOST:PORT.')
 
 
 @dataclass(frozen=True)
@@ -55,4 +53,4 @@ def parse_link(text: str) -> LinkAddress:
         baud = options.pop("baud", ["115200"])[-1]
         if device and not options and baud.isdecimal() and int(baud) > 0:
             return SerialAddress(device, int(baud))
-    raise AddressError(f'"{text}" is not a link. Write "mqtt" or "serial:///dev/ttyUSB0?baud=115200".')
+    raise InputError(f'"{text}" is not a link. Write "mqtt" or "serial:///dev/ttyUSB0?baud=115200".')

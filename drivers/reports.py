@@ -8,13 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from planning.errors import InputError
+
 LEVEL_KEYS = ("energy_j", "voltage_v", "percent")
 # A reading may overshoot a little; far above capacity it is in another unit.
 MOST_OVERSHOOT = 1.5
-
-
-class ReportError(ValueError):
-    """The message is fit to show to the user."""
 
 
 @dataclass(frozen=True)
@@ -27,15 +25,15 @@ class Cell:
 
     def __post_init__(self) -> None:
         if self.capacitance_f is not None and self.cell_curve:
-            raise ReportError("Give capacitance_f or cell_curve, not both.")
+            raise InputError("Give capacitance_f or cell_curve, not both.")
         if self.capacitance_f is not None and not 0 < self.capacitance_f < math.inf:
-            raise ReportError(f"capacitance_f is {self.capacitance_f:g} but must be above 0.")
+            raise InputError(f"capacitance_f is {self.capacitance_f:g} but must be above 0.")
         if not 0 <= self.empty_v < math.inf:
-            raise ReportError(f"empty_v is {self.empty_v:g} but must be 0 or more.")
+            raise InputError(f"empty_v is {self.empty_v:g} but must be 0 or more.")
         curve = sorted(self.cell_curve)
         rising = all(a[0] < b[0] and a[1] <= b[1] for a, b in pairwise(curve))
         if len(curve) == 1 or not rising or not all(0 <= v < math.inf and 0 <= p <= 100 for v, p in curve):
-            raise ReportError("cell_curve needs two or more [volts, percent] pairs that rise together.")
+            raise InputError("cell_curve needs two or more [volts, percent] pairs that rise together.")
 
     def energy_j(self, voltage_v: float, capacity_j: float) -> float:
         if self.capacitance_f is not None:
@@ -43,7 +41,7 @@ class Cell:
         if self.cell_curve:
             volts, percents = zip(*sorted(self.cell_curve), strict=True)
             return capacity_j * float(np.interp(voltage_v, volts, percents)) / 100
-        raise ReportError("voltage_v needs capacitance_f or cell_curve in the site file's [sensors] table.")
+        raise InputError("voltage_v needs capacitance_f or cell_curve in the site file's [sensors] table.")
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,7 @@ class Report:
 def _number(fields: dict[str, Any], key: str) -> float:
     value = fields[key]
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < 1e18:
-        raise ReportError(f"{key} is {json.dumps(value)[:40]} but must be a finite number, 0 or more.")
+        raise InputError(f"{key} is {json.dumps(value)[:40]} but must be a finite number, 0 or more.")
     return float(value)
 
 
@@ -67,13 +65,13 @@ def decode_report(payload: bytes, capacity_j: float, cell: Cell) -> Report:
         fields = None
     key = next((key for key in LEVEL_KEYS if key in fields), None) if isinstance(fields, dict) else None
     if key is None:
-        raise ReportError(f"A report is a JSON object with one of {', '.join(LEVEL_KEYS)}.")
+        raise InputError(f"A report is a JSON object with one of {', '.join(LEVEL_KEYS)}.")
     value = energy_j = _number(fields, key)
     if key == "voltage_v":
         energy_j = cell.energy_j(value, capacity_j)
     elif key == "percent":
         energy_j = capacity_j * value / 100
     if energy_j > MOST_OVERSHOOT * capacity_j:
-        raise ReportError(f"{key} is {value:g}, far above the capacity of {capacity_j:g} J. Check its unit.")
+        raise InputError(f"{key} is {value:g}, far above the capacity of {capacity_j:g} J. Check its unit.")
     seq = int(_number(fields, "seq")) if fields.get("seq") is not None else None
     return Report(min(energy_j, capacity_j), seq, fields.get("urgent") in (True, 1))

@@ -122,4 +122,6 @@ def evaluate(site: Site, plan: Plan, demand_j: Floats | None = None) -> Evaluati
             faults.append(f"{robot.id} does not end at its dock")
         duration_s = max(duration_s, clock)
     stored_j = float(np.minimum(received, site.sensors.demand_j if demand_j is None else demand_j).sum())
-    return Evaluation(distance_m, duration_s, transmit_s, robot_j, stored_j, received, served_at, tuple(faults))
+    return Evaluation(
+        distance_m, duration_s, transmit_s, robot_j, stored_j, received, served_at, tuple(faults)
+    )

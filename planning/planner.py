@@ -6,9 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
+from planning.errors import InputError
 from planning.plan import Plan
 from planning.site import Site
-from planning.values import Floats, InputError
+from planning.values import Floats
 
 
 @dataclass(frozen=True, eq=False)

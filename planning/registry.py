@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from importlib.metadata import entry_points
 from typing import TYPE_CHECKING, Generic, TypeVar, cast
 
-from planning.values import InputError, suggestion
+from planning.errors import InputError, suggestion
 
 if TYPE_CHECKING:
     from planning.planner import Planner
@@ -38,7 +38,9 @@ class Registry(Generic[T]):
     built_in: Mapping[str, Entry]
 
     def _entries(self) -> dict[str, Entry]:
-        return {point.name: Entry(point.value) for point in entry_points(group=self.group)} | {**self.built_in}
+        return {point.name: Entry(point.value) for point in entry_points(group=self.group)} | {
+            **self.built_in
+        }
 
     def names(self, model: str | None = None) -> list[str]:
         """All names, or those that fit a charger model."""

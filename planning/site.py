@@ -12,17 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from planning.chargers import Charger
+from planning.errors import InputError, suggestion
 from planning.values import (
     Floats,
     Indices,
-    InputError,
     Point,
     Polygon,
     require_between,
     require_finite,
     require_not_negative,
     require_positive,
-    suggestion,
 )
 
 if TYPE_CHECKING:

@@ -1,21 +1,17 @@
 """Type aliases, and the checks with which constructors reject bad values."""
 
-import difflib
 import math
-from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
+
+from planning.errors import InputError
 
 Point = tuple[float, float]
 Polygon = tuple[Point, ...]
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-
-
-class InputError(ValueError):
-    """Something that a user gave is wrong. The message is fit to show as it is."""
 
 
 def require_positive(**values: float | None) -> None:
@@ -40,9 +36,3 @@ def require_finite(**values: float | None) -> None:
     for name, value in values.items():
         if value is not None and not math.isfinite(value):
             raise InputError(f"{name} is {value:g} but must be a finite number.")
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """A sentence to append to an error about `word`; empty when no choice resembles it."""
-    close = difflib.get_close_matches(word.lower(), list(choices), n=1)
-    return f' Did you mean "{close[0]}"?' if close else ""

@@ -17,5 +17,8 @@ class Truth:
         require_positive(report_s=self.report_s)
         require_not_negative(gain=self.gain, drain_factor=self.drain_factor)
         require_between(
-            0, 100, report_loss_percent=self.report_loss_percent, report_noise_percent=self.report_noise_percent
+            0,
+            100,
+            report_loss_percent=self.report_loss_percent,
+            report_noise_percent=self.report_noise_percent,
         )

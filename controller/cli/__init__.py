@@ -1,0 +1,26 @@
+"""The command line. Each command imports what it needs when it runs, so that `send` starts at once."""
+
+import sys
+
+import typer
+
+from controller.cli import init, plan
+from planning.errors import InputError
+
+app = typer.Typer(
+    help="Keep a wireless rechargeable sensor network alive.\n\nExample: wattrover demo",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+app.command()(init.init)
+app.command()(plan.plan)
+
+
+def main() -> None:
+    try:
+        app(prog_name="wattrover")
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
