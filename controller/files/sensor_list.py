@@ -1,0 +1,158 @@
+"""Sensor lists: their columns, and how those become `Sensors`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from controller.files.projection import Origin
+from controller.files.tables.columns import Column, Layout
+from controller.files.tables.table import Table, read_table
+from controller.files.toml_file import located, topic_name
+from drivers.reports import Cell
+from planning.errors import InputError
+from planning.site import Sensors
+from planning.values import Floats
+
+MOST_FROM_ORIGIN_M = 50_000
+
+_METRES = {"m": 1, "metres": 1, "meters": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
+_DEGREES = {"deg": 1, "degrees": 1, "dd": 1, "wgs84": 1}
+_JOULES = {"j": 1, "joules": 1, "mj": 1e-3, "kj": 1e3, "wh": 3600, "mwh": 3.6}
+_WATTS = {"w": 1, "watts": 1, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9}
+_VOLTS = {"v": 1, "volts": 1, "mv": 1e-3}
+
+# To add a column, add a line. One that is named after a field of `Sensors` goes straight into it.
+_COLUMNS = (
+    Column("id", "sensor_id, node_id, device_id, mote_id, dev_eui, eui, mac, mac_address, sensor, node, device, mote, name, sensor_name, label, serial"),
+    Column("x", "pos_x, x_pos, position_x, x_position, x_coord, x_coordinate, east, easting", _METRES, low=-1e8, high=1e8),
+    Column("y", "pos_y, y_pos, position_y, y_position, y_coord, y_coordinate, north, northing", _METRES, low=-1e8, high=1e8),
+    Column("lat", "latitude", _DEGREES, low=-90, high=90),
+    Column("lon", "longitude, lng, long", _DEGREES, low=-180, high=180),
+    Column("z", "pos_z, z_pos, position_z, z_position, z_coord, z_coordinate, height", _METRES, low=-1e4, high=1e4),
+    Column("capacity_j", "capacity, battery_capacity, max_energy, cap", _JOULES, positive=True),
+    Column("capacity_mah", "capacity?, battery_capacity?", {"mah": 1, "ah": 1000}, positive=True),
+    Column("nominal_v", "nominal_voltage, nominal?", _VOLTS, positive=True),
+    Column("energy_j", "energy, initial_energy, residual_energy, stored?, battery?, charge?, level?", _JOULES),
+    Column("percent", "soc, state_of_charge, pct, percentage, battery?, battery_level?, charge?, level?, energy?", {"percent": 1, "pct": 1, "percentage": 1}, high=100),
+    Column("voltage_v", "voltage, battery_voltage, vbat, battery?", _VOLTS),
+    Column("drain_w", "drain, consumption, power_consumption, power_draw, draw?, load?, power?", _WATTS),
+)  # fmt: skip
+_LAYOUT = Layout(_COLUMNS, needs=(("id", "x", "y"), ("id", "lat", "lon")), headerless=("id", "x", "y"))
+
+SHARED_COLUMNS = {c.name: c for c in _COLUMNS if not any(c.name in needed for needed in _LAYOUT.needs)}
+"""The columns that a site file may give once, for every sensor that has no value of its own."""
+
+
+@dataclass(frozen=True)
+class ListSource:
+    """The keys of [sensors] that say where the list is and how to read it."""
+
+    file: str = ""
+    encoding: str | None = None
+    origin: Origin | None = None
+
+
+def read_list(path: Path, encoding: str | None = None) -> Table:
+    return read_table(path, _LAYOUT, encoding)
+
+
+def read_sensors(
+    path: Path, shared: Mapping[str, float], cell: Cell, origin: Origin | None, encoding: str | None = None
+) -> Sensors:
+    return to_sensors(read_list(path, encoding), shared, cell, origin)
+
+
+def to_sensors(table: Table, shared: Mapping[str, float], cell: Cell, origin: Origin | None) -> Sensors:
+    ids, xy = _ids(table), _positions(table, origin)
+    capacity_j = _capacity_j(table, shared)
+    columns = {"capacity_j": capacity_j, "energy_j": _energy_j(table, shared, capacity_j, cell)}
+    for name in SHARED_COLUMNS.keys() & Sensors.__dataclass_fields__.keys() - columns.keys():
+        columns[name] = _first(table.numbers(name), shared.get(name, 0.0))
+    with located(table.path):
+        return Sensors(ids=ids, xy=xy, **columns)
+
+
+def natural_origin(table: Table) -> Origin | None:
+    """The south-west corner of a list in degrees; None for a list in metres."""
+    if table.has("x") and table.has("y"):
+        return None
+    return Origin.south_west_of(table.required("lat"), table.required("lon"))
+
+
+def _first(values: Floats, *fallbacks: Floats | float) -> Floats:
+    for fallback in fallbacks:
+        values = np.where(np.isnan(values), fallback, values)
+    return values
+
+
+def _ids(table: Table) -> tuple[str, ...]:
+    rows: dict[str, int] = {}
+    for row, text in enumerate(table.texts["id"]):
+        with located(table.place(row)):
+            name = topic_name("id", text or None, forbidden="+#")
+            if name in rows:
+                raise InputError(
+                    f'the id "{name}" is also in {table.labels[rows[name]]}. Give each sensor its own.'
+                )
+        rows[name] = row
+    return tuple(rows)
+
+
+def _positions(table: Table, origin: Origin | None) -> Floats:
+    corner = natural_origin(table)
+    if corner is None:
+        return np.column_stack([table.required("x"), table.required("y")])
+    if origin is None:
+        raise InputError(
+            f"{table.path}: latitude and longitude need the place of the site's (0, 0). In [sensors], add"
+            f" for example origin = {{ lat = {corner.lat}, lon = {corner.lon} }}."
+        )
+    offsets = origin.offsets_m(table.required("lat"), table.required("lon"))
+    table.refuse(
+        np.linalg.norm(offsets, axis=1) > MOST_FROM_ORIGIN_M,
+        f"it is more than {MOST_FROM_ORIGIN_M // 1000} km from the origin at latitude {origin.lat:g},"
+        f" longitude {origin.lon:g}. Are latitude and longitude swapped, or is one of them 0?",
+    )
+    return offsets[:, :2]
+
+
+def _capacity_j(table: Table, shared: Mapping[str, float]) -> Floats:
+    joules_per_mah = 3.6 * _first(table.numbers("nominal_v"), shared.get("nominal_v", np.nan))
+    own_j, own_mah = table.numbers("capacity_j"), table.numbers("capacity_mah")
+    mah = np.where(
+        np.isnan(own_j),
+        _first(own_mah, np.nan if "capacity_j" in shared else shared.get("capacity_mah", np.nan)),
+        np.nan,
+    )
+    table.refuse(
+        ~np.isnan(mah) & np.isnan(joules_per_mah),
+        "a capacity in mAh is no energy without the cell's voltage. Add nominal_v, as a column or in [sensors].",
+    )
+    capacity_j = _first(own_j, mah * joules_per_mah, shared.get("capacity_j", np.nan))
+    table.refuse(np.isnan(capacity_j), "capacity_j is missing. Give it as a column, or once in [sensors].")
+    return capacity_j
+
+
+def _energy_j(table: Table, shared: Mapping[str, float], capacity_j: Floats, cell: Cell) -> Floats:
+    def level_j(joules: Floats, percent: Floats, volts: Floats) -> Floats:
+        joules = _first(joules, capacity_j * (percent / 100))
+        for row in np.flatnonzero(np.isnan(joules) & ~np.isnan(volts)):
+            with located(table.place(int(row))):
+                joules[row] = min(cell.energy_j(volts[row], capacity_j[row]), capacity_j[row])
+        return joules
+
+    keys = ("energy_j", "percent", "voltage_v")
+    own = level_j(*(table.numbers(key) for key in keys))
+    common = level_j(*(np.where(np.isnan(own), shared.get(key, np.nan), np.nan) for key in keys))
+    energy_j = _first(own, common, 0.0)
+    # A change of unit may leave a full sensor a rounding error above its capacity.
+    for row in np.flatnonzero(energy_j > capacity_j * (1 + 1e-9))[:1]:
+        remedy = 'Is this column a percentage? Name it "percent".'
+        if np.isnan(own[row]):
+            remedy = "Lower energy_j in [sensors], or give percent there."
+        raise InputError(
+            f"{table.place(int(row))}: energy_j is {energy_j[row]:g} but capacity_j is {capacity_j[row]:g}. {remedy}"
+        )
+    return np.minimum(energy_j, capacity_j)

@@ -1,0 +1,140 @@
+"""Read a site file. Each table is checked as the dataclass that holds it, so a new field is a new key."""
+
+from pathlib import Path
+from typing import Any, get_args
+
+from controller.config import Config
+from controller.core.settings import Settings
+from controller.files.schema import as_table, keys_of, validated
+from controller.files.sensor_list import SHARED_COLUMNS, ListSource, read_sensors
+from controller.files.toml_file import located, read_toml, refuse_unknown, topic_name
+from drivers.addresses import Broker, LinkAddress, parse_link
+from drivers.reports import Cell
+from planning.chargers import Charger
+from planning.errors import InputError, suggestion
+from planning.registry import PLANNERS, POLICIES
+from planning.site import Area, Robot, Sensors, Site
+from planning.values import Point, Polygon
+from sim_backend.truth import Truth
+
+MOST_ROBOTS = 1000
+MOST_CORNERS = 20_000
+
+_TOP_KEYS = ("format", "name", "sensors", "charger", "area", "robots", "control", "broker", "simulation")
+_CHARGERS: dict[str, type[Charger]] = {kind.model: kind for kind in get_args(Charger)}
+
+
+def load_config(path: Path, sensors: Path | None = None) -> Config:
+    """Everything that the site file says. `sensors` takes the place of its sensor list."""
+    raw = read_toml(path)
+    with located(path):
+        refuse_unknown(raw, _TOP_KEYS)
+        name = topic_name("name", raw.get("name"))
+    with located(f"{path}, [charger]"):
+        charger = _charger(raw.get("charger"))
+    with located(f"{path}, [area]"):
+        area = _area(raw.get("area", {}))
+    with located(f"{path}, [control]"):
+        control = _control(raw.get("control", {}), charger)
+    with located(f"{path}, [broker]"):
+        broker = validated(Broker, raw.get("broker", {}))
+    with located(f"{path}, [simulation]"):
+        truth = validated(Truth, raw.get("simulation", {}))
+    robots, links = _robots(path, raw.get("robots"), area)
+    listed, cell = _sensors(path, raw.get("sensors", {}), sensors)
+    with located(path):
+        site = Site(name, listed, charger, robots, area)
+    return Config(site=site, control=control, broker=broker, links=links, cell=cell, truth=truth)
+
+
+def _charger(raw: object) -> Charger:
+    if raw is None:
+        raise InputError("the table is missing. `wattrover init` writes one to start from.")
+    model = as_table(raw).get("model")
+    kind = _CHARGERS.get(str(model).lower())
+    if kind is None:
+        cause = "model is missing." if model is None else f'there is no model "{model}".'
+        remedy = suggestion(str(model), _CHARGERS) or f" Write one of: {', '.join(_CHARGERS)}."
+        raise InputError(cause + remedy)
+    return validated(kind, raw, beside=["model"])
+
+
+def _area(raw: object) -> Area:
+    area = validated(Area, raw)
+    polygons = {} if area.boundary is None else {"boundary": area.boundary}
+    for key, zones in (("keep_out", area.keep_out), ("no_transmit", area.no_transmit)):
+        polygons |= {f"{key} zone {number}": zone for number, zone in enumerate(zones, 1)}
+    if sum(map(len, polygons.values())) > MOST_CORNERS:
+        raise InputError(f"it has more than the limit of {MOST_CORNERS:,} corners. Simplify the outlines.")
+    for name, corners in polygons.items():
+        _check_polygon(name, corners)
+    return area
+
+
+def _check_polygon(name: str, corners: Polygon) -> None:
+    import shapely
+
+    if shapely.MultiPoint(corners).convex_hull.area == 0:
+        raise InputError(f"{name} encloses nothing. Give three or more corners that are not in a line.")
+    if not shapely.Polygon(corners).is_valid:
+        where = shapely.is_valid_reason(shapely.Polygon(corners)).partition("[")[2].rstrip("]")
+        raise InputError(
+            f"{name} crosses itself at ({', '.join(where.split())}). List its corners in order around it."
+        )
+
+
+def _control(raw: object, charger: Charger) -> Settings:
+    control = validated(Settings, raw)
+    for registry, name, options in (
+        (PLANNERS, control.planner, control.planner_options),
+        (POLICIES, control.policy, control.policy_options),
+    ):
+        registry.check(name, charger.model)
+        # Only its class knows which options a planner takes, so the import waits until there are some.
+        if options:
+            registry.create(name, charger.model, options)
+    return control
+
+
+def _robots(path: Path, raw: Any, area: Area) -> tuple[tuple[Robot, ...], dict[str, LinkAddress]]:
+    if not isinstance(raw, list) or not 0 < len(raw) <= MOST_ROBOTS:
+        raise InputError(
+            f"{path}: a site needs from 1 to {MOST_ROBOTS} robots. Begin each with [[robots]], in double brackets."
+        )
+    robots, links = [], {}
+    for number, table in enumerate(raw, 1):
+        with located(f"{path}, [[robots]] number {number}"):
+            robot = validated(Robot, table, beside=["link"])
+            topic_name("id", robot.id)
+            _check_dock(robot.dock, area)
+            links[robot.id] = parse_link(validated(str, table.get("link", "mqtt"), name="link"))
+        robots.append(robot)
+    return tuple(robots), links
+
+
+def _check_dock(dock: Point, area: Area) -> None:
+    if (area.boundary is None and not area.keep_out) or area.free_space.contains(dock):
+        return
+    import shapely
+
+    spot = shapely.Point(dock)
+    cause = f"is within clearance_m ({area.clearance_m:g} m) of the boundary or a keep-out zone"
+    if area.boundary is not None and not shapely.Polygon(area.boundary).covers(spot):
+        cause = "is outside the boundary"
+    for number, zone in enumerate(area.keep_out, 1):
+        if shapely.Polygon(zone).covers(spot):
+            cause = f"is inside keep_out zone {number}"
+    raise InputError(f"dock [{dock[0]:g}, {dock[1]:g}] {cause}. Move it to where the robot may drive.")
+
+
+def _sensors(path: Path, raw: Any, instead: Path | None) -> tuple[Sensors, Cell]:
+    with located(f"{path}, [sensors]"):
+        source = validated(ListSource, raw, beside=[*SHARED_COLUMNS, *keys_of(Cell)])
+        cell = validated(Cell, raw, beside=[*SHARED_COLUMNS, *keys_of(ListSource)])
+        shared = {key: validated(float, raw[key], name=key) for key in SHARED_COLUMNS if key in raw}
+        for key, value in shared.items():
+            SHARED_COLUMNS[key].check(value)
+        if instead is None and not source.file:
+            raise InputError('file is missing. Name the sensor list, as in file = "sensors.csv".')
+    listed = instead or path.parent / source.file.replace("\\", "/")
+    return read_sensors(listed, shared, cell, source.origin, None if instead else source.encoding), cell

@@ -1,0 +1,84 @@
+"""Reading and writing users' files, with errors that name the file. Imports nothing heavy."""
+
+import codecs
+import logging
+from pathlib import Path
+
+from planning.errors import InputError, suggestion
+
+log = logging.getLogger(__name__)
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "cp950"]
+
+
+def read_bytes(path: Path, most_mb: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(most_mb * 10**6 + 1)
+    except FileNotFoundError:
+        beside = [other.name for other in path.parent.glob("*")]
+        raise InputError(
+            f"{path}: there is no such file.{suggestion(path.name, beside) or ' Check the path.'}"
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}). Name a readable file.") from None
+    if len(data) > most_mb * 10**6:
+        raise InputError(f"{path}: it is larger than the limit of {most_mb} MB. Is this the right file?")
+    return data
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(data)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it ({error.strerror}). Choose another place.") from None
+
+
+def decode(path: Path, data: bytes, encoding: str | None = None) -> str:
+    """The text with plain line ends and no byte-order mark."""
+    encoding = encoding or _detect(path, data)
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise InputError(f'{path}: there is no encoding "{encoding}". Name one like "cp1252".') from None
+    except UnicodeError:
+        raise InputError(f"{path}: it is not valid {encoding} text. Save it as UTF-8.") from None
+    if "\0" in text:
+        raise InputError(f"{path}: it holds binary data. Save it as UTF-8 text.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _detect(path: Path, data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:2000]
+    if start.count(0) > len(start) / 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        data.decode()
+    except UnicodeError:
+        return _guess_code_page(path, data)
+    return "utf-8"
+
+
+def _guess_code_page(path: Path, data: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    # Western text has an accent here and there. Detectors mistake a few of those for another alphabet.
+    western = not any(min(data[i : i + 3]) > 127 for i in range(min(len(data) - 2, 100_000)))
+    best = None if western else from_bytes(data, cp_isolation=_CODE_PAGES).best()
+    encoding = best.encoding if best else "cp1252"
+    if b"\0" not in data:
+        log.warning(
+            "%s is not UTF-8, so it is read as %s. If names look wrong, save it as UTF-8.", path, encoding
+        )
+    return encoding
