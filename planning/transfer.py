@@ -11,7 +11,8 @@ from planning.values import Floats, Indices, Point
 
 # Rounding must not decide whether a sensor on the edge of the range or the beam is lit.
 EDGE = 1e-7
-CONTACT_SLACK_M = 5e-4
+# A robot is sent to whole millimetres, which may be 0.71 mm from a sensor.
+CONTACT_SLACK_M = 8e-4
 
 Delivery = tuple[Indices, Floats]
 
@@ -85,7 +86,7 @@ def passing_wm(sensors: Sensors, charger: Friis, start: Point, end: Point, anten
     axis_deg = antenna_deg - math.degrees(math.atan2(uy, ux))
     if charger.beam_deg >= 360:
         total = integral(low, high)
-    elif charger.beam_deg <= 180:
+    elif charger.beam_deg + EDGE < 180:
         total = integral(*_within_sector(across, low, high, axis_deg, charger.beam_deg + EDGE))
     else:
         dark = _within_sector(across, low, high, axis_deg + 180, 360 - charger.beam_deg - EDGE)

@@ -1,0 +1,210 @@
+"""Making up shortfalls: each by a longer stop, a stop on the way, or a detour, whichever costs least."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from planning.chargers import Friis
+from planning.geometry.reach import aimed_charge, approaches, can_afford
+from planning.plan import Charge, Move, Route, Step, walk
+from planning.planner import Job
+from planning.site import Robot
+from planning.transfer import delivered_j
+from planning.values import Floats, Indices, Point
+
+_LEGS_TRIED = 6
+_INSIDE_RANGE_M = 2e-3
+
+
+@dataclass(eq=False)
+class _Stop:
+    robot: Robot
+    xy: Point
+    charge: Charge
+
+
+@dataclass(frozen=True, eq=False)
+class _Leg:
+    robot: Robot
+    start: Point
+    move: Move
+
+    def foot(self, p: Point) -> Point:
+        """The point of the leg that is nearest to `p`."""
+        (x, y), dx, dy = self.start, self.move.x - self.start[0], self.move.y - self.start[1]
+        share = ((p[0] - x) * dx + (p[1] - y) * dy) / (dx * dx + dy * dy or 1.0)
+        return self.start if share <= 0 else self.move.xy if share >= 1 else (x + share * dx, y + share * dy)
+
+
+@dataclass(frozen=True)
+class _Option:
+    """Transmit for `seconds` more at `stop`, which is new if it has a `leg` to be added to."""
+
+    cost_j: float
+    seconds: float
+    stop: _Stop
+    leg: _Leg | None = None
+
+
+def repaired(job: Job, routes: Sequence[Route], missing_j: Floats) -> dict[str, list[Step]]:
+    """Each robot's steps with `missing_j` made up where that can be done. They still need `drivable`."""
+    repair = _Repair(job, routes, missing_j)
+    repair.make_up_shortfalls()
+    return {robot.id: list(repair.steps(robot)) for robot in job.site.robots}
+
+
+class _Repair:
+    def __init__(self, job: Job, routes: Sequence[Route], missing_j: Floats) -> None:
+        self._job, self._site, self._missing_j = job, job.site, missing_j.copy()
+        self._short = np.flatnonzero(missing_j)
+        self._approaches = {r.id: approaches(job.site, r, self._short) for r in job.site.robots}
+        self._best_w = np.zeros(len(missing_j))
+        self._best_stop: dict[int, _Stop] = {}
+        self._added: dict[_Leg, list[_Stop]] = defaultdict(list)
+        steps = {route.robot: route.steps for route in routes}
+        self._items = {r.id: list(self._read(r, steps.get(r.id, ()))) for r in job.site.robots}
+        # A trip of its own from the dock is open to every robot, used or not.
+        self._own_trip = {r.id: _Leg(r, r.dock, Move(*r.dock, r.max_speed_mps)) for r in job.site.robots}
+
+    def _read(self, robot: Robot, steps: Sequence[Step]) -> Iterator[_Stop | _Leg | Step]:
+        for here, step, _ in walk(robot.dock, steps):
+            if isinstance(step, Charge):
+                stop = _Stop(robot, here, step)
+                self._note_whom_it_lights(stop)
+                yield stop
+            else:
+                yield _Leg(robot, here, step) if isinstance(step, Move) else step
+
+    def _note_whom_it_lights(self, stop: _Stop) -> tuple[Indices, Floats]:
+        who, watts = delivered_j(self._site, stop.xy, replace(stop.charge, seconds=1.0))
+        better = watts > self._best_w[who]
+        self._best_w[who[better]] = watts[better]
+        self._best_stop.update(dict.fromkeys(who[better].tolist(), stop))
+        return who, watts
+
+    def make_up_shortfalls(self) -> None:
+        legs_near = self._legs_near()
+        # The largest shortfalls go first, because their stops often make up the small ones nearby.
+        for row in np.argsort(-self._missing_j[self._short], kind="stable").tolist():
+            sensor = int(self._short[row])
+            if self._missing_j[sensor] <= 1e-9 * self._job.demand_j[sensor]:
+                continue
+            for legs in (legs_near[row], list(self._own_trip.values())):
+                options = sorted(self._options(row, legs), key=lambda option: option.cost_j)
+                if option := next(filter(self._is_affordable, options), None):
+                    self._take(option)
+                    break
+
+    def _legs_near(self) -> list[list[_Leg]]:
+        """A few legs near each short sensor, found among evenly spaced points along all legs."""
+        from scipy.spatial import KDTree
+
+        legs = [item for items in self._items.values() for item in items if isinstance(item, _Leg)]
+        legs += self._own_trip.values()
+        starts = np.array([leg.start for leg in legs], float)
+        spans = np.array([leg.move.xy for leg in legs], float) - starts
+        lengths = np.hypot(*spans.T)
+        counts = 1 + (lengths / (lengths.mean() / 3 or 1.0)).astype(np.intp)
+        owner = np.repeat(np.arange(len(legs)), counts)
+        share = np.concatenate([(np.arange(count) + 0.5) / count for count in counts])
+        tree = KDTree(starts[owner] + share[:, None] * spans[owner])
+        ranks = list(range(1, min(_LEGS_TRIED, len(owner)) + 1))
+        _, nearest = tree.query(self._site.sensors.xy[self._short], ranks)
+        return [[legs[i] for i in dict.fromkeys(row)] for row in owner[nearest].tolist()]
+
+    def _options(self, row: int, legs: Sequence[_Leg]) -> Iterator[_Option]:
+        site, sensor = self._site, int(self._short[row])
+        space, charger = site.area.free_space, site.charger
+
+        def option(stop: _Stop, watts: float, leg: _Leg | None = None, detour_m: float = 0.0) -> _Option:
+            seconds, robot = float(self._missing_j[sensor] / watts), stop.robot
+            cost_j = seconds * (charger.draw_w + robot.idle_w) + detour_m * robot.cruise_j_per_m
+            return _Option(cost_j, seconds, stop, leg)
+
+        def new_stop(leg: _Leg, at: Point) -> _Stop:
+            return _Stop(leg.robot, at, aimed_charge(site, at, sensor, 0.0))
+
+        if sensor in self._best_stop:
+            yield option(self._best_stop[sensor], self._best_w[sensor])
+        x, y = site.sensors.xy[sensor].tolist()
+        for leg in legs:
+            approach = self._approaches[leg.robot.id]
+            if approach.power_w[row]:
+                at = (float(approach.xy[row, 0]), float(approach.xy[row, 1]))
+                if math.isfinite(detour_m := self._detour_m(leg, at)):
+                    yield option(new_stop(leg, at), approach.power_w[row], leg, detour_m)
+            if isinstance(charger, Friis):
+                foot = leg.foot((x, y))
+                at = (round(foot[0], 3), round(foot[1], 3))
+                gap_m = math.hypot(at[0] - x, at[1] - y, site.sensors.z[sensor])
+                if (
+                    gap_m <= charger.range_m - _INSIDE_RANGE_M
+                    and space.allows(np.array([at]), transmit=True)[0]
+                ):
+                    yield option(new_stop(leg, at), float(charger.power_w(gap_m)), leg)
+
+    def _detour_m(self, leg: _Leg, at: Point) -> float:
+        distance = self._site.area.free_space.distance
+        if leg.move.transmit:
+            return 2 * distance(leg.foot(at), at)
+        return distance(leg.start, at) + distance(at, leg.move.xy) - math.dist(leg.start, leg.move.xy)
+
+    def _is_affordable(self, option: _Option) -> bool:
+        stop = option.stop
+        return can_afford(self._site, stop.robot, stop.xy, stop.charge.seconds + option.seconds)
+
+    def _take(self, option: _Option) -> None:
+        stop = option.stop
+        stop.charge = replace(stop.charge, seconds=stop.charge.seconds + option.seconds)
+        if option.leg is not None:
+            self._added[option.leg].append(stop)
+        who, watts = self._note_whom_it_lights(stop)
+        self._missing_j[who] -= watts * option.seconds
+
+    def steps(self, robot: Robot) -> Iterator[Step]:
+        for item in self._items[robot.id]:
+            if isinstance(item, _Leg):
+                yield from self._with_added_stops(item)
+            else:
+                yield item.charge if isinstance(item, _Stop) else item
+        if self._own_trip[robot.id] in self._added:
+            yield from self._with_added_stops(self._own_trip[robot.id])
+
+    def _with_added_stops(self, leg: _Leg) -> Iterator[Step]:
+        cruise_mps = leg.robot.max_speed_mps
+        here = leg.start
+        for stop in self._in_order(leg):
+            # A transmitting move is left and rejoined at one point, so that it delivers what it did before.
+            foot = leg.foot(stop.xy)
+            if leg.move.transmit and math.dist(foot, stop.xy) < 1e-9:
+                foot = stop.xy
+            if leg.move.transmit and foot != here:
+                yield replace(leg.move, x=foot[0], y=foot[1])
+                here = foot
+            if stop.xy != here:
+                yield Move(*stop.xy, cruise_mps)
+            yield stop.charge
+            if not leg.move.transmit:
+                here = stop.xy
+            elif stop.xy != here:
+                yield Move(*here, cruise_mps)
+        if here != leg.move.xy or leg not in self._added:
+            yield leg.move
+
+    def _in_order(self, leg: _Leg) -> list[_Stop]:
+        stops = sorted(self._added.get(leg, ()), key=lambda stop: math.dist(leg.start, leg.foot(stop.xy)))
+        if leg.move.transmit or len(stops) < 3:
+            return stops
+        from planning.tours import shortest_tour
+
+        def length_m(order: Sequence[_Stop]) -> float:
+            points = np.array([leg.start, *(stop.xy for stop in order), leg.move.xy])
+            return float(np.hypot(*np.diff(points, axis=0).T).sum())
+
+        points = np.array([leg.start, *(stop.xy for stop in stops)], float)
+        tour = shortest_tour(points, seed=self._job.seed, seconds_left=self._job.seconds_left)
+        toured = [stops[i - 1] for i in tour[1:]]
+        return min(stops, toured, toured[::-1], key=length_m)

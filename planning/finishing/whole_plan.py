@@ -1,0 +1,93 @@
+"""Finishing a draft: make its routes drivable, repair what is short, and explain what stays short."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from planning.chargers import Friis
+from planning.errors import InputError
+from planning.evaluator import RobotState
+from planning.finishing.driving import drivable
+from planning.finishing.repair import repaired
+from planning.geometry.reach import approaches
+from planning.plan import Dock, Plan, Route, Step, walk
+from planning.planner import Job
+from planning.site import Site
+from planning.transfer import delivered_j
+from planning.values import Floats, Indices
+
+# A shortfall below this share of the demand is a solver's rounding, and not worth a stop.
+_TOLERANCE = 1e-4
+
+
+def finish(job: Job, draft: Plan) -> Plan:
+    """A plan that is safe to drive, and in which each sensor gets its demand or is listed as unserved."""
+    site = job.site
+    require_usable_docks(site)
+    drafted: dict[str, list[Step]] = {}
+    for route in draft.routes:
+        steps = drafted.setdefault(site.robot(route.robot).id, [])
+        steps += [Dock(), *route.steps] if steps else route.steps
+    routes = _driven(site, drafted)
+    missing_j = _missing_j(job, routes)
+    to_repair_j = missing_j.copy()
+    to_repair_j[[site.sensor_index(name) for name in draft.unserved]] = 0
+    if to_repair_j.any():
+        routes = _driven(site, repaired(job, routes, to_repair_j))
+        missing_j = _missing_j(job, routes)
+    short = np.flatnonzero(missing_j)
+    names = [site.sensors.ids[i] for i in short]
+    reasons = zip(names, _reasons(site, short), strict=True)
+    return Plan(routes, {name: draft.unserved.get(name, reason) for name, reason in reasons}, draft.planner)
+
+
+def require_usable_docks(site: Site) -> None:
+    for robot in site.robots:
+        if not site.area.free_space.contains(robot.dock):
+            raise InputError(
+                f'The dock of robot "{robot.id}" at ({robot.dock[0]:.10g}, {robot.dock[1]:.10g}) is outside'
+                " the boundary, inside a keep-out zone, or within clearance_m of either. Move the dock."
+            )
+
+
+def _driven(site: Site, drafted: Mapping[str, Sequence[Step]]) -> tuple[Route, ...]:
+    routes = []
+    for name, steps in drafted.items():
+        robot = site.robot(name)
+        driven = drivable(site, robot, RobotState.docked(robot), [*steps, Dock()])
+        if driven != (Dock(),):
+            routes.append(Route(name, driven))
+    return tuple(routes)
+
+
+def _missing_j(job: Job, routes: Sequence[Route]) -> Floats:
+    missing_j = job.demand_j.astype(float)
+    for route in routes:
+        for here, step, _ in walk(job.site.robot(route.robot).dock, route.steps):
+            who, joules = delivered_j(job.site, here, step)
+            missing_j[who] -= joules
+    return np.where(missing_j > _TOLERANCE * job.demand_j, missing_j, 0.0)
+
+
+def _reasons(site: Site, short: Indices) -> list[str]:
+    if not len(short):
+        return []
+    gaps_m = np.min([approaches(site, robot, short).gap_m for robot in site.robots], axis=0)
+    return [_reason(site, z, gap_m) for z, gap_m in zip(site.sensors.z[short], gaps_m, strict=True)]
+
+
+def _reason(site: Site, z: float, gap_m: float) -> str:
+    range_m = site.charger.range_m
+    if isinstance(site.charger, Friis) and abs(z) > range_m:
+        side = "above" if z > 0 else "below"
+        return f"It is {abs(z):g} m {side} the antenna, but range_m is {range_m:g}. Move it, or check its z."
+    if np.isinf(gap_m):
+        return "No robot can get from its dock to a place where it may transmit. Check the zones."
+    if gap_m > range_m:
+        return (
+            f"The nearest place where a robot can stand and transmit is {gap_m:.3f} m from it, but range_m"
+            f" is {range_m:g}. Move it, or change the zones or clearance_m."
+        )
+    return (
+        "No robot's battery is enough to drive there, charge it and return. Raise battery_j or move a dock."
+    )

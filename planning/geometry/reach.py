@@ -1,0 +1,66 @@
+"""The nearest that a robot can get to a sensor, and what it can afford to do there."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from planning.chargers import Contact
+from planning.plan import Charge
+from planning.site import Robot, Site
+from planning.values import Floats, Indices, Point
+
+# A step that needs more returns to the dock than this counts as beyond the robot's battery.
+MAX_TRIPS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Approaches:
+    """For each of some sensors: where to stand (NaN if nowhere), how far off that is, and the power there."""
+
+    xy: Floats
+    gap_m: Floats
+    power_w: Floats
+
+
+def approaches(site: Site, robot: Robot, who: Indices) -> Approaches:
+    """The nearest places at which `robot` may transmit to the sensors `who`. Power is 0 out of range."""
+    space, charger = site.area.free_space, site.charger
+    target = site.sensors.xy[who]
+    xy = space.nearest(target, transmit=True, dock=robot.dock)
+    if isinstance(charger, Contact):
+        height = np.zeros(len(who))
+    else:
+        # The beam is aimed from where the robot will really stand, which is on whole millimetres.
+        xy, height = xy.round(3), site.sensors.z[who]
+
+    def gaps() -> Floats:
+        return np.asarray(np.hypot(np.hypot(*(xy - target).T), height))
+
+    # Where the margin alone puts a sensor out of range, it is better to do without the margin.
+    for i in np.flatnonzero(~(gaps() <= charger.range_m) & (abs(height) <= charger.range_m)):
+        p = (float(target[i, 0]), float(target[i, 1]))
+        if space.contains(p) and space.can_transmit(p, p) and space.path(robot.dock, p):
+            xy[i] = p
+    gap_m = np.nan_to_num(gaps(), nan=np.inf, posinf=np.inf)
+    power_w = charger.power_w if isinstance(charger, Contact) else charger.power_w(gap_m)
+    return Approaches(xy, gap_m, np.where(gap_m <= charger.range_m, power_w, 0.0))
+
+
+def aimed_charge(site: Site, at: Point, sensor: int, seconds: float) -> Charge:
+    """A charge from `at` that is centred on one sensor."""
+    if isinstance(site.charger, Contact):
+        return Charge(seconds, sensor=site.sensors.ids[sensor])
+    if site.charger.beam_deg >= 360:
+        return Charge(seconds)
+    x, y = site.sensors.xy[sensor].tolist()
+    return Charge(seconds, round(math.degrees(math.atan2(y - at[1], x - at[0])), 2) % 360)
+
+
+def can_afford(site: Site, robot: Robot, at: Point, seconds: float) -> bool:
+    """Whether `robot` can get to `at` and transmit for so long, if need be over many trips."""
+    metres = site.area.free_space.distance(robot.dock, at)
+    if math.isinf(metres):
+        return False
+    spare_j = robot.usable_j - 2 * metres * robot.cruise_j_per_m
+    return seconds * (site.charger.draw_w + robot.idle_w) <= spare_j * MAX_TRIPS
