@@ -1,0 +1,210 @@
+"""A working site file around a list of positions."""
+
+import csv
+import io
+import json
+import math
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from controller.files.projection import Origin
+from controller.files.sensor_list import natural_origin, read_list, to_sensors
+from controller.files.tables.table import Table
+from controller.files.text import write_bytes
+from controller.files.toml_file import FORMAT, MOST_NAME_CHARACTERS
+from drivers.reports import Cell
+from planning.errors import InputError
+from planning.site import Sensors
+from planning.values import Floats
+
+_CAPACITY_J = 1.0
+_START_PERCENT = 60.0
+_DRAIN_W = 5e-6
+_EMPTY_V, _FULL_V = 1.8, 3.3
+_RANGE_M = 4.0
+
+# Each column of the list that is written, and the columns of the user's list that give it.
+_GIVEN_BY = {
+    "z": ("z",),
+    "capacity_j": ("capacity_j", "capacity_mah"),
+    "energy_j": ("energy_j", "percent", "voltage_v"),
+    "drain_w": ("drain_w",),
+}
+_NOTES = {
+    "z": "metres above the robot's antenna",
+    "capacity_j": "what a full sensor holds",
+    "energy_j": "what it holds at the start; its reports take over from there",
+    "drain_w": "a first guess of its mean consumption",
+}
+
+_TEMPLATE = """\
+# A site for wattrover. Units are metres, seconds, joules and watts.
+# The positions are yours. The rest is a plausible start: put in the figures of your own hardware.
+format = {format}
+name = {name}  # MQTT topics begin with wattrover/<name>/
+
+[sensors]
+# A value given here serves each sensor that has none in the list.
+{sensors}
+
+[charger]
+# 3 W EIRP at 915 MHz: a sensor d metres away stores alpha / (d + beta_m)^2 watts.
+model = "friis"
+alpha = 0.002
+beta_m = 0.2316
+range_m = {range_m}  # nothing is stored beyond this
+beam_deg = 60.0
+draw_w = 5.0  # what transmitting takes from the robot's battery
+
+# Without an [area] the robot drives and transmits anywhere. Describe yours before a real robot moves.
+# [area]
+# boundary = {boundary}
+# clearance_m = 0.3  # kept from the boundary and from keep-out zones
+# keep_out = []  # polygons like the boundary, where the robot never drives
+# no_transmit = []  # polygons where its transmitter stays off
+
+[[robots]]
+id = "r1"
+dock = {dock}
+max_speed_mps = 0.5
+move_j_per_m = 20.0
+idle_w = 5.0  # while away from the dock
+battery_j = 350000.0  # about 100 Wh
+link = "mqtt"  # or "serial:///dev/ttyUSB0?baud=115200"
+
+# Without a [broker], wattrover runs its own on this computer.
+# [broker]
+# url = "mqtt://localhost:1883"
+"""
+
+
+@dataclass(frozen=True)
+class NewSite:
+    """`sensor_list` is the list that the site file names, and `assumed` the columns that the user's lacked."""
+
+    sensors: Sensors
+    sensor_list: Path
+    assumed: tuple[str, ...]
+
+
+def write_site(source: Path, target: Path, *, force: bool = False, encoding: str | None = None) -> NewSite:
+    table = read_list(source, encoding)
+    origin = natural_origin(table)
+    sensors = _with_defaults(table, origin)
+    assumed = tuple(key for key, names in _GIVEN_BY.items() if not any(map(table.has, names)))
+    columns = {"x": sensors.xy[:, 0], "y": sensors.xy[:, 1]}
+    shared = {}
+    for key in _GIVEN_BY:
+        values = getattr(sensors, key)
+        if key in assumed and (values == values[0]).all():
+            shared[key] = float(values[0])
+        else:
+            columns[key] = values
+
+    listed = source if _is_clean(source, sensors, columns) else _copy_path(source, target)
+    files = {} if listed == source else {listed: _csv_text(sensors, columns)}
+    files[target] = _site_text(target, listed, sensors, shared, origin)
+    for path in files:
+        if _same_file(path, source):
+            raise InputError(f"{path} is the sensor list itself. Name another site file with -o.")
+    for path in reversed(files):
+        if os.path.lexists(path) and not force:
+            raise InputError(f"{path} exists. Name another site file with -o, or replace it with --force.")
+    for path, text in files.items():
+        write_bytes(path, text.encode())
+    return NewSite(sensors, listed, assumed)
+
+
+def _with_defaults(table: Table, origin: Origin | None) -> Sensors:
+    """Where a list gives energies but no capacity, the fullest sensor is taken to be full."""
+    shared = {"percent": _START_PERCENT, "drain_w": _DRAIN_W}
+    if not any(map(table.has, _GIVEN_BY["capacity_j"])):
+        shared["capacity_j"] = float(np.fmax.reduce(table.numbers("energy_j"), initial=_CAPACITY_J))
+    return to_sensors(table, shared, _capacitor_curve(), origin)
+
+
+def _capacitor_curve() -> Cell:
+    volts = np.linspace(_EMPTY_V, _FULL_V, 4)
+    percent = 100 * (volts**2 - _EMPTY_V**2) / (_FULL_V**2 - _EMPTY_V**2)
+    return Cell(cell_curve=tuple(zip(volts.round(2).tolist(), percent.round(1).tolist(), strict=True)))
+
+
+def _same_file(one: Path, other: Path) -> bool:
+    return os.path.lexists(one) and one.exists() and one.samefile(other)
+
+
+def _copy_path(source: Path, target: Path) -> Path:
+    path = target.parent / f"{target.stem}-sensors.csv"
+    return path.with_stem(f"{path.stem}-clean") if _same_file(path, source) else path
+
+
+def _is_clean(source: Path, sensors: Sensors, columns: dict[str, Floats]) -> bool:
+    """Whether any program that reads plain CSV would find just what we found."""
+    try:
+        with source.open(encoding="utf-8", newline="") as file:
+            rows = list(csv.DictReader(file))
+        return tuple(row["id"] for row in rows) == sensors.ids and all(
+            [float(row[key]) for row in rows] == values.tolist() for key, values in columns.items()
+        )
+    except (KeyError, TypeError, ValueError, csv.Error):
+        return False
+
+
+def _csv_text(sensors: Sensors, columns: dict[str, Floats]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["id", *columns])
+    cells = ([f"{value + 0.0:.12g}" for value in values] for values in columns.values())
+    writer.writerows(zip(sensors.ids, *cells, strict=True))
+    return text.getvalue()
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def _site_text(
+    target: Path, listed: Path, sensors: Sensors, shared: dict[str, float], origin: Origin | None
+) -> str:
+    lines = [f"file = {_quoted(_seen_from(target, listed))}"]
+    if origin:
+        lines.append(
+            f"origin = {{ lat = {origin.lat}, lon = {origin.lon} }}  # the place of (0, 0); x is east, y north"
+        )
+    lines += [f"{key} = {value}  # {_NOTES[key]}" for key, value in shared.items()]
+    if "z" not in shared:
+        lines.append(
+            "# z in the list counts from the robot's antenna: subtract the antenna's height from it."
+        )
+    west, south = (np.floor(sensors.xy.min(axis=0)) - 2).tolist()
+    east, north = (np.ceil(sensors.xy.max(axis=0)) + 2).tolist()
+    return _TEMPLATE.format(
+        format=FORMAT,
+        name=_quoted(re.sub(r"[^\w.-]+", "-", target.stem)[:MOST_NAME_CHARACTERS] or "site"),
+        sensors="\n".join([*lines, *_cell_lines(sensors)]),
+        range_m=max(_RANGE_M, float(math.ceil(np.abs(sensors.z).max() + 0.1))),
+        boundary=[[west, south], [east, south], [east, north], [west, north]],
+        dock=[west + 1, south + 1],
+    )
+
+
+def _seen_from(target: Path, listed: Path) -> str:
+    """A relative path where the two files would be moved together, else an absolute one."""
+    folder, listed = target.parent.resolve(), listed.resolve()
+    near = listed.is_relative_to(folder.parent) and folder.parent != folder.parent.parent
+    return Path(
+        os.path.relpath(listed, folder) if near or listed.is_relative_to(folder) else listed
+    ).as_posix()
+
+
+def _cell_lines(sensors: Sensors) -> list[str]:
+    lines = [f"# For reports in volts: a capacitor that is empty at {_EMPTY_V} V and full at {_FULL_V} V."]
+    if (sensors.capacity_j != sensors.capacity_j[0]).any():
+        curve = [list(pair) for pair in _capacitor_curve().cell_curve]
+        return [*lines, f"cell_curve = {curve}  # [volts, percent]"]
+    capacitance_f = 2 * sensors.capacity_j[0] / (_FULL_V**2 - _EMPTY_V**2)
+    return [*lines, f"capacitance_f = {capacitance_f:.4g}", f"empty_v = {_EMPTY_V}"]

@@ -1,0 +1,1 @@
+"""Plans as people see them: a summary and a picture."""

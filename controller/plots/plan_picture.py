@@ -1,0 +1,195 @@
+"""A map of the site with a plan on it."""
+
+import io
+import warnings
+from itertools import cycle
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PatchCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import Polygon, Wedge
+
+from controller.files.text import write_bytes
+from controller.plots.formats import counted, distance, duration, picture_format, quantity
+from planning.chargers import Friis
+from planning.evaluator import Evaluation
+from planning.plan import Charge, Move, Plan, Route, transmits, walk
+from planning.site import Area, Site
+from planning.values import Floats
+
+# Okabe and Ito's palette, which stays distinct with any kind of colour blindness. Its orange means RF here.
+_ROUTE_COLOURS = ("#0072B2", "#CC79A7", "#009E73", "#56B4E9", "#D55E00", "#333333")
+_RF_COLOUR = "#E69F00"
+_ALERT_COLOUR = "#D55E00"
+_MOST_LABELS = 64
+_MOST_ROBOTS_IN_LEGEND = 12
+_STYLE = {"text.parse_math": False, "font.size": 9, "svg.hashsalt": "wattrover"}
+
+
+def save_plan_picture(path: Path, site: Site, plan: Plan, evaluation: Evaluation) -> None:
+    picture = io.BytesIO()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type, unused-ignore]
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        draw_plan(site, plan, evaluation).savefig(
+            picture, format=picture_format(path), dpi=130, bbox_inches="tight"
+        )
+    write_bytes(path, picture.getvalue())
+
+
+def draw_plan(site: Site, plan: Plan, evaluation: Evaluation) -> Figure:
+    low, high = _extent(site, plan)
+    width_m, height_m = high - low
+    inches_per_m = min(11 / width_m, 8 / height_m)
+    figure = Figure(figsize=(width_m * inches_per_m, height_m * inches_per_m))
+    axes = figure.add_axes((0, 0, 1, 1))
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)", aspect="equal")
+    axes.spines[:].set_color("#bbbbbb")
+
+    _draw_area(axes, site.area)
+    _draw_beams(axes, site, plan)
+    colours = dict(zip((robot.id for robot in site.robots), cycle(_ROUTE_COLOURS), strict=False))
+    for route in plan.routes:
+        _draw_route(axes, site, route, colours[route.robot], float(max(width_m, height_m)))
+    _draw_docks(axes, site, colours)
+    _draw_sensors(figure, axes, site, plan)
+
+    axes.set_title(
+        f"{site.name}: {plan.planner} fills {len(site.sensors) - len(plan.unserved):,} of"
+        f" {counted(len(site.sensors), 'sensor')}\n{distance(evaluation.distance_m)} driven,"
+        f" {duration(evaluation.duration_s)}, {quantity(evaluation.robot_j, 'J')} spent,"
+        f" {quantity(evaluation.stored_j, 'J')} stored",
+        loc="left",
+    )
+    handles, labels = axes.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    below = (0.5, -0.5 / figure.get_figheight())
+    axes.legend(
+        entries.values(), entries.keys(), loc="upper center", bbox_to_anchor=below, ncols=6, frameon=False
+    )
+    return figure
+
+
+def _extent(site: Site, plan: Plan) -> tuple[Floats, Floats]:
+    moves = [step.xy for route in plan.routes for step in route.steps if isinstance(step, Move)]
+    points = np.vstack(
+        [site.sensors.xy, [*moves, *(r.dock for r in site.robots), *(site.area.boundary or ())]]
+    )
+    low, high = points.min(axis=0), points.max(axis=0)
+    longest_m = max(float((high - low).max()), 2.0)
+    # A corridor or a single sensor still gets a picture with room for its labels.
+    half = np.maximum(high - low, 0.3 * longest_m) / 2 + 0.04 * longest_m
+    return (low + high) / 2 - half, (low + high) / 2 + half
+
+
+def _draw_area(axes: Axes, area: Area) -> None:
+    if area.boundary:
+        axes.set_facecolor("#f1f1f1")
+        axes.add_patch(
+            Polygon(area.boundary, facecolor="white", edgecolor="#333333", linewidth=1.4, zorder=0)
+        )
+    for zone in area.keep_out:
+        axes.add_patch(Polygon(zone, facecolor="#d4d4d4", edgecolor="#999999", label="keep out", zorder=1))
+    for zone in area.no_transmit:
+        axes.add_patch(
+            Polygon(zone, fill=False, hatch="///", edgecolor="#dd9c8c", label="no transmitting", zorder=1)
+        )
+
+
+def _draw_beams(axes: Axes, site: Site, plan: Plan) -> None:
+    charger = site.charger
+    if not isinstance(charger, Friis):
+        return
+    aims = {
+        ((start[0] + end[0]) / 2, (start[1] + end[1]) / 2, step.antenna_deg)
+        for route in plan.routes
+        for start, step, end in walk(site.robot(route.robot).dock, route.steps)
+        if isinstance(step, Charge | Move) and transmits(step)
+    }
+    if not aims:
+        return
+    half_deg = charger.beam_deg / 2
+    beams = [Wedge((x, y), charger.range_m, deg - half_deg, deg + half_deg) for x, y, deg in sorted(aims)]
+    # The more the beams overlap, the fainter each is, so that together they never hide the map.
+    covered_m2 = len(beams) * np.radians(half_deg) * charger.range_m**2
+    layers = covered_m2 / (np.ptp(axes.get_xlim()) * np.ptp(axes.get_ylim()))
+    alpha = float(np.clip(0.16 / layers, 0.01, 0.25))
+    axes.add_collection(PatchCollection(beams, facecolor=_RF_COLOUR, linewidth=0, alpha=alpha, zorder=2))
+    axes.fill([], [], color=_RF_COLOUR, alpha=0.25, linewidth=0, label="beam")
+
+
+def _draw_route(axes: Axes, site: Site, route: Route, colour: str, extent_m: float) -> None:
+    steps = list(walk(site.robot(route.robot).dock, route.steps))
+    moves = [(start, end, step.transmit) for start, step, end in steps if isinstance(step, Move)]
+    crowded = len(site.sensors) > 1000
+    if moves:
+        legs = np.array([(start, end) for start, end, _ in moves])
+        label = f"route of {route.robot}" if len(site.robots) <= _MOST_ROBOTS_IN_LEGEND else None
+        axes.add_collection(
+            LineCollection(list(legs), color=colour, linewidth=0.5 if crowded else 1.2, label=label, zorder=4)
+        )
+        _draw_arrows(axes, legs, colour, extent_m)
+    if live := [(start, end) for start, end, transmit in moves if transmit]:
+        axes.add_collection(
+            LineCollection(live, color=_RF_COLOUR, linewidth=5, label="transmits while moving", zorder=3)
+        )
+    if stops := [start for start, step, _ in steps if isinstance(step, Charge)]:
+        x, y = np.transpose(stops)
+        axes.scatter(x, y, s=2 if crowded else 14, marker="D", color=colour, linewidths=0, zorder=5)
+        axes.scatter([], [], s=14, marker="D", color="#333333", linewidths=0, label="charging stop")
+
+
+def _draw_arrows(axes: Axes, legs: Floats, colour: str, extent_m: float) -> None:
+    along = legs[:, 1] - legs[:, 0]
+    long = np.hypot(*along.T) > extent_m / 18
+    if long.any():
+        # Off the middle, so that a leg which is driven both ways shows two arrows.
+        x, y = (legs[long, 0] + 0.6 * along[long]).T
+        dx, dy = along[long].T / np.hypot(*along[long].T)
+        axes.quiver(
+            x, y, dx, dy, color=colour, pivot="mid", units="inches", scale=11, width=0.015, headwidth=5, headlength=6, headaxislength=5, zorder=4
+        )  # fmt: skip
+
+
+def _draw_docks(axes: Axes, site: Site, colours: dict[str, str]) -> None:
+    x, y = np.transpose([robot.dock for robot in site.robots])
+    axes.scatter(x, y, s=110, marker="s", c=list(colours.values()), edgecolors="black", zorder=6)
+    axes.scatter([], [], s=60, marker="s", color="white", edgecolors="black", label="dock")
+
+
+def _draw_sensors(figure: Figure, axes: Axes, site: Site, plan: Plan) -> None:
+    sensors = site.sensors
+    size = float(np.clip(6000 / len(sensors), 4, 60))
+    percent = 100 * sensors.energy_j / sensors.capacity_j
+    # Where sensors stand above one another, the emptiest is the one to show.
+    order = np.argsort(-percent)
+    x, y = sensors.xy[order].T
+    dots = axes.scatter(
+        x, y, s=size, c=percent[order], cmap="viridis", vmin=0, vmax=100, edgecolors="black", linewidths=0.4 if size > 10 else 0, zorder=7
+    )  # fmt: skip
+    inch = 1 / figure.get_figwidth()
+    figure.colorbar(
+        dots,
+        cax=axes.inset_axes((1 + 0.15 * inch, 0, 0.15 * inch, 1)),
+        label="sensor's energy before the round (%)",
+    )
+    if plan.unserved:
+        x, y = sensors.xy[[sensors.index[name] for name in plan.unserved]].T
+        axes.scatter(
+            x,
+            y,
+            s=3.5 * size,
+            facecolors="none",
+            edgecolors=_ALERT_COLOUR,
+            linewidths=1.6,
+            label="left short",
+            zorder=7,
+        )
+    if len(sensors) <= _MOST_LABELS:
+        for name, (east, north) in zip(sensors.ids, sensors.xy, strict=True):
+            text = name if len(name) <= 14 else f"…{name[-11:]}"
+            axes.annotate(
+                text, (east, north), xytext=(5, 4), textcoords="offset points", fontsize=7, zorder=8
+            )
