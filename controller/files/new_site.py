@@ -84,7 +84,7 @@ link = "mqtt"  # or "serial:///dev/ttyUSB0?baud=115200"
 
 @dataclass(frozen=True)
 class NewSite:
-    """`sensor_list` is the list that the site file names, and `assumed` the columns that the user's lacked."""
+    """`sensor_list` is the one that the site file names; `assumed` has the columns that were not given."""
 
     sensors: Sensors
     sensor_list: Path
@@ -172,9 +172,7 @@ def _site_text(
 ) -> str:
     lines = [f"file = {_quoted(_seen_from(target, listed))}"]
     if origin:
-        lines.append(
-            f"origin = {{ lat = {origin.lat}, lon = {origin.lon} }}  # the place of (0, 0); x is east, y north"
-        )
+        lines.append(f"origin = {{ lat = {origin.lat}, lon = {origin.lon} }}  # (0, 0); x is east, y north")
     lines += [f"{key} = {value}  # {_NOTES[key]}" for key, value in shared.items()]
     if "z" not in shared:
         lines.append(

@@ -22,23 +22,27 @@ _DEGREES = {"deg": 1, "degrees": 1, "dd": 1, "wgs84": 1}
 _JOULES = {"j": 1, "joules": 1, "mj": 1e-3, "kj": 1e3, "wh": 3600, "mwh": 3.6}
 _WATTS = {"w": 1, "watts": 1, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9}
 _VOLTS = {"v": 1, "volts": 1, "mv": 1e-3}
+_PERCENT = {"percent": 1, "pct": 1, "percentage": 1}
+_IDS = "sensor_id, node_id, device_id, mote_id, dev_eui, eui, mac, mac_address, sensor, node, device, mote"
+_AXIS = "pos_{0}, {0}_pos, position_{0}, {0}_position, {0}_coord, {0}_coordinate"
+_LEVEL = "battery?, battery_level?, charge?, level?, stored?"
 
 # To add a column, add a line. One that is named after a field of `Sensors` goes straight into it.
 _COLUMNS = (
-    Column("id", "sensor_id, node_id, device_id, mote_id, dev_eui, eui, mac, mac_address, sensor, node, device, mote, name, sensor_name, label, serial"),
-    Column("x", "pos_x, x_pos, position_x, x_position, x_coord, x_coordinate, east, easting", _METRES, low=-1e8, high=1e8),
-    Column("y", "pos_y, y_pos, position_y, y_position, y_coord, y_coordinate, north, northing", _METRES, low=-1e8, high=1e8),
+    Column("id", f"{_IDS}, name, sensor_name, label, serial"),
+    Column("x", f"{_AXIS.format('x')}, east, easting", _METRES, low=-1e8, high=1e8),
+    Column("y", f"{_AXIS.format('y')}, north, northing", _METRES, low=-1e8, high=1e8),
+    Column("z", f"{_AXIS.format('z')}, height", _METRES, low=-1e3, high=1e3),
     Column("lat", "latitude", _DEGREES, low=-90, high=90),
     Column("lon", "longitude, lng, long", _DEGREES, low=-180, high=180),
-    Column("z", "pos_z, z_pos, position_z, z_position, z_coord, z_coordinate, height", _METRES, low=-1e4, high=1e4),
     Column("capacity_j", "capacity, battery_capacity, max_energy, cap", _JOULES, positive=True),
     Column("capacity_mah", "capacity?, battery_capacity?", {"mah": 1, "ah": 1000}, positive=True),
     Column("nominal_v", "nominal_voltage, nominal?", _VOLTS, positive=True),
-    Column("energy_j", "energy, initial_energy, residual_energy, stored?, battery?, charge?, level?", _JOULES),
-    Column("percent", "soc, state_of_charge, pct, percentage, battery?, battery_level?, charge?, level?, energy?", {"percent": 1, "pct": 1, "percentage": 1}, high=100),
+    Column("energy_j", f"energy, initial_energy, residual_energy, {_LEVEL}", _JOULES),
+    Column("percent", f"soc, state_of_charge, pct, percentage, energy?, {_LEVEL}", _PERCENT, high=100),
     Column("voltage_v", "voltage, battery_voltage, vbat, battery?", _VOLTS),
     Column("drain_w", "drain, consumption, power_consumption, power_draw, draw?, load?, power?", _WATTS),
-)  # fmt: skip
+)
 _LAYOUT = Layout(_COLUMNS, needs=(("id", "x", "y"), ("id", "lat", "lon")), headerless=("id", "x", "y"))
 
 SHARED_COLUMNS = {c.name: c for c in _COLUMNS if not any(c.name in needed for needed in _LAYOUT.needs)}
@@ -128,7 +132,7 @@ def _capacity_j(table: Table, shared: Mapping[str, float]) -> Floats:
     )
     table.refuse(
         ~np.isnan(mah) & np.isnan(joules_per_mah),
-        "a capacity in mAh is no energy without the cell's voltage. Add nominal_v, as a column or in [sensors].",
+        "a capacity in mAh needs the cell's voltage. Add nominal_v, as a column or in [sensors].",
     )
     capacity_j = _first(own_j, mah * joules_per_mah, shared.get("capacity_j", np.nan))
     table.refuse(np.isnan(capacity_j), "capacity_j is missing. Give it as a column, or once in [sensors].")
@@ -152,7 +156,6 @@ def _energy_j(table: Table, shared: Mapping[str, float], capacity_j: Floats, cel
         remedy = 'Is this column a percentage? Name it "percent".'
         if np.isnan(own[row]):
             remedy = "Lower energy_j in [sensors], or give percent there."
-        raise InputError(
-            f"{table.place(int(row))}: energy_j is {energy_j[row]:g} but capacity_j is {capacity_j[row]:g}. {remedy}"
-        )
+        cause = f"energy_j is {energy_j[row]:g} but capacity_j is {capacity_j[row]:g}."
+        raise InputError(f"{table.place(int(row))}: {cause} {remedy}")
     return np.minimum(energy_j, capacity_j)

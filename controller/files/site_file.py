@@ -99,7 +99,7 @@ def _control(raw: object, charger: Charger) -> Settings:
 def _robots(path: Path, raw: Any, area: Area) -> tuple[tuple[Robot, ...], dict[str, LinkAddress]]:
     if not isinstance(raw, list) or not 0 < len(raw) <= MOST_ROBOTS:
         raise InputError(
-            f"{path}: a site needs from 1 to {MOST_ROBOTS} robots. Begin each with [[robots]], in double brackets."
+            f"{path}: a site needs from 1 to {MOST_ROBOTS} robots. Begin each with a line [[robots]]."
         )
     robots, links = [], {}
     for number, table in enumerate(raw, 1):

@@ -1,4 +1,4 @@
-"""Figures in words, and the kinds of picture. Imports nothing heavy, so that a wrong name is refused at once."""
+"""Figures in words, and the kinds of picture. Imports nothing heavy."""
 
 from pathlib import Path
 

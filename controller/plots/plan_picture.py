@@ -149,8 +149,20 @@ def _draw_arrows(axes: Axes, legs: Floats, colour: str, extent_m: float) -> None
         x, y = (legs[long, 0] + 0.6 * along[long]).T
         dx, dy = along[long].T / np.hypot(*along[long].T)
         axes.quiver(
-            x, y, dx, dy, color=colour, pivot="mid", units="inches", scale=11, width=0.015, headwidth=5, headlength=6, headaxislength=5, zorder=4
-        )  # fmt: skip
+            x,
+            y,
+            dx,
+            dy,
+            color=colour,
+            pivot="mid",
+            units="inches",
+            scale=11,
+            width=0.015,
+            headwidth=5,
+            headlength=6,
+            headaxislength=5,
+            zorder=4,
+        )
 
 
 def _draw_docks(axes: Axes, site: Site, colours: dict[str, str]) -> None:
@@ -167,8 +179,17 @@ def _draw_sensors(figure: Figure, axes: Axes, site: Site, plan: Plan) -> None:
     order = np.argsort(-percent)
     x, y = sensors.xy[order].T
     dots = axes.scatter(
-        x, y, s=size, c=percent[order], cmap="viridis", vmin=0, vmax=100, edgecolors="black", linewidths=0.4 if size > 10 else 0, zorder=7
-    )  # fmt: skip
+        x,
+        y,
+        s=size,
+        c=percent[order],
+        cmap="viridis",
+        vmin=0,
+        vmax=100,
+        edgecolors="black",
+        linewidths=0.4 if size > 10 else 0,
+        zorder=7,
+    )
     inch = 1 / figure.get_figwidth()
     figure.colorbar(
         dots,

@@ -61,7 +61,7 @@ class Match:
 
 @dataclass(frozen=True)
 class Layout:
-    """A kind of table. It must have all columns of one entry of `needs`, or else just those of `headerless`."""
+    """A kind of table. It has all columns of one entry of `needs`, or just those of `headerless`."""
 
     columns: tuple[Column, ...]
     needs: tuple[tuple[str, ...], ...]
@@ -73,14 +73,15 @@ class Layout:
         return min(([name for name in needed if name not in found] for needed in self.needs), key=len)
 
     def match(self, headings: Sequence[str], samples: Sequence[str]) -> dict[str, Match]:
-        """The columns by name. `samples` has a cell of each, which may name the unit that its heading omits."""
+        """The columns by name. `samples` has a cell of each, in case only the cells name the unit."""
         found: dict[str, Match] = {}
         matches = [self._choose(i, heading, samples[i]) for i, heading in enumerate(headings)]
         for match in sorted(filter(None, matches), key=lambda match: match.rank):
             best = found.setdefault(match.column.name, match)
             if best is not match and best.rank == match.rank:
                 raise InputError(
-                    f'the columns "{best.heading}" and "{match.heading}" both give {match.column.name}. Remove or rename one.'
+                    f'the columns "{best.heading}" and "{match.heading}" both give {match.column.name}.'
+                    " Remove or rename one."
                 )
         for heading, chosen in zip(headings, matches, strict=True):
             if chosen is None:

@@ -28,7 +28,7 @@ def _last_mark(digits: str) -> str:
 
 
 def decimal_marks(cells: Iterable[str], usual: str) -> set[str]:
-    """The marks that some cell proves to be decimal, as 0,5 does and 1,234 does not; else the `usual` ones."""
+    """The marks that some cell proves decimal, as 0,5 does and 1,234 does not; else the `usual` ones."""
     marks = set()
     for cell in cells:
         parts = _split(cell)
