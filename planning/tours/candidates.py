@@ -20,10 +20,7 @@ def candidate_edges(points: Floats, distances: Floats | None) -> tuple[Indices, 
     a, b = np.concatenate([_nearest_pairs(points, distances), _triangle_sides(points)], axis=1)
     a, b = np.divmod(np.unique(np.concatenate([a * count + b, b * count + a])), count)
     a, b = a[a != b], b[a != b]
-    if distances is None:
-        lengths = np.sqrt(np.square(points[a] - points[b]).sum(axis=1))
-    else:
-        lengths = distances[a, b]
+    lengths = np.linalg.norm(points[a] - points[b], axis=1) if distances is None else distances[a, b]
     ranked = np.lexsort((lengths, a))
     return np.searchsorted(a, np.arange(count + 1)), b[ranked], lengths[ranked]
 
@@ -40,7 +37,7 @@ def _nearest_pairs(points: Floats, distances: Floats | None) -> Indices:
     if distances is None:
         nearest = KDTree(points).query(points, _NEAREST + 1)[1]
     else:
-        nearest = np.argsort(distances, axis=1, kind="stable")[:, : _NEAREST + 1]
+        nearest = np.argpartition(distances, _NEAREST, axis=1)[:, : _NEAREST + 1]
     return np.stack([np.arange(len(points)).repeat(_NEAREST + 1), nearest.ravel()])
 
 

@@ -22,6 +22,8 @@ MAX_DEPTH = 12
 MAX_BREADTH = 5
 _BREADTH = (MAX_BREADTH, 3, 1)  # Steps tried at each depth; the last holds for all deeper ones.
 _KICK_WALK = 12  # Hops between neighbours that part the cuts of a kick.
+_KICKS_PER_LONG_KICK = 8
+_KICK_REACH = 300  # The most edges that a long kick scans for each cut.
 RANDOM_MODULUS = 2**31 - 1
 
 RUN = np.dtype([("first", "i8"), ("last", "i8")])
@@ -105,7 +107,8 @@ def _find_chain(s: State) -> int:
     root["head"], root["runs"], root["tried"] = s.order[s.progress[0]["origin"]], 1, 0
     root["gain"] = _distance(s, root["head"], tail)
     s.runs[0, 0]["first"], s.runs[0, 0]["last"] = 0, last
-    best_gain, best_depth, depth = s.progress[0]["tolerance"], 0, np.int64(0)
+    best_gain, best_depth = s.progress[0]["tolerance"], 0
+    depth: Any = np.int64(0)  # For a plain 0, numba would compile each callee a second time.
     while depth >= 0:
         level = s.levels[depth]
         if level["tried"] == 0:
@@ -224,12 +227,15 @@ def _locate(s: State, depth: int, point: int) -> tuple[int, int, int]:
 def _double_bridge(s: State) -> int:
     """Cut four edges close together and join the runs as no chain can. The path's depth, or 0."""
     count, progress, cuts = len(s.order), s.progress[0], s.scratch
-    point = _random(s) % count
+    # Tight clusters are reordered only by cutting the few long edges between them, so some kicks seek those.
+    reach = _random(s) % min(count, _KICK_REACH) if _random(s) % _KICKS_PER_LONG_KICK == 0 else 0
+    point = _after_longest_edge(s, _random(s) % count, reach)
     progress["origin"], progress["direction"] = s.position[point], 1
     cuts[0] = 0
     for made in range(1, 4):
         for _ in range(1 + _random(s) % _KICK_WALK):
             point = s.neighbours[s.offsets[point] + _random(s) % (s.offsets[point + 1] - s.offsets[point])]
+        point = _after_longest_edge(s, point, reach)
         rank, slot = _wrap(s.position[point] - progress["origin"], count), made
         while cuts[slot - 1] > rank:
             cuts[slot] = cuts[slot - 1]
@@ -242,6 +248,19 @@ def _double_bridge(s: State) -> int:
         s.runs[1, 3 - k]["first"], s.runs[1, 3 - k]["last"] = cuts[k], cuts[k + 1] - 1
     s.levels[1]["runs"] = 4
     return 1
+
+
+@_compiled
+def _after_longest_edge(s: State, point: int, reach: int) -> int:
+    """The far end of the longest among the `reach` edges that follow `point` on the tour."""
+    longest, start, previous = 0.0, s.position[point], point
+    for k in range(reach):
+        following: Any = np.int64(s.order[_wrap(start + k + 1, len(s.order))])
+        length = _distance(s, previous, following)
+        if length > longest:
+            longest, point = length, following
+        previous = following
+    return point
 
 
 @_compiled

@@ -10,6 +10,9 @@ from planning.tours.candidates import candidate_edges, spanning_tree_tour
 from planning.values import Floats, Indices
 
 _CHAINS_PER_SLICE = 500  # A few milliseconds.
+_FEWEST_POINTS = 8
+_CROWD = 5  # Mean points in an occupied cell; an even spread has fewer than 2.
+_MOST_CLUSTER_KICKS = 300
 
 
 def search(
@@ -21,14 +24,32 @@ def search(
     kicks: int | None,
     seconds_left: Callable[[], float] | None,
 ) -> Indices:
-    """The best tour found through eight points or more."""
+    """The best tour found through `_FEWEST_POINTS` points or more."""
     edges = candidate_edges(points, distances)
-    state = _new_state(points, distances, edges, spanning_tree_tour(*edges) if start is None else start, seed)
+    if start is None:
+        start = _cluster_by_cluster(spanning_tree_tour(*edges), points, distances, seed)
+    state = _new_state(points, distances, edges, start, seed)
     most_kicks = sys.maxsize if kicks is None else int(kicks)
     while lin_kernighan.advance(state, most_kicks, _CHAINS_PER_SLICE):
         if seconds_left is not None and seconds_left() <= 0:
             most_kicks = 0
     return state.kept_order.astype(np.intp)
+
+
+def _cluster_by_cluster(order: Indices, points: Floats, distances: Floats | None, seed: int) -> Indices:
+    """`order` regrouped along a tour of the occupied grid cells, if the points crowd into few of them.
+
+    A bad order of clusters is slow to mend later, when most neighbours lie within a point's own cluster.
+    """
+    cell_size = np.ptp(points, axis=0).max() / np.sqrt(len(points)) or 1.0
+    cells = np.floor((points - points.min(axis=0)) / cell_size)
+    _, samples, cell_of = np.unique(cells[:, 0] + 1j * cells[:, 1], return_index=True, return_inverse=True)
+    if not _FEWEST_POINTS <= len(samples) <= len(points) / _CROWD:
+        return order
+    between = None if distances is None else distances[np.ix_(samples, samples)]
+    kicks = min(len(points), _MOST_CLUSTER_KICKS)
+    tour = search(points[samples], between, None, seed=seed, kicks=kicks, seconds_left=None)
+    return order[np.argsort(np.argsort(tour)[cell_of[order]], kind="stable")]
 
 
 def _new_state(
@@ -44,7 +65,8 @@ def _new_state(
     progress = np.zeros(1, lin_kernighan.PROGRESS)
     progress["waiting"] = count
     progress["random"] = np.random.default_rng(seed).integers(1, lin_kernighan.RANDOM_MODULUS)
-    progress["tolerance"] = 1e-12 * lengths.max()
+    # Above the rounding error of any chain, or the search could cycle on gains that are not there.
+    progress["tolerance"] = 1e-12 * (np.ptp(points, axis=0) if distances is None else distances).max()
     return lin_kernighan.State(
         points=np.ascontiguousarray(points),
         distances=np.empty((0, 0)) if distances is None else distances,
