@@ -85,7 +85,7 @@ class FreeSpace:
         return self._roadmap.distances(points, straight) if self.has_obstacles else straight
 
     def allows(self, points: Floats, *, transmit: bool = False, dock: Point | None = None) -> Mask:
-        """Which of `points` make good stops: with a margin, and if asked, for RF and within reach of `dock`."""
+        """Which points make good stops: with a margin and, if asked, fit for RF and reached from `dock`."""
         if self._is_open:
             return np.ones(len(points), bool)
         return self._zones.region(transmit, dock).holds(points)

@@ -16,12 +16,16 @@ MARGIN_M = 5e-3
 _ROUNDING_M = 8e-4
 # Touching the edge of a zone is allowed, whatever the last bit says.
 _TOUCH_M = 2e-7
-# An area with no boundary ends here, so that free space is always a polygon.
-_HORIZON_M = 1e9
+# Even with no boundary, a place beyond this is a mistake, and would overflow the geometry.
+_HORIZON_M = 1e12
+
+_Bounds = tuple[float, float, float, float]
 
 
-def _merged(polygons: Iterable[Polygon]) -> list[Geometry]:
-    return [shapely.make_valid(shapely.Polygon(corners)) for corners in polygons]
+def _merged(polygons: Iterable[Polygon]) -> Geometry:
+    """One shape, or the seam between two zones that share an edge would be a way through."""
+    shapes = [shapely.make_valid(shapely.Polygon(corners)) for corners in polygons]
+    return shapely.union_all(shapes) if shapes else shapely.Polygon()
 
 
 def _bevelled(shape: Geometry, by_m: float) -> Geometry:
@@ -34,47 +38,62 @@ def _rounded(shape: Geometry, by_m: float) -> Geometry:
 
 
 class Barrier:
-    """Ground that a robot must not touch."""
+    """Ground that a robot must not touch: `shape`, and everything outside `limits`."""
 
-    def __init__(self, shape: Geometry) -> None:
-        self._shape = shape
+    def __init__(self, shape: Geometry, limits: _Bounds) -> None:
+        self._shape, self._limits = shape, limits
         shapely.prepare(shape)
 
     def misses(self, a: Point, b: Point) -> bool:
-        if not all(abs(value) < _HORIZON_M for value in (*a, *b)):
+        left, bottom, right, top = self._limits
+        if not all(left < x < right and bottom < y < top for x, y in (a, b)):
             return False
         if a == b:
             return not shapely.intersects_xy(self._shape, *a)
         return not shapely.intersects(self._shape, shapely.linestrings([a, b]))
 
     def misses_each(self, starts: Floats, ends: Floats) -> Mask:
+        """For lines whose ends are known to be within the limits."""
         lines = shapely.linestrings(np.stack(np.broadcast_arrays(starts, ends), axis=1))
         return np.asarray(~shapely.intersects(self._shape, lines))
 
 
 class Region:
-    """Ground on which a robot may stop."""
+    """Ground on which a robot may stop. Where `shape` reaches the edge of `frame`, it goes on for ever."""
 
-    def __init__(self, shape: Geometry) -> None:
-        self.shape = shape
+    def __init__(self, shape: Geometry, frame: Geometry) -> None:
+        self._shape, self._frame = shape, frame
         self._lenient = _bevelled(shape, _ROUNDING_M)
         shapely.prepare([shape, self._lenient])
+        self._is_endless = bool(shapely.intersects_xy(self._lenient, *frame.bounds[:2]))
+
+    def _within(self, shape: Geometry, points: Floats) -> Mask:
+        inside = shapely.intersects_xy(shape, *points.T)
+        return np.asarray(
+            inside | ~shapely.intersects_xy(self._frame, *points.T) if self._is_endless else inside
+        )
 
     def holds(self, points: Floats) -> Mask:
-        return np.asarray(shapely.intersects_xy(self._lenient, points[:, 0], points[:, 1]))
+        return self._within(self._lenient, points)
 
     def nearest(self, points: Floats) -> Floats:
-        if self.shape.is_empty:
-            return np.full_like(points, np.nan)
-        nearest = points.copy()
-        outside = ~shapely.intersects_xy(self.shape, points[:, 0], points[:, 1])
-        lines = shapely.shortest_line(self.shape, shapely.points(points[outside]))
+        if self._shape.is_empty:
+            return np.full(points.shape, np.nan)
+        nearest = points.astype(float)
+        outside = ~self._within(self._shape, points)
+        lines = shapely.shortest_line(self._shape, shapely.points(points[outside]))
         nearest[outside] = shapely.get_coordinates(lines)[::2]
         return nearest
 
+    @cached_property
+    def _holes(self) -> Geometry:
+        return shapely.difference(self._frame, self._shape)
+
     def clip(self, a: Point, b: Point) -> list[tuple[Point, Point]]:
+        line = shapely.linestrings([a, b])
+        parts = line.difference(self._holes) if self._is_endless else line.intersection(self._shape)
         spans = []
-        for part in shapely.get_parts(shapely.intersection(self.shape, shapely.linestrings([a, b]))):
+        for part in shapely.get_parts(parts):
             if part.length > _ROUNDING_M:
                 ends = sorted(part.coords, key=lambda p: math.dist(a, p))
                 spans.append((ends[0], ends[-1]))
@@ -85,52 +104,58 @@ class Zones:
     """From the zones outward: `solid`, `forbidden` (the clearance), `too_close`, `off_road`, then `road`."""
 
     def __init__(self, area: Area) -> None:
-        self._world = shapely.box(-_HORIZON_M, -_HORIZON_M, _HORIZON_M, _HORIZON_M)
-        self._boundary = _merged([area.boundary])[0] if area.boundary else None
-        self._keep_out = _merged(area.keep_out)
-        self._no_transmit = shapely.union_all(_merged(area.no_transmit) or [shapely.Polygon()])
+        self._boundary = _merged([area.boundary]) if area.boundary else None
+        self._keep_out, self._no_transmit = _merged(area.keep_out), _merged(area.no_transmit)
         self._clearance_m = area.clearance_m
+        # Shapes are cut from a snug frame. Beside a vast one, GEOS loses small zones to rounding.
+        corners = np.concatenate([p for p in (area.boundary, *area.keep_out, *area.no_transmit) if p])
+        pad_m = 2 * area.clearance_m + 1
+        self._frame = shapely.box(*(corners.min(axis=0) - pad_m), *(corners.max(axis=0) + pad_m))
+        self._horizon = (-_HORIZON_M, -_HORIZON_M, _HORIZON_M, _HORIZON_M)
+        self._limits: _Bounds = self._frame.bounds if area.boundary else self._horizon
         self._regions: dict[tuple[bool, int | None], Region] = {}
         self._island_of: dict[Point, int] = {}
 
-    def _blocked(self, by_m: float, *, bevel: bool = False) -> Geometry:
-        grow = _bevelled if bevel else _rounded
-        # Zones that share an edge are merged first, or the seam between them would be a way through.
-        parts = [grow(shapely.union_all(self._keep_out or [shapely.Polygon()]), by_m)]
+    def _barrier(self, by_m: float) -> Barrier:
+        shape = _rounded(self._keep_out, by_m)
         if self._boundary is not None:
-            parts.append(shapely.difference(self._world, grow(self._boundary, -by_m)))
-        return shapely.union_all(parts)
+            shape = shape.union(self._frame.difference(_rounded(self._boundary, -by_m)))
+        return Barrier(shape, self._limits)
 
     @cached_property
     def solid(self) -> Barrier:
-        return Barrier(self._blocked(-_TOUCH_M))
+        return self._barrier(-_TOUCH_M)
 
     @cached_property
     def forbidden(self) -> Barrier:
-        return Barrier(self._blocked(self._clearance_m - _TOUCH_M))
+        return self._barrier(self._clearance_m - _TOUCH_M)
 
     @cached_property
     def too_close(self) -> Barrier:
-        return Barrier(self._blocked(self._clearance_m + MARGIN_M / 2))
+        return self._barrier(self._clearance_m + MARGIN_M / 2)
 
     @cached_property
     def quiet(self) -> Barrier:
-        return Barrier(_rounded(self._no_transmit, -_TOUCH_M))
+        return Barrier(_rounded(self._no_transmit, -_TOUCH_M), self._horizon)
 
     @cached_property
     def road(self) -> Geometry:
         """Where paths run. They bend at its corners."""
-        return shapely.difference(self._world, self._blocked(self._clearance_m + MARGIN_M, bevel=True))
+        by_m = self._clearance_m + MARGIN_M
+        ground = self._frame if self._boundary is None else _bevelled(self._boundary, -by_m)
+        return ground.difference(_bevelled(self._keep_out, by_m))
 
     @cached_property
     def off_road(self) -> Barrier:
         """All but `road` and a thin verge, so that a line along the road's edge misses it."""
-        return Barrier(shapely.difference(self._world, _bevelled(self.road, 1e-3)))
+        return Barrier(self._frame.difference(_bevelled(self.road, 1e-3)), self._limits)
 
     def way_onto_road(self, p: Point) -> Point | None:
         """`p` if it is on the road, or else the nearest point that is, unless a zone lies between."""
         if self.off_road.misses(p, p):
             return p
+        if not self.solid.misses(p, p):
+            return None
         x, y = self.region(False, None).nearest(np.array([p], float))[0].tolist()
         barrier = self.forbidden if self.forbidden.misses(p, p) else self.solid
         return (x, y) if barrier.misses(p, (x, y)) else None
@@ -142,8 +167,8 @@ class Zones:
             if island is not None:
                 shape = shapely.get_geometry(shape, island) if island >= 0 else shapely.Polygon()
             if transmit:
-                shape = shapely.difference(shape, _bevelled(self._no_transmit, MARGIN_M))
-            self._regions[transmit, island] = Region(shape)
+                shape = shape.difference(_bevelled(self._no_transmit, MARGIN_M))
+            self._regions[transmit, island] = Region(shape, self._frame)
         return self._regions[transmit, island]
 
     def _island(self, dock: Point) -> int:

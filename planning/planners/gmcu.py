@@ -56,7 +56,7 @@ class Gmcu:
 
 
 def dmcu(charger: Friis, points: Floats, xy: Floats, z: Floats) -> Beam:
-    """The point and direction with the most coverage utility: the summed power of the sensors at `xy`, `z`."""
+    """The point and direction with the most utility: the summed power of the sensors at `xy`, `z`."""
     dx, dy = xy[:, 0] - points[:, :1], xy[:, 1] - points[:, 1:]
     ground = np.hypot(dx, dy)
     distance = np.hypot(ground, z)
@@ -150,7 +150,7 @@ def _tiles(job: Job, charger: Friis, grid_m: float) -> tuple[dict[_Tile, Indices
 def _candidates(job: Job, tile: _Tile, grid_m: float, taken: list[Floats]) -> Floats:
     """The tile's unused grid points at which some robot may stop and transmit."""
     steps = np.indices((_TILE, _TILE)).reshape(2, -1).T + np.multiply(tile, _TILE)
-    points: Floats = (steps * grid_m).round(3)
+    points = np.asarray(steps * grid_m, float).round(3)
     usable: Mask = np.zeros(len(points), bool)
     for robot in job.site.robots:
         usable[~usable] = job.site.area.free_space.allows(points[~usable], transmit=True, dock=robot.dock)

@@ -78,7 +78,7 @@ def share_among_fleet(job: Job, stops: Sequence[Stop]) -> dict[Robot, list[Stop]
 
 
 def _arcs(robots: Sequence[Robot], work_j: Floats, to_dock_m: Floats) -> Indices:
-    """The robot for each stop of a tour: of several ways to cut it, the one with stops nearest their docks."""
+    """The robot for each stop of a tour: of several cuts, the one with stops nearest their docks."""
     along = (np.cumsum(work_j) - work_j / 2) / work_j.sum()
     order = np.argsort(to_dock_m.argmin(axis=1), kind="stable")
     usable_j = np.array([robots[i].usable_j for i in order])
