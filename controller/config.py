@@ -1,11 +1,12 @@
 """Everything that a site file says, checked and ready to use."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from controller.core.settings import Settings
 from drivers.addresses import Broker, LinkAddress
 from drivers.reports import Cell
+from planning.registry import PLANNERS, POLICIES
 from planning.site import Site
 from sim_backend.truth import Truth
 
@@ -20,3 +21,14 @@ class Config:
     links: Mapping[str, LinkAddress] = field(default_factory=dict)
     cell: Cell = field(default_factory=Cell)
     truth: Truth = field(default_factory=Truth)
+
+    def using(self, *, planner: str | None = None, policy: str | None = None) -> "Config":
+        """The same with another planner or policy. Options stay only with the one that they were given for."""
+        control, model = self.control, self.site.charger.model
+        if planner:
+            PLANNERS.check(planner, model)
+            control = replace(control, planner=planner, planner_options=control.options_for_planner(planner))
+        if policy:
+            POLICIES.check(policy, model)
+            control = replace(control, policy=policy, policy_options=control.options_for_policy(policy))
+        return replace(self, control=control)

@@ -4,8 +4,8 @@ import sys
 
 import typer
 
-from controller.cli import init, plan
-from planning.errors import InputError
+from controller.cli import init, plan, remote, serve, simulate
+from planning.errors import InputError, JobError
 
 app = typer.Typer(
     help="Keep a wireless rechargeable sensor network alive.\n\nExample: wattrover demo",
@@ -14,8 +14,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
+app.command()(serve.demo)
 app.command()(init.init)
 app.command()(plan.plan)
+app.command()(simulate.simulate)
+app.command()(serve.run)
+app.command()(serve.emulate)
+# A negative coordinate looks like an option.
+app.command(context_settings={"ignore_unknown_options": True})(remote.send)
+app.command()(remote.status)
 
 
 def main() -> None:
@@ -24,3 +31,6 @@ def main() -> None:
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
+    except JobError as error:
+        print(error, file=sys.stderr)
+        sys.exit(1)

@@ -15,7 +15,10 @@ PolicyOption = Annotated[
 SeedOption = Annotated[int, typer.Option("--seed", min=0, help="One seed gives one result.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 BrokerOption = Annotated[
-    str | None, typer.Option("--broker", metavar="URL", help="mqtt://HOST:PORT, in place of the site's.")
+    str | None,
+    typer.Option(
+        "--broker", metavar="URL", envvar="WATTROVER_BROKER", help="mqtt://HOST:PORT, in place of the site's."
+    ),
 ]
 SpeedOption = Annotated[
     float, typer.Option("--speed", metavar="X", help="Simulated seconds for each real second.")

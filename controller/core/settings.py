@@ -16,12 +16,13 @@ class Settings:
     heartbeat_s: float = 0.5
     watchdog_s: float = 2.0
     manual_transmit_s: float = 300.0
+    planning_timeout_s: float = 600.0
 
     def __post_init__(self) -> None:
         require_between(0, 90, low_percent=self.low_percent)
         require_between(0.02, 20, heartbeat_s=self.heartbeat_s)
         require_between(2 * self.heartbeat_s, 60, watchdog_s=self.watchdog_s)
-        require_positive(manual_transmit_s=self.manual_transmit_s)
+        require_positive(manual_transmit_s=self.manual_transmit_s, planning_timeout_s=self.planning_timeout_s)
 
     def options_for_planner(self, name: str) -> dict[str, float | int | str | bool]:
         """The options belong to the planner that the site file names, not to one chosen later."""

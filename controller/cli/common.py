@@ -1,0 +1,37 @@
+"""What the commands that run a site do first."""
+
+import logging
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from planning.errors import InputError
+
+if TYPE_CHECKING:
+    from controller.config import Config
+
+
+def configure(
+    site: Path, *, planner: str | None = None, policy: str | None = None, broker: str | None = None
+) -> "Config":
+    """The site file, with what the command line overrides."""
+    from controller.files.site_file import load_config
+
+    config = load_config(site)
+    config = config.using(planner=planner, policy=policy)
+    return replace(config, broker=replace(config.broker, url=broker)) if broker else config
+
+
+def check_speed(speed: float) -> float:
+    if not (math.isfinite(speed) and 0.01 <= speed <= 100_000):
+        raise InputError(f"--speed is {speed:g} but must be from 0.01 to 100000.")
+    return speed
+
+
+def log_to_stderr() -> None:
+    logging.basicConfig(
+        level=logging.WARNING, format="%(asctime)s %(levelname)-7s %(message)s", datefmt="%H:%M:%S"
+    )
+    for package in ("controller", "drivers", "sim_backend"):
+        logging.getLogger(package).setLevel(logging.INFO)

@@ -1,0 +1,129 @@
+"""The control core. The daemon and `simulate` both drive this class, and nothing else decides."""
+
+import math
+
+import numpy as np
+
+from controller.core.alerts import Alerts, some
+from controller.core.desk import Desk, Mode
+from controller.core.dispatch import Dispatcher
+from controller.core.effects import Effect, Reply
+from controller.core.events import Event, PlanFinished, Reports, Shutdown
+from controller.core.fleet import Fleet
+from controller.core.network import Network
+from controller.core.settings import Settings
+from controller.core.status import SensorSummary, Status, robot_status
+from drivers.commands import Command, Request
+from drivers.robot import LinkEvent
+from planning.errors import InputError
+from planning.site import Site
+
+# Dispatch waits this long on the wall for the first reports, and then trusts the site file.
+FIRST_REPORTS_S = 3.0
+
+
+class Core:
+    """Call `handle` with each event, then `tick`; and `tick` again at `due_s`.
+
+    Times are seconds on any clock that never jumps. `pace` is how many of them pass in a second on the wall.
+    """
+
+    def __init__(
+        self, site: Site, settings: Settings, *, mode: Mode = "auto", seed: int = 0, pace: float = 1.0
+    ) -> None:
+        self._effects: list[Effect] = []
+        emit = self._effects.append
+        self.network = Network(site, settings.low_percent, 0.0)
+        self.alerts = Alerts(emit)
+        self.fleet = Fleet(self.network, self.alerts, emit)
+        self._dispatcher = Dispatcher(
+            self.network, self.fleet, settings, self.alerts, emit, seed=seed, start_s=FIRST_REPORTS_S * pace
+        )
+        self._desk = Desk(self.network, self.fleet, self._dispatcher, settings, mode)
+        self._settings = settings
+        self._unheard_s = settings.watchdog_s * pace
+        self._closing = False
+
+    @property
+    def mode(self) -> Mode:
+        return self._desk.mode
+
+    @property
+    def due_s(self) -> float:
+        return min(self.fleet.due_s, self._dispatcher.due_s if self._dispatching else math.inf)
+
+    @property
+    def _dispatching(self) -> bool:
+        return self.mode == "auto" and not self._closing
+
+    def handle(self, event: Event, now_s: float) -> list[Effect]:
+        match event:
+            case Reports():
+                self.network.take(event, now_s)
+                self._dispatcher.hear_reports(now_s)
+            case Request():
+                self._effects.append(self._answer(event, now_s))
+            case PlanFinished():
+                self._dispatcher.hear_plan(event, now_s)
+            case Shutdown():
+                self._closing = True
+                for member in self.fleet:
+                    self.fleet.stop(member, now_s)
+            case _:
+                self._hear_robot(event, now_s)
+        return self._take_effects()
+
+    def tick(self, now_s: float) -> list[Effect]:
+        self.fleet.tick(now_s)
+        if self._dispatching and now_s >= self._dispatcher.due_s:
+            self._dispatcher.decide(now_s)
+        return self._take_effects()
+
+    def status(self, now_s: float) -> Status:
+        network, sensors = self.network, self.network.site.sensors
+        energy_j = network.estimator.energy_j(now_s)
+        percent = 100 * energy_j / sensors.capacity_j
+        flat = [sensors.ids[i] for i in np.flatnonzero(energy_j <= 0)]
+        summary = SensorSummary(
+            count=len(sensors),
+            reporting=int(np.isfinite(network.estimator.heard_s).sum()),
+            low=int((energy_j <= network.low_j).sum()),
+            flat=len(flat),
+            mean_percent=round(float(percent.mean()), 1) if len(sensors) else 100.0,
+            lowest_percent=round(float(percent.min(initial=100.0)), 1),
+        )
+        why = {
+            "auto": self._dispatcher.why,
+            "manual": 'Automatic dispatch is paused until "resume".',
+            "estop": 'The emergency stop holds until "reset".',
+        }[self.mode]
+        alerts = self.alerts.active + ((f"Flat: {some(flat)}.",) if flat else ())
+        robots = tuple(robot_status(member) for member in self.fleet)
+        return Status(
+            self.mode, why, self._dispatcher.planner, self._settings.policy, alerts, summary, robots
+        )
+
+    def _answer(self, request: Request, now_s: float) -> Reply:
+        if request.command is None:
+            return Reply(request, False, request.error)
+        if self._closing and request.command != Command("estop"):
+            return Reply(request, False, "The controller is shutting down.")
+        try:
+            return Reply(request, True, self._desk.carry_out(request.command, now_s))
+        except InputError as error:
+            return Reply(request, False, str(error))
+
+    def _hear_robot(self, event: LinkEvent, now_s: float) -> None:
+        member = self.fleet[event.robot]
+        agent = member.agent
+        before = (agent.online, agent.idle, agent.halting)
+        agent.hear(event, now_s)
+        if agent.online and self.mode != "estop" and not self._closing:
+            self.fleet.guard_battery(member, now_s, self._unheard_s)
+        if before != (agent.online, agent.idle, agent.halting):
+            self._dispatcher.wake(now_s)
+
+    def _take_effects(self) -> list[Effect]:
+        effects = self._effects.copy()
+        self._effects.clear()
+        return effects

@@ -1,0 +1,143 @@
+"""Automatic dispatch: show the policy the situation, and carry out what it decides."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from controller.core.alerts import Alerts, some
+from controller.core.effects import Effect, Notice, StartPlanning
+from controller.core.events import PlanFinished
+from controller.core.fleet import Fleet, Member
+from controller.core.network import Network
+from controller.core.settings import Settings
+from planning.plan import transmits
+from planning.policy import Follow, Planned, PlanRound, Policy, RobotView, Situation
+from planning.registry import PLANNERS, POLICIES
+
+# Reports trickle in one by one on a real site, and a decision looks at every sensor.
+LEAST_GAP_S = 1.0
+RETRY_PLANNING_S = 30.0
+
+
+class Dispatcher:
+    def __init__(
+        self,
+        network: Network,
+        fleet: Fleet,
+        settings: Settings,
+        alerts: Alerts,
+        emit: Callable[[Effect], None],
+        *,
+        seed: int,
+        start_s: float,
+    ) -> None:
+        self.planner = settings.planner
+        self.why = "Waiting for the first reports."
+        self.due_s = self._not_before_s = start_s
+        self._network = network
+        self._fleet = fleet
+        self._settings = settings
+        self._alerts = alerts
+        self._emit = emit
+        self._seed = seed
+        self._ticket = 0
+        self._decided_s = -math.inf
+        self._planning = False
+        self._planned: Planned | None = None
+        self._policy = self._new_policy()
+        PLANNERS.check(self.planner, network.site.charger.model)
+
+    def wake(self, now_s: float) -> None:
+        self.due_s = max(min(self.due_s, now_s), self._not_before_s)
+
+    def hear_reports(self, now_s: float) -> None:
+        if self._decided_s == -math.inf and np.isfinite(self._network.estimator.heard_s).all():
+            self._not_before_s = now_s
+        self.wake(max(now_s, self._decided_s + LEAST_GAP_S))
+
+    def restart(self, now_s: float) -> None:
+        """Drop all that the policy intended, and any plan under way."""
+        self._policy = self._new_policy()
+        self._ticket += 1
+        self._planning, self._planned = False, None
+        self.due_s = self._not_before_s = now_s
+
+    def hear_plan(self, finished: PlanFinished, now_s: float) -> None:
+        if finished.ticket != self._ticket:
+            return
+        self._planning, self._planned = False, finished.planned
+        self._alerts.set("planner", finished.error and f"The planner {self.planner} failed: {finished.error}")
+        if finished.planned is None:
+            self.why = "Planning failed, and will be tried again."
+            self.due_s = self._not_before_s = now_s + RETRY_PLANNING_S
+            return
+        unserved = finished.planned.plan.unserved
+        text = (
+            f"The plan leaves {some(list(unserved))} short: {next(iter(unserved.values()))}"
+            if unserved
+            else None
+        )
+        self._alerts.set("unserved", text)
+        self.wake(now_s)
+
+    def decide(self, now_s: float) -> None:
+        members = [m for m in self._fleet if m.agent.online and m.automatic and now_s >= m.agent.rest_until_s]
+        if any(member.agent.halting for member in members):
+            # Its answer wakes the dispatcher, and says where the robot came to rest.
+            self.due_s = math.inf
+            return
+        network, planned, self._planned = self._network, self._planned, None
+        situation = Situation(
+            now_s=now_s,
+            site=network.site,
+            energy_j=network.estimator.energy_j(now_s),
+            drain_w=network.estimator.drain_w,
+            low_j=network.low_j,
+            urgent=network.urgent,
+            robots=tuple(_view(member, now_s) for member in members),
+            planning=self._planning,
+            planned=planned,
+        )
+        decision = self._policy.decide(situation)
+        self.why, self._decided_s = decision.why or self.why, now_s
+        rests_s = [m.agent.rest_until_s for m in self._fleet if m.agent.rest_until_s > now_s]
+        wake_s = math.inf if decision.wake_s is None else max(decision.wake_s, now_s + 1e-3)
+        self.due_s = min([wake_s, *rests_s])
+        overload = "The robots cannot keep up: sensors will run flat." if decision.overloaded else None
+        self._alerts.set("overload", overload)
+        network.start_waiting(decision.requested, now_s)
+        available = {member.agent.robot.id for member in members}
+        for order in decision.orders:
+            if isinstance(order, PlanRound):
+                self._start_planning(order, now_s)
+            elif order.robot in available:
+                self._follow(order, now_s)
+
+    def _follow(self, order: Follow, now_s: float) -> None:
+        if order.from_dock:
+            self._emit(Notice("info", f"Robot {order.robot} sets out. {self.why}"))
+        self._fleet.follow(order, now_s)
+
+    def _start_planning(self, order: PlanRound, now_s: float) -> None:
+        self._ticket += 1
+        self._planning = True
+        site = replace(
+            self._network.as_now(now_s), robots=tuple(self._fleet[name].agent.robot for name in order.robots)
+        )
+        planner = order.planner or self.planner
+        options = self._settings.options_for_planner(planner)
+        self._emit(StartPlanning(self._ticket, site, order.demand_j, planner, options, self._seed))
+
+    def _new_policy(self) -> Policy:
+        name = self._settings.policy
+        return POLICIES.create(
+            name, self._network.site.charger.model, self._settings.options_for_policy(name)
+        )
+
+
+def _view(member: Member, now_s: float) -> RobotView:
+    agent = member.agent
+    charging = agent.step is not None and transmits(agent.step)
+    return RobotView(agent.robot, agent.state_at(now_s), agent.steps, charging, agent.docked)

@@ -1,0 +1,53 @@
+"""What the core asks its surroundings to do."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from drivers.commands import Request
+from planning.plan import Step
+from planning.registry import Options
+from planning.site import Site
+from planning.values import Floats
+
+
+@dataclass(frozen=True)
+class Send:
+    robot: str
+    number: int
+    step: Step
+
+
+@dataclass(frozen=True)
+class Halt:
+    robot: str
+    number: int
+
+
+@dataclass(frozen=True, eq=False)
+class StartPlanning:
+    """Answer with `PlanFinished`. A newer request makes an older one void."""
+
+    ticket: int
+    site: Site
+    demand_j: Floats
+    planner: str
+    options: Options
+    seed: int
+
+
+@dataclass(frozen=True)
+class Reply:
+    """`text` is the reason for a refusal, or else what the command set going."""
+
+    request: Request
+    ok: bool
+    text: str
+
+
+@dataclass(frozen=True)
+class Notice:
+    level: Literal["info", "warning"]
+    text: str
+
+
+Effect = Send | Halt | StartPlanning | Reply | Notice

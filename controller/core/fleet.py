@@ -1,0 +1,134 @@
+"""The robots, who commands each, and the rule that none is left stranded."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
+
+from controller.core.agent import Agent
+from controller.core.alerts import Alerts
+from controller.core.effects import Effect, Notice
+from controller.core.manual import Manual, home_j, manual_steps
+from controller.core.network import Network
+from planning.errors import InputError
+from planning.evaluator import RobotState
+from planning.finishing import drivable
+from planning.plan import Dock, Step, transmits
+from planning.policies.orders import go_home
+from planning.policy import Follow
+
+
+@dataclass
+class Member:
+    """`errands` are an operator's `charge` commands. They go before the policy's orders."""
+
+    agent: Agent
+    manual: Manual | None = None
+    errands: deque[Follow] = field(default_factory=deque)
+    on_errand: bool = False
+
+    @property
+    def automatic(self) -> bool:
+        return self.manual is None and not self.on_errand
+
+
+class Fleet:
+    def __init__(self, network: Network, alerts: Alerts, emit: Callable[[Effect], None]) -> None:
+        self._network = network
+        self._emit = emit
+        self._members = {
+            robot.id: Member(Agent(robot, network, alerts, emit)) for robot in network.site.robots
+        }
+
+    def __iter__(self) -> Iterator[Member]:
+        return iter(self._members.values())
+
+    def __getitem__(self, name: str) -> Member:
+        return self._members.get(name) or self._members[self._network.site.robot(name).id]
+
+    @property
+    def due_s(self) -> float:
+        ends_s = [member.manual.transmit_until_s for member in self if member.manual]
+        return min((end_s for end_s in ends_s if end_s > -math.inf), default=math.inf)
+
+    def follow(self, order: Follow, now_s: float) -> None:
+        agent = self[order.robot].agent
+
+        def task(state: RobotState) -> Sequence[Step]:
+            return drivable(self._network.site, agent.robot, state, order.steps, from_dock=order.from_dock)
+
+        agent.assign(task, now_s)
+
+    def steer(self, member: Member, wish: Manual, now_s: float) -> None:
+        """Take a robot out of automatic dispatch. Raises InputError, and changes nothing, if it is unsafe."""
+        agent = member.agent
+
+        def task(state: RobotState) -> Sequence[Step]:
+            return manual_steps(self._network.site, agent.robot, agent.capabilities, wish, state, now_s)
+
+        task(agent.state_at(now_s))
+        self._forget(member)
+        member.manual = wish
+        agent.assign(task, now_s)
+
+    def send_on_errand(self, member: Member, errand: Follow, now_s: float) -> None:
+        if not member.on_errand:
+            self.stop(member, now_s)
+        member.errands.append(errand)
+        member.on_errand = True
+
+    def stop(self, member: Member, now_s: float) -> None:
+        self._forget(member)
+        member.agent.halt(now_s)
+
+    def tick(self, now_s: float) -> None:
+        for member in self:
+            agent, wish = member.agent, member.manual
+            if not agent.online:
+                self._forget(member)
+            elif wish and -math.inf < wish.transmit_until_s <= now_s:
+                self._end_transmission(member, wish, now_s)
+            elif wish and agent.idle and wish.target is not None:
+                member.manual = replace(wish, target=None, docking=False)
+            elif member.on_errand and agent.idle:
+                member.on_errand = bool(member.errands)
+                if member.errands:
+                    self.follow(member.errands.popleft(), now_s)
+                elif not wish:
+                    self.follow(go_home(agent.robot), now_s)
+                    member.on_errand = False
+
+    def guard_battery(self, member: Member, now_s: float, unheard_s: float) -> None:
+        """Plans keep the reserve, but a real robot may use more than its model, and an idle one uses some."""
+        agent, robot = member.agent, member.agent.robot
+        if agent.docked or agent.halting or now_s < agent.rest_until_s:
+            return
+        floor_j = robot.reserve_j + robot.idle_w * unheard_s if agent.idle else robot.reserve_j / 2
+        needed_j = home_j(self._network.site, robot, agent.state.xy) + floor_j
+        if agent.state.battery_j >= needed_j or math.isinf(needed_j):
+            return
+        steps = agent.steps
+        before_dock = list(takewhile(lambda step: not isinstance(step, Dock), steps))
+        if len(before_dock) < len(steps) and not any(transmits(step) for step in before_dock):
+            return
+        self._emit(Notice("warning", f"Robot {robot.id} returns to its dock, as its battery is low."))
+        self._forget(member)
+        wish = Manual(robot.max_speed_mps, robot.dock, docking=True)
+        site, able = self._network.site, agent.capabilities
+        agent.assign(lambda state: manual_steps(site, robot, able, wish, state, now_s), now_s)
+
+    def _end_transmission(self, member: Member, wish: Manual, now_s: float) -> None:
+        quiet = replace(wish, transmit_until_s=-math.inf)
+        self.stop(member, now_s)
+        self._emit(Notice("info", f"Robot {member.agent.robot.id} has transmitted for its longest time."))
+        with suppress(InputError):
+            self.steer(member, quiet, now_s)
+
+    def _forget(self, member: Member) -> None:
+        """A robot stays manual, but nothing that it was doing may come back with the next command."""
+        member.errands.clear()
+        member.on_errand = False
+        if member.manual:
+            member.manual = Manual(member.manual.speed_mps)

@@ -1,0 +1,1 @@
+"""The daemon: the station on real links and the wall clock."""

@@ -1,0 +1,61 @@
+"""The notice board: the site's status and each robot's state, as retained messages."""
+
+import json
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Any
+
+from controller.core.effects import Reply
+from controller.core.status import Status
+from drivers.topics import Topics
+from drivers.transports.mqtt import MqttConnection
+
+# With no controller, nothing is dispatched.
+LAST_WILL = json.dumps({"online": False, "mode": "manual"}).encode()
+
+
+def status_document(status: Status, backend: str) -> dict[str, Any]:
+    return {
+        "online": True,
+        "backend": backend,
+        **asdict(status),
+        "robots": [robot.id for robot in status.robots],
+    }
+
+
+def reply_document(reply: Reply) -> dict[str, Any]:
+    return {"ok": reply.ok, "id": reply.request.id, "message" if reply.ok else "error": reply.text}
+
+
+class Board:
+    def __init__(self, mqtt: MqttConnection, topics: Topics, backend: str) -> None:
+        self._mqtt = mqtt
+        self._topics = topics
+        self._backend = backend
+        self._shown: dict[str, dict[str, Any]] = {}
+
+    def forget(self) -> None:
+        """A broker that has been away may have lost what it retained, or published the last will."""
+        self._shown.clear()
+
+    def show(self, status: Status) -> None:
+        for robot in status.robots:
+            self._post(self._topics.state(robot.id), asdict(robot))
+        self._post(self._topics.status, status_document(status, self._backend))
+
+    def reply(self, reply: Reply) -> None:
+        self._mqtt.publish(self._topics.reply, json.dumps(reply_document(reply)).encode(), qos=1)
+
+    def sign_off(self, status: Status) -> None:
+        for robot in status.robots:
+            self._post(self._topics.state(robot.id), {**asdict(robot), "online": False, "doing": "offline"})
+        farewell = json.dumps({**status_document(status, self._backend), "online": False}).encode()
+        if receipt := self._mqtt.publish(self._topics.status, farewell, qos=1, retain=True):
+            with suppress(RuntimeError):
+                receipt.wait_for_publish(1.0)
+
+    def _post(self, topic: str, document: dict[str, Any]) -> None:
+        if document != self._shown.get(topic) and self._mqtt.publish(
+            topic, json.dumps(document).encode(), retain=True
+        ):
+            self._shown[topic] = document

@@ -1,0 +1,48 @@
+"""Put a daemon together with its broker and its backend, and run it until a signal comes."""
+
+import logging
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+
+from controller.config import Config
+from controller.daemon.loop import Daemon
+from drivers.transports.embedded_broker import embedded_broker
+from sim_backend.emulator import Emulator
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def stop_signals() -> Iterator[Callable[[], bool]]:
+    """Turn Ctrl-C, SIGTERM and a closed terminal into a question that a loop can ask."""
+    caught: list[int] = []
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    before = {number: signal.getsignal(number) for number in numbers}
+    for number, handler in before.items():
+        # Under nohup, a closed terminal is not meant to end the process.
+        if number in (signal.SIGINT, signal.SIGTERM) or handler is not signal.SIG_IGN:
+            signal.signal(number, lambda number, frame: caught.append(number))
+    try:
+        yield lambda: bool(caught)
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def daemon_for(
+    config: Config, *, backend: str, pace: float, manual: bool = False, seed: int = 0
+) -> Iterator[Daemon]:
+    with ExitStack() as stack:
+        if config.broker.url is None:
+            stack.enter_context(embedded_broker(config.broker.embedded_port))
+        if backend == "sim":
+            emulator = Emulator(config.site, config.truth, config.broker, config.links, pace=pace, seed=seed)
+            config = replace(config, links=stack.enter_context(emulator).links)
+        elif pace != 1:
+            log.warning("--speed %g is right only for emulated devices that run at the same speed.", pace)
+        kind = f"simulated devices at {pace:g}× speed" if backend == "sim" else "hardware"
+        log.info('Serving "%s" on %s. Ctrl-C stops the robots and exits.', config.site.name, kind)
+        yield Daemon(config, backend=backend, pace=pace, manual=manual, seed=seed)

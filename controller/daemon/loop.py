@@ -1,0 +1,197 @@
+"""The daemon's one loop. Other threads only put things in its inbox, so the core needs no lock.
+
+Heartbeats come from this loop too: if it hangs, they cease and the robots stop.
+"""
+
+import logging
+import math
+import queue
+import secrets
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from itertools import count
+
+from controller.config import Config
+from controller.core.effects import Notice, Reply, StartPlanning
+from controller.core.events import Shutdown
+from controller.core.status import Status
+from controller.daemon.board import LAST_WILL, Board
+from controller.daemon.intake import Intake
+from controller.daemon.worker import PlanningWorker
+from controller.station import Outward, Station
+from drivers.addresses import SerialAddress
+from drivers.commands import Command, Request, decode_request
+from drivers.topics import Topics
+from drivers.transports.mqtt import Message, MqttConnection
+from drivers.transports.serial_port import SerialPort
+
+log = logging.getLogger(__name__)
+
+TURN_S = 0.05
+SHOW_EVERY_S = 0.2
+STOP_CONFIRMATION_S = 2.0
+_URGENT, _NORMAL = 0, 1
+_ESTOP = Command("estop")
+
+
+class Daemon:
+    def __init__(
+        self, config: Config, *, backend: str, pace: float = 1.0, manual: bool = False, seed: int = 0
+    ) -> None:
+        self.config = config
+        self.backend = backend
+        self.station = Station(
+            config,
+            self._write,
+            self._act,
+            mode="manual" if manual else "auto",
+            seed=seed,
+            pace=pace,
+            token=secrets.randbits(16),
+            rehearsal=backend == "sim",
+        )
+        self.intake = Intake(config)
+        self._pace = pace
+        self._topics = Topics(config.site.name)
+        self._inbox: queue.PriorityQueue[tuple[int, int, Callable[[], None]]] = queue.PriorityQueue()
+        self._arrivals = count()
+        self._estop_arrival = -1
+        self._writers: dict[str, Callable[[bytes], object]] = {}
+        # Reports have a connection of their own, so that a flood of them is never ahead of a stop.
+        will = (self._topics.status, LAST_WILL)
+        self._control = MqttConnection(config.broker, will=will, on_change=partial(self._trouble, "broker"))
+        self._reports = MqttConnection(config.broker)
+        self._board = Board(self._control, self._topics, backend)
+        self._started = time.monotonic()
+        self._show_at = self._take_reports_at = -math.inf
+
+    @property
+    def now_s(self) -> float:
+        return (time.monotonic() - self._started) * self._pace
+
+    def run(
+        self, stopping: Callable[[], bool], watch: Callable[[Status], None] = lambda status: None
+    ) -> None:
+        """Serve until `stopping` holds. However this ends, the robots are stopped first."""
+        with ExitStack() as stack:
+            self._open(stack)
+            try:
+                while not stopping():
+                    self._turn()
+                    if time.monotonic() >= self._show_at:
+                        watch(self._show())
+            finally:
+                self._stop_robots()
+
+    def _open(self, stack: ExitStack) -> None:
+        self._worker = PlanningWorker(
+            lambda finished: self._post(lambda: self.station.handle(finished, self.now_s)),
+            self.config.control.planning_timeout_s,
+        )
+        stack.callback(self._worker.close)
+        for robot in (robot.id for robot in self.config.site.robots):
+            link = self.config.links.get(robot)
+            if isinstance(link, SerialAddress):
+                port = SerialPort(link, partial(self._heard, robot), partial(self._trouble, f"port {robot}"))
+                stack.callback(port.close)
+                self._writers[robot] = port.write
+            else:
+                self._control.subscribe(self._topics.up(robot), partial(self._heard_message, robot))
+                self._writers[robot] = partial(self._control.publish, self._topics.down(robot))
+        self._control.subscribe(self._topics.command, self._heard_command, qos=1)
+        self._reports.subscribe(self._topics.all_reports, self.intake.hear, qos=1)
+        for connection in (self._reports, self._control):
+            connection.start()
+            stack.callback(connection.close)
+            connection.ready.wait(0.5)
+
+    def _turn(self) -> None:
+        wait_s = min((self.station.due_s - self.now_s) / self._pace, TURN_S)
+        until = math.inf
+        try:
+            while time.monotonic() < until:
+                self._inbox.get(timeout=max(wait_s, 0.0))[2]()
+                wait_s, until = 0.0, min(until, time.monotonic() + TURN_S)
+        except queue.Empty:
+            pass
+        if time.monotonic() >= self._take_reports_at and (reports := self.intake.take()):
+            self._take_reports_at = time.monotonic() + TURN_S
+            self.station.handle(reports, self.now_s)
+        self.station.tick(self.now_s)
+
+    def _show(self) -> Status:
+        self._show_at = time.monotonic() + SHOW_EVERY_S
+        status = self.station.core.status(self.now_s)
+        self._board.show(status)
+        return status
+
+    def _stop_robots(self) -> None:
+        core = self.station.core
+        asked = [member.agent for member in core.fleet if member.agent.online]
+        self.station.handle(Shutdown(), self.now_s)
+        deadline = time.monotonic() + STOP_CONFIRMATION_S
+        while any(agent.halting for agent in asked) and time.monotonic() < deadline:
+            self._turn()
+        for agent in asked:
+            if agent.halting or not agent.online:
+                log.warning("Robot %s did not confirm the stop. Its watchdog must do it.", agent.robot.id)
+            else:
+                log.info("Robot %s has stopped, with its transmitter off.", agent.robot.id)
+        self._board.sign_off(core.status(self.now_s))
+
+    def _write(self, robot: str, data: bytes) -> None:
+        self._writers[robot](data)
+
+    def _act(self, effect: Outward) -> None:
+        match effect:
+            case StartPlanning():
+                self._worker.submit(effect)
+            case Reply(request, ok, text):
+                # The status goes first, so that whoever reads it after the reply sees the change.
+                if ok:
+                    self._show()
+                self._board.reply(effect)
+                log.info(
+                    "Command %r %s: %s", str(request.command or ""), "accepted" if ok else "refused", text
+                )
+            case Notice(level, text):
+                log.log(logging.WARNING if level == "warning" else logging.INFO, "%s", text)
+
+    # What follows runs on other threads.
+
+    def _post(self, work: Callable[[], None]) -> None:
+        self._inbox.put((_NORMAL, next(self._arrivals), work))
+
+    def _heard(self, robot: str, data: bytes) -> None:
+        self._post(lambda: self.station.receive(robot, data, self.now_s))
+
+    def _heard_message(self, robot: str, message: Message) -> None:
+        if not message.retained:
+            self._heard(robot, message.payload)
+
+    def _heard_command(self, message: Message) -> None:
+        if not message.payload:
+            return  # Someone has cleared a retained command.
+        request = decode_request(message.payload)
+        if message.retained and request.command != _ESTOP:
+            request = Request(None, request.id, "A retained command is not run: it may be from long ago.")
+        arrival = next(self._arrivals)
+        if request.command == _ESTOP:
+            self._estop_arrival = arrival
+
+        def handle() -> None:
+            # A `reset` that a stop has overtaken would otherwise release it.
+            overtaken = arrival < self._estop_arrival and request.command != _ESTOP
+            void = Request(None, request.id, "An emergency stop overtook this command.")
+            self.station.handle(void if overtaken else request, self.now_s)
+
+        self._inbox.put((_URGENT if request.command == _ESTOP else _NORMAL, arrival, handle))
+
+    def _trouble(self, key: str, problem: str | None) -> None:
+        def handle() -> None:
+            self.station.core.alerts.set(key, problem)
+            self._board.forget()
+
+        self._post(handle)

@@ -1,0 +1,80 @@
+"""The loop that takes the place of the daemon: no sockets, no waiting, and the same result every time."""
+
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+
+from controller.config import Config
+from controller.core.desk import Mode
+from controller.core.effects import Notice, Reply, StartPlanning
+from controller.core.events import Reports
+from controller.planning_job import answer
+from controller.simulation.outcome import Outcome, measure
+from controller.station import Outward, Station
+from drivers.commands import decode_request
+from planning.values import Floats, Indices
+from sim_backend.world import World
+
+# Heartbeats count wall time, of which there is none here. They run as they would under `run --speed 60`.
+PACE = 60.0
+
+
+class Simulation:
+    """Frames arrive, and plans are made, in no time."""
+
+    def __init__(self, config: Config, *, seed: int = 0, mode: Mode = "auto", pace: float = PACE) -> None:
+        self.notices: deque[tuple[float, Notice]] = deque(maxlen=1000)
+        self.world = World(config.site, config.truth, self._up, self._report, seed=seed, pace=pace)
+        self.station = Station(config, self._down, self._act, mode=mode, seed=seed, pace=pace)
+        self._in_flight: deque[Callable[[], None]] = deque()
+        self._replies: list[Reply] = []
+
+    @property
+    def now_s(self) -> float:
+        return self.world.now_s
+
+    def run(
+        self,
+        seconds: float,
+        until: Callable[[], bool] | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> Outcome:
+        """Run on for `seconds`, or to the first moment at which `until` holds."""
+        end_s = self.now_s + seconds
+        while self.now_s < end_s and not (until and until()):
+            self.world.advance(max(min(self.world.due_s, self.station.due_s, end_s), self.now_s))
+            self._settle()
+            if progress:
+                progress(self.now_s)
+        return measure(self.world, self.station.core.network)
+
+    def command(self, text: str) -> Reply:
+        """Give an operator's command, in words or JSON."""
+        self.station.handle(decode_request(text.encode()), self.now_s)
+        self._settle()
+        return self._replies.pop()
+
+    def _settle(self) -> None:
+        while True:
+            while self._in_flight:
+                self._in_flight.popleft()()
+            self.station.tick(self.now_s)
+            if not self._in_flight:
+                return
+
+    def _down(self, robot: str, data: bytes) -> None:
+        self._in_flight.append(partial(self.world.receive, robot, data))
+
+    def _up(self, robot: str, data: bytes) -> None:
+        self._in_flight.append(lambda: self.station.receive(robot, data, self.now_s))
+
+    def _report(self, who: Indices, energy_j: Floats) -> None:
+        self._in_flight.append(lambda: self.station.handle(Reports(who, energy_j), self.now_s))
+
+    def _act(self, effect: Outward) -> None:
+        if isinstance(effect, StartPlanning):
+            self._in_flight.append(lambda: self.station.handle(answer(effect), self.now_s))
+        elif isinstance(effect, Reply):
+            self._replies.append(effect)
+        else:
+            self.notices.append((self.now_s, effect))

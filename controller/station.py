@@ -1,0 +1,73 @@
+"""The core joined to a protocol session for each robot. Still no I/O: the daemon and `simulate` add theirs."""
+
+from collections.abc import Callable
+
+from controller.config import Config
+from controller.core.core import Core
+from controller.core.desk import Mode
+from controller.core.effects import Effect, Halt, Notice, Reply, Send, StartPlanning
+from controller.core.events import Event
+from drivers.protocol.host import HostSession
+from drivers.robot import Session, Timing
+
+Outward = StartPlanning | Reply | Notice
+
+
+class Station:
+    """Bytes for a robot leave through `write`, and every other effect through `act`."""
+
+    def __init__(
+        self,
+        config: Config,
+        write: Callable[[str, bytes], None],
+        act: Callable[[Outward], None],
+        *,
+        mode: Mode = "auto",
+        seed: int = 0,
+        pace: float = 1.0,
+        token: int = 1,
+        rehearsal: bool = False,
+    ) -> None:
+        site, settings = config.site, config.control
+        timing = Timing(settings.heartbeat_s, settings.watchdog_s, pace)
+        self.core = Core(site, settings, mode=mode, seed=seed, pace=pace)
+        self._sessions: dict[str, Session] = {
+            robot.id: HostSession(robot, site.sensors.index, timing, token, rehearsal)
+            for robot in site.robots
+        }
+        self._write = write
+        self._act = act
+
+    @property
+    def due_s(self) -> float:
+        return min(self.core.due_s, *(session.due_s for session in self._sessions.values()))
+
+    def handle(self, event: Event, now_s: float) -> None:
+        self._apply(self.core.handle(event, now_s), now_s)
+
+    def receive(self, robot: str, data: bytes, now_s: float) -> None:
+        for event in self._sessions[robot].receive(data, now_s):
+            self.handle(event, now_s)
+
+    def tick(self, now_s: float) -> None:
+        self._apply(self.core.tick(now_s), now_s)
+        for robot in self._sessions:
+            self._poll(robot, now_s)
+
+    def _poll(self, robot: str, now_s: float) -> None:
+        messages, events = self._sessions[robot].poll(now_s)
+        for message in messages:
+            self._write(robot, message)
+        for event in events:
+            self.handle(event, now_s)
+
+    def _apply(self, effects: list[Effect], now_s: float) -> None:
+        for effect in effects:
+            if isinstance(effect, Send):
+                self._sessions[effect.robot].send(effect.number, effect.step)
+            elif isinstance(effect, Halt):
+                # A stop goes out at once, not at the end of whatever else this turn brings.
+                self._sessions[effect.robot].halt(effect.number)
+                self._poll(effect.robot, now_s)
+            else:
+                self._act(effect)

@@ -1,0 +1,169 @@
+"""An operator's command, from words (`goto r1 3 4`) or JSON (`{"do": "goto", "robot": "r1", …}`)."""
+
+import json
+import math
+import shlex
+from dataclasses import dataclass
+from typing import Any
+
+from planning.errors import InputError, suggestion
+
+USAGE = {
+    "estop": "estop",
+    "reset": "reset",
+    "pause": "pause",
+    "resume": "resume",
+    "replan": "replan",
+    "planner": "planner NAME",
+    "charge": "charge SENSOR",
+    "goto": "goto ROBOT X Y [SPEED]",
+    "speed": "speed ROBOT MPS",
+    "antenna": "antenna ROBOT DEG",
+    "transmit": "transmit ROBOT on|off",
+    "dock": "dock ROBOT",
+}
+# The JSON keys of each command, in the order of its words. A `?` marks an optional one.
+_KEYS = {
+    "planner": ("name",),
+    "charge": ("sensor",),
+    "goto": ("robot", "x", "y", "speed_mps?"),
+    "speed": ("robot", "speed_mps"),
+    "antenna": ("robot", "antenna_deg"),
+    "transmit": ("robot", "on"),
+    "dock": ("robot",),
+}
+_SYNONYMS = {
+    "planner": "name",
+    "speed": "speed_mps",
+    "mps": "speed_mps",
+    "deg": "antenna_deg",
+    "transmit": "on",
+}
+_NUMBERS = ("x", "y", "speed_mps", "antenna_deg")
+MOST_COMMAND_BYTES = 4096
+
+CallerId = str | int | float | None
+
+
+@dataclass(frozen=True)
+class Command:
+    do: str
+    robot: str = ""
+    sensor: str = ""
+    name: str = ""
+    x: float = 0.0
+    y: float = 0.0
+    speed_mps: float | None = None
+    antenna_deg: float = 0.0
+    on: bool = False
+
+    def __str__(self) -> str:
+        values = [getattr(self, key.rstrip("?")) for key in _KEYS.get(self.do, ())]
+        words = [("on" if v else "off") if isinstance(v, bool) else str(v) for v in values if v is not None]
+        return shlex.join([self.do, *words])
+
+
+@dataclass(frozen=True)
+class Request:
+    """A command, or why the payload holds none, with the id that the reply must carry."""
+
+    command: Command | None
+    id: CallerId = None
+    error: str = ""
+
+
+def decode_request(payload: bytes) -> Request:
+    caller_id = None
+    try:
+        if len(payload) > MOST_COMMAND_BYTES:
+            raise InputError(f"The command has {len(payload)} bytes; the most is {MOST_COMMAND_BYTES}.")
+        text = payload.decode("utf-8-sig", errors="replace").strip()
+        if not text.startswith(("{", "[")):
+            return Request(from_words(_split(text)))
+        fields = _json_object(text)
+        given = fields.pop("id", None)
+        usable = isinstance(given, str | int) or (isinstance(given, float) and math.isfinite(given))
+        caller_id = given if usable else None
+        return Request(_from_fields(fields.pop("do", None), fields), caller_id)
+    except InputError as error:
+        return Request(None, caller_id, str(error))
+
+
+def encode_request(command: Command, caller_id: str) -> bytes:
+    keys = [key.rstrip("?") for key in _KEYS.get(command.do, ())]
+    return json.dumps(
+        {"do": command.do, **{key: getattr(command, key) for key in keys}, "id": caller_id}
+    ).encode()
+
+
+def from_words(words: list[str]) -> Command:
+    verb = _verb(words[0] if words else None)
+    keys = [key.rstrip("?") for key in _KEYS.get(verb, ())]
+    if len(words) - 1 > len(keys) and verb != "estop":
+        raise InputError(f"Too many words. Write: {USAGE[verb]}")
+    return _from_fields(verb, dict(zip(keys, words[1:], strict=False)))
+
+
+def _split(text: str) -> list[str]:
+    try:
+        return shlex.split(text)
+    except ValueError:
+        return text.split()
+
+
+def _json_object(text: str) -> dict[str, Any]:
+    try:
+        fields = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"The command is not valid JSON: {error}.") from error
+    if not isinstance(fields, dict):
+        raise InputError('A JSON command is an object, such as {"do": "pause"}.')
+    return fields
+
+
+def _verb(word: object) -> str:
+    if not isinstance(word, str):
+        raise InputError(f'No command is named (in JSON, by "do"). The commands: {", ".join(USAGE)}.')
+    if word.lower() not in USAGE:
+        hint = ' Did you mean "estop"?' if word.lower() in ("stop", "halt") else suggestion(word[:40], USAGE)
+        raise InputError(f'There is no command "{word[:40]}".{hint} The commands: {", ".join(USAGE)}.')
+    return word.lower()
+
+
+def _from_fields(word: object, given: dict[str, Any]) -> Command:
+    verb = _verb(word)
+    if verb == "estop":
+        # Nothing that comes with a stop may keep it from acting.
+        return Command(verb)
+    fields = {_SYNONYMS.get(key, key): value for key, value in given.items() if value is not None}
+    values: dict[str, Any] = {}
+    for marked in _KEYS.get(verb, ()):
+        key = marked.rstrip("?")
+        if key in fields:
+            values[key] = _value(key, fields.pop(key))
+        elif key == marked:
+            raise InputError(f'"{verb}" lacks {key}. Write: {USAGE[verb]}')
+    if fields:
+        known = [key.rstrip("?") for key in _KEYS.get(verb, ())]
+        raise InputError(
+            f'"{verb}" has no key "{next(iter(fields))[:40]}". Its keys: {", ".join(known) or "none"}.'
+        )
+    return Command(verb, **values)
+
+
+def _value(key: str, value: object) -> str | float | bool:
+    shown = json.dumps(value, ensure_ascii=False)[:40]
+    if key == "on":
+        if isinstance(value, bool) or str(value).lower() in ("on", "off"):
+            return value is True or str(value).lower() == "on"
+        raise InputError(f"{shown} must be on or off.")
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError(f"{key} is {shown} but must be {'a number' if key in _NUMBERS else 'text'}.")
+    if key not in _NUMBERS:
+        return str(value)
+    try:
+        if math.isfinite(number := float(value)):
+            return number
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"{key} is {shown} but must be a finite number.")

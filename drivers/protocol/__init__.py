@@ -1,0 +1,1 @@
+"""The robot protocol, as docs/robot-protocol.md describes it."""

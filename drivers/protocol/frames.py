@@ -1,0 +1,60 @@
+"""Framing: `$SESSION SEQ VERB ARGS…*CRC`, one frame to a line."""
+
+import re
+from binascii import crc_hqx
+from dataclasses import dataclass
+
+VERSION = 1
+MOST_DOWN_BYTES = 80
+MOST_UP_BYTES = 240
+SEQ_MODULUS = 65536
+
+_FRAME = re.compile(rb"\$((\d{1,5}) (\d{1,5}) ([a-z]+)((?: [!-#%-)+-~]+)*))\*([0-9A-F]{4})")
+_LINE_END = re.compile(rb"[\r\n]")
+
+
+@dataclass(frozen=True)
+class Frame:
+    session: int
+    seq: int
+    verb: str
+    args: tuple[str, ...] = ()
+
+    def encode(self) -> bytes:
+        body = " ".join((str(self.session), str(self.seq), self.verb, *self.args)).encode("ascii")
+        return b"$%s*%04X\n" % (body, crc_hqx(body, 0xFFFF))
+
+    def fields(self) -> dict[str, str]:
+        """The `key=value` arguments of a frame from the robot."""
+        return dict(arg.partition("=")[::2] for arg in self.args)
+
+
+def is_after(seq: int, other: int) -> bool:
+    """Whether `seq` is the later of two sequence numbers, which wrap."""
+    return 0 < (seq - other) % SEQ_MODULUS < SEQ_MODULUS // 2
+
+
+class FrameReader:
+    """Finds the whole, undamaged frames in a byte stream. A `$` always starts afresh."""
+
+    def __init__(self, most_bytes: int) -> None:
+        self._most_bytes = most_bytes
+        self._unfinished = b""
+
+    def feed(self, data: bytes) -> list[Frame]:
+        *lines, rest = _LINE_END.split(self._unfinished + data)
+        self._unfinished = self._from_last_start(rest)
+        frames = []
+        for line in lines:
+            match = _FRAME.fullmatch(self._from_last_start(line))
+            if match and crc_hqx(match[1], 0xFFFF) == int(match[6], 16):
+                frame = Frame(
+                    int(match[2]), int(match[3]), match[4].decode(), tuple(match[5].decode().split())
+                )
+                if frame.session < SEQ_MODULUS and frame.seq < SEQ_MODULUS:
+                    frames.append(frame)
+        return frames
+
+    def _from_last_start(self, line: bytes) -> bytes:
+        start = line.rfind(b"$")
+        return line[start:] if start >= 0 and len(line) - start <= self._most_bytes else b""

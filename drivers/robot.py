@@ -1,0 +1,79 @@
+"""What the controller and a robot say to each other, whatever the link."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from planning.plan import Step
+
+
+@dataclass(frozen=True)
+class Capabilities:
+    max_speed_mps: float
+    turns_antenna: bool = True
+    transmits_moving: bool = True
+
+
+@dataclass(frozen=True)
+class Connected:
+    """The robot has shaken hands, and holds no steps."""
+
+    robot: str
+    capabilities: Capabilities
+
+
+@dataclass(frozen=True)
+class Disconnected:
+    """Every step that the robot held is void."""
+
+    robot: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Telemetry:
+    """`done` is the number of the last step or halt that the robot has finished."""
+
+    robot: str
+    done: int
+    x: float
+    y: float
+    heading_deg: float
+    antenna_deg: float
+    transmitting: bool
+    battery_j: float
+    fault: str | None = None
+
+
+LinkEvent = Connected | Disconnected | Telemetry
+
+
+@dataclass(frozen=True)
+class Timing:
+    """`pace` is how many seconds of the caller's clock pass in a second on the wall."""
+
+    heartbeat_s: float = 0.5
+    watchdog_s: float = 2.0
+    pace: float = 1.0
+
+
+class Session(Protocol):
+    """The controller's end of one robot's link. It does no I/O: bytes and time are handed in."""
+
+    @property
+    def due_s(self) -> float:
+        """When `poll` next has something to do."""
+        ...
+
+    def send(self, number: int, step: Step) -> None:
+        """Queue a step. A `Charge` of no length only aims the antenna."""
+        ...
+
+    def halt(self, number: int) -> None:
+        """Stop the robot, cut RF and void all steps, ahead of anything queued."""
+        ...
+
+    def receive(self, data: bytes, now_s: float) -> list[LinkEvent]: ...
+
+    def poll(self, now_s: float) -> tuple[list[bytes], list[LinkEvent]]:
+        """The messages to write now, and what silence has shown."""
+        ...

@@ -1,0 +1,1 @@
+"""Ways to move bytes: MQTT, serial ports, ptys and the embedded broker."""

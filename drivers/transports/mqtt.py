@@ -1,0 +1,128 @@
+"""A connection to the broker that comes back by itself, with its subscriptions."""
+
+import logging
+import secrets
+import socket
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags, MQTTMessage, MQTTMessageInfo
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from drivers.addresses import Broker
+
+log = logging.getLogger(__name__)
+
+KEEPALIVE_S = 10
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    topic: str
+    payload: bytes
+    retained: bool
+
+
+Handler = Callable[[Message], None]
+
+
+class MqttConnection:
+    """Subscribe first, then `start`. Handlers run on the connection's own thread.
+
+    `on_change` hears None once the connection is up and subscribed, and otherwise what is wrong.
+    """
+
+    def __init__(
+        self,
+        broker: Broker,
+        *,
+        will: tuple[str, bytes] | None = None,
+        on_change: Callable[[str | None], None] = lambda problem: None,
+    ) -> None:
+        self.ready = threading.Event()
+        self.handler_errors = 0
+        self._host, self._port = broker.endpoint()
+        self._on_change = on_change
+        self._filters: list[tuple[str, int]] = []
+        self._client = client = Client(
+            CallbackAPIVersion.VERSION2, client_id=f"wattrover{secrets.token_hex(7)}"
+        )
+        client.reconnect_delay_set(1, 2)
+        client.on_socket_open = _send_without_delay
+        client.on_connect = self._on_connect
+        client.on_subscribe = self._on_subscribe
+        client.on_disconnect = self._on_disconnect
+        client.on_connect_fail = lambda *_: self._lost("does not answer")
+        if will:
+            client.will_set(*will, qos=1, retain=True)
+
+    def subscribe(self, topic_filter: str, handler: Handler, qos: int = 0) -> None:
+        def deliver(client: Client, userdata: Any, message: MQTTMessage) -> None:
+            try:
+                handler(Message(message.topic, bytes(message.payload), message.retain))
+            except Exception:  # paho would end its network thread.
+                self.handler_errors += 1
+                log.exception("A message for %s could not be handled.", topic_filter)
+
+        self._filters.append((topic_filter, qos))
+        self._client.message_callback_add(topic_filter, deliver)
+
+    def start(self) -> None:
+        self._client.connect_async(self._host, self._port, KEEPALIVE_S)
+        self._client.loop_start()
+
+    def publish(
+        self, topic: str, payload: bytes, *, qos: int = 0, retain: bool = False
+    ) -> MQTTMessageInfo | None:
+        """Dropped while the broker is away: what would have waited in a queue is stale when it returns."""
+        return self._client.publish(topic, payload, qos, retain) if self.ready.is_set() else None
+
+    def close(self) -> None:
+        self._on_change = lambda problem: None
+        connected = self._client.is_connected()
+        self._client.disconnect()
+        if connected:
+            self._client.loop_stop()
+
+    def _on_connect(
+        self, client: Client, userdata: Any, flags: ConnectFlags, reason: ReasonCode, _: Any
+    ) -> None:
+        if reason.is_failure:
+            self._lost(f"refuses the connection: {reason}")
+        elif self._filters:
+            client.subscribe(self._filters)
+        else:
+            self._found()
+
+    def _on_subscribe(
+        self, client: Client, userdata: Any, mid: int, reasons: list[ReasonCode], _: Any
+    ) -> None:
+        refused = [
+            name for (name, _), reason in zip(self._filters, reasons, strict=False) if reason.is_failure
+        ]
+        if refused:
+            self._lost(f"refuses a subscription to {refused[0]}")
+        else:
+            self._found()
+
+    def _on_disconnect(
+        self, client: Client, userdata: Any, flags: DisconnectFlags, reason: ReasonCode, _: Any
+    ) -> None:
+        if self.ready.is_set():
+            self._lost("has gone away")
+
+    def _found(self) -> None:
+        self.ready.set()
+        self._on_change(None)
+
+    def _lost(self, cause: str) -> None:
+        self.ready.clear()
+        self._on_change(f"The broker at {self._host}:{self._port} {cause}.")
+
+
+def _send_without_delay(client: Client, userdata: Any, sock: Any) -> None:
+    """Nagle's algorithm would hold a stop back for 40 ms."""
+    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -1,0 +1,250 @@
+"""The robot's end of the protocol in Python. The simulated robots run it, and so can a real one."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from drivers.protocol.frames import MOST_DOWN_BYTES, SEQ_MODULUS, VERSION, Frame, FrameReader, is_after
+from drivers.protocol.numbers import DEGREES, METRES, SECONDS, SPEED, WATCHDOG, WHOLE, Quantity
+from drivers.robot import Capabilities
+
+QUEUE_SIZE = 16
+
+_ARGUMENTS: dict[tuple[str, int], tuple[Quantity, ...]] = {
+    ("move", 3): (METRES, METRES, SPEED),
+    ("aim", 1): (DEGREES,),
+    ("tx on", 1): (SECONDS,),
+    ("tx on", 2): (SECONDS, WHOLE),
+    ("tx off", 0): (),
+    ("dwell", 1): (SECONDS,),
+    ("dock", 0): (),
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    x: float
+    y: float
+    heading_deg: float
+    antenna_deg: float
+    transmitting: bool
+    battery_j: float
+
+
+class Board(Protocol):
+    """The hardware. `drive`, `aim` and `dock` return at once, and `busy` holds until they are done."""
+
+    @property
+    def busy(self) -> bool: ...
+    @property
+    def lining_up(self) -> bool:
+        """Turning on the spot or slewing the antenna, during which RF pauses."""
+        ...
+
+    def drive(self, x: float, y: float, speed_mps: float) -> None: ...
+    def aim(self, antenna_deg: float) -> None: ...
+    def dock(self) -> None: ...
+    def halt(self) -> None: ...
+    def switch_rf(self, on: bool, target: int) -> None: ...
+    def read(self) -> Reading: ...
+    def take_fault(self) -> str | None:
+        """One word for what went wrong since the last call, if anything did."""
+        ...
+
+
+@dataclass(frozen=True)
+class _Step:
+    seq: int
+    verb: str
+    values: tuple[float, ...]
+
+
+class Twin:
+    """Call `receive` with what arrives, and `poll` after that, at `due_s`, and when the board is done.
+
+    `pace` is how many seconds of the caller's clock pass in a second on the wall. Only a `simulated` robot
+    answers a controller that runs its simulated backend.
+    """
+
+    def __init__(
+        self,
+        board: Board,
+        capabilities: Capabilities,
+        write: Callable[[bytes], None],
+        *,
+        pace: float = 1.0,
+        simulated: bool = False,
+    ) -> None:
+        self._board = board
+        self._capabilities = capabilities
+        self._write = write
+        self._pace = pace
+        self._greetings = ("hello", "rehearse") if simulated else ("hello",)
+        self._reader = FrameReader(MOST_DOWN_BYTES)
+        self._session = self._last_session = self._token = self._accepted = self._done = self._target = 0
+        self._queue: deque[_Step] = deque()
+        self._running: _Step | None = None
+        self._fault: str | None = None
+        self._watchdog_s = self._rf_left_s = self._polled_s = 0.0
+        self._watchdog_at_s = self._dwell_until_s = math.inf
+        self._rf_on = self._state_due = False
+
+    @property
+    def due_s(self) -> float:
+        rf_until_s = self._polled_s + self._rf_left_s if self._rf_on else math.inf
+        return min(self._watchdog_at_s, self._dwell_until_s, rf_until_s)
+
+    def receive(self, data: bytes, now_s: float) -> None:
+        self._check_timers(now_s)
+        for frame in self._reader.feed(data):
+            if frame.verb in self._greetings:
+                self._on_hello(frame, now_s)
+            elif self._session and frame.session == self._session:
+                self._on_frame(frame, now_s)
+            else:
+                if frame.verb == "stop":
+                    self._close()
+                self._state_due |= frame.verb != "rehearse"
+
+    def poll(self, now_s: float) -> None:
+        self._check_timers(now_s)
+        while True:
+            if fault := self._board.take_fault():
+                self._fail(fault)
+            if self._running and not self._board.busy and self._dwell_until_s == math.inf:
+                self._done, self._running, self._state_due = self._running.seq, None, True
+            if self._running or not self._queue:
+                break
+            self._running = self._queue.popleft()
+            self._start(self._running, now_s)
+        self._switch_rf(self._rf_left_s > 0 and not self._board.lining_up)
+        if self._state_due:
+            self._send_state()
+
+    def _check_timers(self, now_s: float) -> None:
+        if self._rf_on:
+            expired = now_s >= self._polled_s + self._rf_left_s
+            self._rf_left_s = 0.0 if expired else self._rf_left_s - (now_s - self._polled_s)
+        self._polled_s = now_s
+        if now_s >= self._dwell_until_s:
+            self._dwell_until_s = math.inf
+        if now_s >= self._watchdog_at_s:
+            self._close()
+            self._state_due = True
+
+    def _on_hello(self, frame: Frame, now_s: float) -> None:
+        try:
+            version, token, watchdog_s = (
+                kind.read(text) for kind, text in zip((WHOLE, WHOLE, WATCHDOG), frame.args, strict=True)
+            )
+        except ValueError:
+            return
+        if not self._session or token != self._token or version != VERSION:
+            self._close()
+            self._token, self._accepted, self._done, self._fault = int(token), 0, 0, None
+            if version == VERSION:
+                # The clock enters so that frames recorded before a reboot do not fit the new session.
+                session = (int(token) + int(now_s * 1000)) % (SEQ_MODULUS - 1) + 1
+                if session == self._last_session:
+                    session = session % (SEQ_MODULUS - 1) + 1
+                self._session = self._last_session = session
+                self._watchdog_s = watchdog_s * self._pace
+                self._watchdog_at_s = now_s + self._watchdog_s
+        able = self._capabilities
+        features = ["aim"] * able.turns_antenna + ["tx_moving"] * able.transmits_moving
+        self._send(
+            "ready",
+            f"version={VERSION}",
+            f"token={self._token}",
+            f"queue={QUEUE_SIZE}",
+            f"max_speed={SPEED.write(able.max_speed_mps)}",
+            f"can={','.join(features)}",
+        )
+
+    def _on_frame(self, frame: Frame, now_s: float) -> None:
+        if frame.verb == "ping":
+            self._watchdog_at_s = now_s + self._watchdog_s
+            self._state_due = True
+        elif frame.verb == "stop":
+            if is_after(frame.seq, self._accepted):
+                self._halt()
+                self._accepted = self._done = frame.seq
+                self._fault = None
+            self._state_due = True
+        else:
+            held = len(self._queue) + (self._running is not None)
+            if frame.seq == (self._accepted + 1) % SEQ_MODULUS and held < QUEUE_SIZE:
+                self._accepted = frame.seq
+                if not self._fault:
+                    self._enqueue(frame)
+            self._send("ack")
+
+    def _enqueue(self, frame: Frame) -> None:
+        verb, args = frame.verb, frame.args
+        if verb == "tx" and args:
+            verb, args = f"tx {args[0]}", args[1:]
+        try:
+            values = tuple(
+                kind.read(text) for kind, text in zip(_ARGUMENTS[verb, len(args)], args, strict=True)
+            )
+        except (KeyError, ValueError):
+            self._fail("bad_step")
+        else:
+            self._queue.append(_Step(frame.seq, verb, values))
+
+    def _start(self, step: _Step, now_s: float) -> None:
+        able = self._capabilities
+        if step.verb == "move":
+            if self._rf_left_s > 0 and not able.transmits_moving:
+                self._fail("unsupported")
+            else:
+                self._board.drive(step.values[0], step.values[1], min(step.values[2], able.max_speed_mps))
+        elif step.verb == "aim":
+            self._board.aim(step.values[0])
+        elif step.verb == "dwell":
+            self._dwell_until_s = now_s + step.values[0]
+        else:
+            self._switch_rf(False)
+            self._rf_left_s = step.values[0] if step.verb == "tx on" else 0.0
+            self._target = int(step.values[1]) if len(step.values) > 1 else 0
+            if step.verb == "dock":
+                self._board.dock()
+
+    def _switch_rf(self, on: bool) -> None:
+        if on != self._rf_on:
+            self._rf_on = on
+            self._board.switch_rf(on, self._target)
+
+    def _halt(self) -> None:
+        self._switch_rf(False)
+        self._board.halt()
+        self._queue.clear()
+        self._running, self._rf_left_s, self._dwell_until_s = None, 0.0, math.inf
+
+    def _fail(self, fault: str) -> None:
+        self._halt()
+        self._fault, self._state_due = fault, True
+
+    def _close(self) -> None:
+        self._halt()
+        self._session, self._watchdog_at_s = 0, math.inf
+
+    def _send(self, verb: str, *args: str) -> None:
+        self._write(Frame(self._session, self._accepted, verb, args).encode())
+
+    def _send_state(self) -> None:
+        self._state_due = False
+        now = self._board.read()
+        self._send(
+            "state",
+            f"done={self._done}",
+            f"x={now.x:.3f}",
+            f"y={now.y:.3f}",
+            f"heading={now.heading_deg % 360:.2f}",
+            f"antenna={now.antenna_deg % 360:.2f}",
+            f"tx={now.transmitting:d}",
+            f"battery={now.battery_j:.3f}",
+            *([f"fault={self._fault}"] if self._fault else []),
+        )

@@ -1,0 +1,171 @@
+"""Policy `rounds`: fill every sensor in one round, started early enough that none runs flat."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from planning.policies.orders import send_home
+from planning.policy import Decision, Follow, Planned, PlanRound, Situation
+from planning.values import Floats, Mask
+from planning.wording import duration
+
+# Shares of a sensor's capacity.
+WORTH_A_VISIT = 0.05
+WORTH_A_FIRST_ROUND = 0.1
+# A round is assumed to take this much longer than planned.
+SLACK = 1.25
+# A rescue helps only if few need one. Beyond that the fleet is too small, and detours make it worse.
+MOST_RESCUED_SHARE = 0.25
+SET_ASIDE_S = 3600.0
+
+
+class _Purpose(Enum):
+    FORECAST = auto()
+    ROUND = auto()
+    RESCUE = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class _Running:
+    purpose: _Purpose
+    planned: Planned
+    started_s: float
+    energy_j: Floats
+
+
+class Rounds:
+    """A forecast plan says how long the next round will take. It is made again when the drains change."""
+
+    def __init__(self) -> None:
+        self._asked = _Purpose.FORECAST
+        self._forecast: Planned | None = None
+        self._running: _Running | None = None
+        self._unfinished = True
+        self._rescue_after_s = -np.inf
+        self._aside_until_s = np.empty(0)
+        self._missed = np.empty(0, bool)
+
+    def decide(self, now: Situation) -> Decision:
+        if len(self._missed) != len(now.energy_j):
+            self._aside_until_s = np.full(len(now.energy_j), -np.inf)
+            self._missed = np.zeros(len(now.energy_j), bool)
+        if now.planned and self._asked is _Purpose.FORECAST:
+            self._forecast = now.planned
+        elif now.planned and (launch := self._launch(now, now.planned)):
+            return launch
+        if not now.robots:
+            return Decision(why="No robot is available.")
+        if now.planning:
+            return Decision(why="Planning the next round.")
+        if self._running and not all(view.idle for view in now.robots):
+            return self._supervise(now, self._running)
+        if self._running:
+            self._review(now, self._running)
+        return self._wait_or_start(now)
+
+    def _ask(self, now: Situation, purpose: _Purpose, demand_j: Floats, why: str) -> Decision:
+        self._asked = purpose
+        order = PlanRound(demand_j, tuple(view.robot.id for view in now.robots))
+        requested = [] if purpose is _Purpose.FORECAST else np.flatnonzero(demand_j).tolist()
+        return Decision((order,), why, requested)
+
+    def _watched(self, now: Situation) -> Mask:
+        return self._aside_until_s <= now.now_s
+
+    def _due(self, now: Situation) -> Mask:
+        """Sensors that are low, or that would be nearly flat by the end of a round that starts now."""
+        lead_s = SLACK * self._forecast.evaluation.duration_s if self._forecast else 0.0
+        due = now.urgent | (now.energy_j <= now.low_j) | (now.seconds_until(now.low_j / 3) <= lead_s)
+        return due & self._watched(now) & (now.demand_j > WORTH_A_VISIT * now.site.sensors.capacity_j)
+
+    def _wait_or_start(self, now: Situation) -> Decision:
+        capacity_j, watched = now.site.sensors.capacity_j, self._watched(now)
+        left_over = self._unfinished and (watched & (now.demand_j > WORTH_A_FIRST_ROUND * capacity_j)).any()
+        if left_over or self._due(now).any():
+            demand_j = np.where(now.demand_j > WORTH_A_VISIT * capacity_j, now.demand_j, 0)
+            return self._ask(now, _Purpose.ROUND, demand_j, "Planning the next round.")
+        self._unfinished = False
+        low_in_s = float(now.seconds_until(now.low_j)[watched].min(initial=np.inf))
+        if low_in_s > 1e9:
+            return Decision(send_home(now), "No sensor is seen to drain, so no round is due.")
+        demand_j = np.minimum(now.demand_j + now.drain_w * low_in_s, capacity_j)
+        if (
+            not self._forecast
+            or not 0.5 <= demand_j.sum() / max(self._forecast.demand_j.sum(), 1e-30) <= SLACK
+        ):
+            return self._ask(
+                now, _Purpose.FORECAST, demand_j, "Working out how long the next round will take."
+            )
+        spare_s = (
+            now.seconds_until(now.low_j / 3)[watched].min() - SLACK * self._forecast.evaluation.duration_s
+        )
+        wait_s = max(min(low_in_s, float(spare_s)), 0.0)
+        why = f"No sensor is due. The next round starts in about {duration(wait_s)}."
+        return Decision(send_home(now), why, wake_s=now.now_s + wait_s + 1)
+
+    def _launch(self, now: Situation, planned: Planned) -> Decision | None:
+        helped = planned.evaluation.received_j > 0.1 * planned.demand_j
+        due = self._due(now)
+        running = _Running(self._asked, planned, now.now_s, now.energy_j)
+        if running.purpose is _Purpose.ROUND:
+            if not (helped if self._unfinished else helped & due).any():
+                # No round can help those that called for one, so they must not call for the next at once.
+                self._aside_until_s[due] = now.now_s + SET_ASIDE_S
+                self._unfinished = False
+                return None
+            if (watch := self._supervise(now, running)).orders:
+                return watch
+        self._running, self._unfinished = running, running.purpose is _Purpose.RESCUE
+        if running.purpose is _Purpose.RESCUE:
+            self._rescue_after_s = now.now_s + 2 * planned.evaluation.duration_s
+        routes = {route.robot: route.steps for route in planned.plan.routes if route.steps}
+        orders = [Follow(robot, steps, from_dock=True) for robot, steps in routes.items()]
+        return Decision(tuple(orders), self._progress(now, running))
+
+    def _progress(self, now: Situation, running: _Running) -> str:
+        left_s = max(running.started_s + running.planned.evaluation.duration_s - now.now_s, 0)
+        count = int(np.count_nonzero(running.planned.demand_j))
+        sensors = f"{count} sensor{'s' * (count != 1)}"
+        if running.purpose is _Purpose.RESCUE:
+            return f"Topping up {sensors} that would not last until the round comes by."
+        return f"Charging {sensors} in a round that ends in about {duration(left_s)}."
+
+    def _supervise(self, now: Situation, running: _Running) -> Decision:
+        """Break off the round for sensors that would run flat before it reaches them."""
+        evaluation, elapsed_s = running.planned.evaluation, now.now_s - running.started_s
+        served_in_s = evaluation.served_at_s - elapsed_s
+        # Those that it has passed, or leaves out, have to last until the next one.
+        ahead = np.isfinite(served_in_s) & (served_in_s > -0.05 * evaluation.duration_s)
+        served_in_s = np.where(ahead, served_in_s, evaluation.duration_s - elapsed_s)
+        flat_in_s = now.seconds_until(0.0)
+        hopeless = (running.planned.demand_j > 0) & (evaluation.received_j == 0)
+        late = (flat_in_s < SLACK * served_in_s) & self._watched(now) & ~hopeless
+        overloaded = bool(late.sum() > max(MOST_RESCUED_SHARE * len(late), 1))
+        pressing = (late & (flat_in_s < 0.3 * evaluation.duration_s) & (served_in_s > flat_in_s * 0.9)).any()
+        if (
+            pressing
+            and not overloaded
+            and running.purpose is _Purpose.ROUND
+            and now.now_s > self._rescue_after_s
+        ):
+            demand_j = np.where(late, np.minimum(now.demand_j, 2 * now.drain_w * evaluation.duration_s), 0)
+            self._rescue_after_s = now.now_s + 0.05 * evaluation.duration_s
+            if demand_j.any():
+                return self._ask(
+                    now, _Purpose.RESCUE, demand_j, "Replanning for sensors that are about to run flat."
+                )
+        return Decision(why=self._progress(now, running), overloaded=overloaded)
+
+    def _review(self, now: Situation, running: _Running) -> None:
+        """A sensor that the round should have filled gets a second try, and after that a rest."""
+        planned = running.planned
+        gained_j = now.energy_j - running.energy_j + now.drain_w * (now.now_s - running.started_s)
+        promised_j = np.minimum(planned.evaluation.received_j, planned.demand_j)
+        missed = (promised_j > 0) & (gained_j < 0.1 * promised_j)
+        self._aside_until_s[missed & self._missed] = now.now_s + max(
+            SET_ASIDE_S, planned.evaluation.duration_s
+        )
+        self._unfinished |= bool((missed & ~self._missed).any())
+        self._missed = np.where(promised_j > 0, missed, self._missed)
+        self._running = None

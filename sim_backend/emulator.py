@@ -1,0 +1,126 @@
+"""The simulated world on the wall clock, behind real ptys and a real broker."""
+
+import json
+import logging
+import queue
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Self
+
+from drivers.addresses import Broker, LinkAddress, MqttAddress, SerialAddress
+from drivers.topics import Topics
+from drivers.transports.mqtt import Message, MqttConnection
+from drivers.transports.pty_port import PtyPort
+from planning.site import Site
+from planning.values import Floats, Indices
+from sim_backend.truth import Truth
+from sim_backend.world import World
+
+log = logging.getLogger(__name__)
+
+# However fast time runs, reports are thinned to what a broker carries with ease.
+MOST_REPORTS_PER_S = 600.0
+
+
+class Emulator:
+    """A context manager. `links` says afterwards where a controller finds each robot.
+
+    With `name_ports`, a serial robot's pty takes the name that its link gives.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        truth: Truth,
+        broker: Broker,
+        links: Mapping[str, LinkAddress],
+        *,
+        pace: float = 1.0,
+        seed: int = 0,
+        name_ports: bool = False,
+    ) -> None:
+        self.links = {robot.id: links.get(robot.id, MqttAddress()) for robot in site.robots}
+        self.world = World(site, truth, self._write, self._report, seed=seed, pace=pace)
+        self._site = site
+        self._pace = pace
+        self._name_ports = name_ports
+        self._topics = Topics(site.name)
+        self._mqtt = MqttConnection(broker, on_change=self._on_broker)
+        self._writers: dict[str, Callable[[bytes], object]] = {}
+        self._inbox: queue.SimpleQueue[tuple[str, bytes] | None] = queue.SimpleQueue()
+        self._next_report_s = 0.0
+        self._problem: str | None = None
+        self._thread = threading.Thread(target=self._serve, name="emulator", daemon=True)
+
+    @property
+    def alive(self) -> bool:
+        return self._thread.is_alive()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            for robot, link in self.links.items():
+                if isinstance(link, SerialAddress):
+                    port = PtyPort(
+                        partial(self._heard, robot), Path(link.device) if self._name_ports else None
+                    )
+                    stack.callback(port.close)
+                    self._writers[robot] = port.write
+                    self.links[robot] = SerialAddress(port.device, link.baud)
+                else:
+                    self._mqtt.subscribe(self._topics.down(robot), partial(self._heard_message, robot))
+                    self._writers[robot] = partial(self._mqtt.publish, self._topics.up(robot))
+            self._mqtt.start()
+            stack.callback(self._mqtt.close)
+            self._mqtt.ready.wait(1.0)
+            self._thread.start()
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._inbox.put(None)
+        self._thread.join()
+        self._stack.close()
+
+    def _on_broker(self, problem: str | None) -> None:
+        if problem and problem != self._problem:
+            log.warning("%s The simulated devices keep trying.", problem)
+        self._problem = problem
+
+    def _heard(self, robot: str, data: bytes) -> None:
+        self._inbox.put((robot, data))
+
+    def _heard_message(self, robot: str, message: Message) -> None:
+        if not message.retained:
+            self._heard(robot, message.payload)
+
+    def _write(self, robot: str, data: bytes) -> None:
+        self._writers[robot](data)
+
+    def _report(self, who: Indices, energy_j: Floats) -> None:
+        if time.monotonic() < self._next_report_s:
+            return
+        self._next_report_s = time.monotonic() + len(who) / MOST_REPORTS_PER_S
+        for i, joules in zip(who.tolist(), energy_j.tolist(), strict=True):
+            payload = json.dumps({"energy_j": float(f"{joules:.7g}")}).encode()
+            self._mqtt.publish(self._topics.report(self._site.sensors.ids[i]), payload)
+
+    def _serve(self) -> None:
+        started = time.monotonic()
+
+        def now_s() -> float:
+            return (time.monotonic() - started) * self._pace
+
+        while True:
+            try:
+                heard = self._inbox.get(timeout=max((self.world.due_s - now_s()) / self._pace, 0.001))
+            except queue.Empty:
+                self.world.advance(now_s())
+                continue
+            if heard is None:
+                return
+            self.world.advance(now_s())
+            self.world.receive(*heard)

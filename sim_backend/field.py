@@ -1,0 +1,41 @@
+"""The simulated sensors' energy, with a ledger of where every joule went."""
+
+import numpy as np
+
+from planning.site import Sensors
+from planning.values import Floats
+
+# The network's life ends when more than this share of its sensors is flat.
+LIFETIME_SHARE = 0.15
+
+
+class Field:
+    def __init__(self, sensors: Sensors, drain_w: Floats) -> None:
+        self.capacity_j = sensors.capacity_j
+        self.energy_j = sensors.energy_j.copy()
+        self.drain_w = drain_w
+        self.stored_j = self.spilled_j = self.consumed_j = 0.0
+        self.flat_s = np.zeros(len(sensors))
+        self.lifetime_s: float | None = None
+        self.lowest_share = float(np.min(self.energy_j / self.capacity_j, initial=1.0))
+
+    def advance(self, from_s: float, to_s: float, received_j: Floats) -> None:
+        """Charge and drain together, each at a steady rate over the interval."""
+        seconds = to_s - from_s
+        wanted_j = self.drain_w * seconds
+        net_j = received_j - wanted_j
+        level_j = self.energy_j + net_j
+        spilled_j = float(np.maximum(level_j - self.capacity_j, 0).sum())
+        self.spilled_j += spilled_j
+        self.stored_j += float(received_j.sum()) - spilled_j
+        self.consumed_j += float(wanted_j.sum())
+        flat = np.flatnonzero(level_j <= 0)
+        if len(flat):
+            self.consumed_j += float(level_j[flat].sum())
+            alive_s = seconds * self.energy_j[flat] / np.maximum(-net_j[flat], 1e-300)
+            self.flat_s[flat] += seconds - alive_s
+            tolerated = int(LIFETIME_SHARE * len(level_j) + 1e-9)
+            if self.lifetime_s is None and len(flat) > tolerated:
+                self.lifetime_s = from_s + float(np.sort(alive_s)[tolerated])
+        self.energy_j = np.minimum(np.maximum(level_j, 0), self.capacity_j)
+        self.lowest_share = float((self.energy_j / self.capacity_j).min(initial=self.lowest_share))

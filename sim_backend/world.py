@@ -1,0 +1,90 @@
+"""The simulated world: robots that speak the real protocol, and sensors that drain and report."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from drivers.robot import Capabilities
+from firmware_stubs.twin import Twin
+from planning.site import Site
+from planning.values import Floats, Indices
+from sim_backend.body import Body
+from sim_backend.field import Field
+from sim_backend.truth import Truth
+
+
+class World:
+    """All that leaves it goes through `write` (robot id, bytes) and `report` (sensors, joules).
+
+    `pace` is how many of its seconds pass in a second on the wall, which is what watchdogs count.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        truth: Truth,
+        write: Callable[[str, bytes], None],
+        report: Callable[[Indices, Floats], None],
+        *,
+        seed: int = 0,
+        pace: float = 1.0,
+    ) -> None:
+        self.now_s = 0.0
+        self.field = Field(site.sensors, site.sensors.drain_w * truth.drain_factor)
+        self.bodies = {robot.id: Body(site, robot) for robot in site.robots}
+        self._twins = {
+            name: Twin(
+                body, Capabilities(body.robot.max_speed_mps), partial(write, name), pace=pace, simulated=True
+            )
+            for name, body in self.bodies.items()
+        }
+        self._truth = truth
+        self._report = report
+        self._random = np.random.default_rng(seed)
+        self._report_at_s = 0.0
+
+    @property
+    def due_s(self) -> float:
+        """When something next happens by itself."""
+        bodies_s = min(body.due_s for body in self.bodies.values())
+        return min(self._report_at_s, bodies_s, *(twin.due_s for twin in self._twins.values()))
+
+    def receive(self, robot: str, data: bytes) -> None:
+        twin = self._twins[robot]
+        twin.receive(data, self.now_s)
+        twin.poll(self.now_s)
+
+    def advance(self, to_s: float) -> None:
+        while True:
+            due_s = self.due_s
+            self._flow(min(due_s, to_s))
+            if due_s > to_s:
+                return
+            for twin in self._twins.values():
+                twin.poll(self.now_s)
+            if self.now_s >= self._report_at_s:
+                self._send_reports()
+
+    def _flow(self, to_s: float) -> None:
+        received_j = np.zeros(len(self.field.energy_j))
+        for body in self.bodies.values():
+            who, joules = body.advance(to_s)
+            if len(who):
+                received_j[who] += joules * self._truth.gain
+        if to_s > self.now_s:
+            self.field.advance(self.now_s, to_s, received_j)
+            self.now_s = to_s
+
+    def _send_reports(self) -> None:
+        """A flat sensor has no energy to report with."""
+        truth, field = self._truth, self.field
+        self._report_at_s += truth.report_s
+        who = np.flatnonzero(field.energy_j > 0)
+        if truth.report_loss_percent:
+            who = who[self._random.random(len(who)) >= truth.report_loss_percent / 100]
+        energy_j = field.energy_j[who]
+        if truth.report_noise_percent:
+            noise = self._random.normal(0, truth.report_noise_percent / 100, len(who))
+            energy_j = np.clip(energy_j + noise * field.capacity_j[who], 0, field.capacity_j[who])
+        self._report(who, energy_j)
