@@ -17,6 +17,7 @@ from controller.files.tables.table import Table
 from controller.files.text import write_bytes
 from controller.files.toml_file import FORMAT, MOST_NAME_CHARACTERS
 from drivers.reports import Cell
+from planning.chargers import Friis
 from planning.errors import InputError
 from planning.site import Sensors
 from planning.values import Floats
@@ -25,7 +26,7 @@ _CAPACITY_J = 1.0
 _START_PERCENT = 60.0
 _DRAIN_W = 5e-6
 _EMPTY_V, _FULL_V = 1.8, 3.3
-_RANGE_M = 4.0
+_CHARGER = Friis(alpha=0.002, beta_m=0.2316, range_m=4.0, draw_w=5.0, beam_deg=60.0)
 
 # Each column of the list that is written, and the columns of the user's list that give it.
 _GIVEN_BY = {
@@ -54,11 +55,11 @@ name = {name}  # MQTT topics begin with wattrover/<name>/
 [charger]
 # 3 W EIRP at 915 MHz: a sensor d metres away stores alpha / (d + beta_m)^2 watts.
 model = "friis"
-alpha = 0.002
-beta_m = 0.2316
+alpha = {charger.alpha}
+beta_m = {charger.beta_m}
 range_m = {range_m}  # nothing is stored beyond this
-beam_deg = 60.0
-draw_w = 5.0  # what transmitting takes from the robot's battery
+beam_deg = {charger.beam_deg}
+draw_w = {charger.draw_w}  # what transmitting takes from the robot's battery
 
 # Without an [area] the robot drives and transmits anywhere. Describe yours before a real robot moves.
 # [area]
@@ -89,6 +90,11 @@ class NewSite:
     sensors: Sensors
     sensor_list: Path
     assumed: tuple[str, ...]
+
+    @property
+    def duty(self) -> float:
+        """The share of its time that the robot must transmit, if it charges sensors one by one from below."""
+        return float((self.sensors.drain_w / _CHARGER.power_w(np.abs(self.sensors.z))).sum())
 
 
 def write_site(source: Path, target: Path, *, force: bool = False, encoding: str | None = None) -> NewSite:
@@ -182,9 +188,10 @@ def _site_text(
     east, north = (np.ceil(sensors.xy.max(axis=0)) + 2).tolist()
     return _TEMPLATE.format(
         format=FORMAT,
+        charger=_CHARGER,
         name=_quoted(re.sub(r"[^\w.-]+", "-", target.stem)[:MOST_NAME_CHARACTERS] or "site"),
         sensors="\n".join([*lines, *_cell_lines(sensors)]),
-        range_m=max(_RANGE_M, float(math.ceil(np.abs(sensors.z).max() + 0.1))),
+        range_m=max(_CHARGER.range_m, float(math.ceil(np.abs(sensors.z).max() + 0.1))),
         boundary=[[west, south], [east, south], [east, north], [west, north]],
         dock=[west + 1, south + 1],
     )

@@ -2,6 +2,7 @@
 
 from dataclasses import fields
 from pathlib import Path
+from typing import get_args
 
 from controller.files.toml_file import located, read_toml, refuse_unknown, topic_name
 from drivers.addresses import Broker
@@ -17,11 +18,11 @@ def load_address(path: Path) -> tuple[str, Broker]:
         table = raw.get("broker", {})
         if not isinstance(table, dict):
             raise InputError("it must be a table. Write [broker] on a line, and url = ... below it.")
-        refuse_unknown(table, [field.name for field in fields(Broker)])
-        try:
+        types = {field.name: get_args(field.type) or (field.type,) for field in fields(Broker)}
+        refuse_unknown(table, types)
+        if all(type(value) in types[key] for key, value in table.items()):
             return name, Broker(**table)
-        except (TypeError, AttributeError):
-            # Only this slow path pays for pydantic, which words the error.
-            from controller.files.schema import validated
+        # Only a value that is not plainly of its field's type pays for importing pydantic.
+        from controller.files.schema import validated
 
-            return name, validated(Broker, table)
+        return name, validated(Broker, table)

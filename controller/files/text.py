@@ -65,7 +65,13 @@ def _detect(path: Path, data: bytes) -> str:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     try:
         data.decode()
-    except UnicodeError:
+    except UnicodeDecodeError as error:
+        mended = data.decode(errors="replace")
+        if 2 * mended.count("\ufffd") < len(mended) - len(mended.encode("ascii", "ignore")):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}, line {line}: this UTF-8 text has a stray byte. Retype the line."
+            ) from None
         return _guess_code_page(path, data)
     return "utf-8"
 

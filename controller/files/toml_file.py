@@ -19,6 +19,7 @@ MOST_NAME_CHARACTERS = 128
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff]")
 _SYNTAX_HINTS = (
     (r"[“”„‘’]", "Use straight quotes."),  # noqa: RUF001
+    ("[\xa0\u200b]", "Retype the line: it holds a space that is not a plain one."),
     (r"=\s*-?\d+,\d+\s*(#|$)", "Write a decimal point, not a comma."),
     (r'"[^"]*\\', "Write a path with / or in single quotes."),
     (r"=\s*(True|False)\b", "Write true or false in lower case."),
@@ -85,7 +86,7 @@ def _lower_keys(value: Any) -> Any:
 
 def check_format(found: object, known: int) -> None:
     if type(found) is not int or found < 1:
-        raise InputError(f"format is {found!r} but must be a whole number. Write {known}.")
+        raise InputError(f"format is {found!r} but must be a whole number, without quotes. Write {known}.")
     if found > known:
         raise InputError(
             f"it has format {found}, but this wattrover reads format {known}. Upgrade wattrover."

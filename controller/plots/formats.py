@@ -27,16 +27,5 @@ def distance(metres: float) -> str:
     return f"{metres:.1f} m" if metres < 1000 else f"{metres:,.0f} m"
 
 
-def duration(seconds: float) -> str:
-    """The two largest units, as in 2 h 5 min."""
-    if round(seconds) < 60:
-        return f"{seconds:.3g} s"
-    for small_s, ratio, large, small in ((1, 60, "min", "s"), (60, 60, "h", "min")):
-        whole, rest = divmod(round(seconds / small_s), ratio)
-        if whole < (60 if small == "s" else 48):
-            return f"{whole} {large} {rest} {small}"
-    return "{} d {} h".format(*divmod(round(seconds / 3600), 24))
-
-
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

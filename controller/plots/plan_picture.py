@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from itertools import cycle
+from itertools import cycle, product
 from pathlib import Path
 
 import matplotlib
@@ -11,20 +11,23 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon, Wedge
+from matplotlib.transforms import Bbox
 
 from controller.files.text import write_bytes
-from controller.plots.formats import counted, distance, duration, picture_format, quantity
+from controller.plots.formats import counted, distance, picture_format, quantity
 from planning.chargers import Friis
 from planning.evaluator import Evaluation
 from planning.plan import Charge, Move, Plan, Route, transmits, walk
 from planning.site import Area, Site
 from planning.values import Floats
+from planning.wording import duration
 
 # Okabe and Ito's palette, which stays distinct with any kind of colour blindness. Its orange means RF here.
 _ROUTE_COLOURS = ("#0072B2", "#CC79A7", "#009E73", "#56B4E9", "#D55E00", "#333333")
+_DASHES = ("solid", "dashed", "dotted")
 _RF_COLOUR = "#E69F00"
 _ALERT_COLOUR = "#D55E00"
-_MOST_LABELS = 64
+_MOST_LABELS = 80
 _MOST_ROBOTS_IN_LEGEND = 12
 _STYLE = {"text.parse_math": False, "font.size": 9, "svg.hashsalt": "wattrover"}
 
@@ -50,10 +53,10 @@ def draw_plan(site: Site, plan: Plan, evaluation: Evaluation) -> Figure:
 
     _draw_area(axes, site.area)
     _draw_beams(axes, site, plan)
-    colours = dict(zip((robot.id for robot in site.robots), cycle(_ROUTE_COLOURS), strict=False))
+    pens = dict(zip((r.id for r in site.robots), cycle(product(_DASHES, _ROUTE_COLOURS)), strict=False))
     for route in plan.routes:
-        _draw_route(axes, site, route, colours[route.robot], float(max(width_m, height_m)))
-    _draw_docks(axes, site, colours)
+        _draw_route(axes, site, route, *pens[route.robot], float(max(width_m, height_m)))
+    _draw_docks(axes, site, [colour for _, colour in pens.values()])
     _draw_sensors(figure, axes, site, plan)
 
     axes.set_title(
@@ -64,7 +67,7 @@ def draw_plan(site: Site, plan: Plan, evaluation: Evaluation) -> Figure:
         loc="left",
     )
     handles, labels = axes.get_legend_handles_labels()
-    entries = dict(zip(labels, handles, strict=True))
+    entries = dict(sorted(zip(labels, handles, strict=True), key=lambda entry: entry[0].startswith("route")))
     below = (0.5, -0.5 / figure.get_figheight())
     axes.legend(
         entries.values(), entries.keys(), loc="upper center", bbox_to_anchor=below, ncols=6, frameon=False
@@ -115,12 +118,12 @@ def _draw_beams(axes: Axes, site: Site, plan: Plan) -> None:
     # The more the beams overlap, the fainter each is, so that together they never hide the map.
     covered_m2 = len(beams) * np.radians(half_deg) * charger.range_m**2
     layers = covered_m2 / (np.ptp(axes.get_xlim()) * np.ptp(axes.get_ylim()))
-    alpha = float(np.clip(0.16 / layers, 0.01, 0.25))
+    alpha = float(np.clip(0.12 / layers, 0.01, 0.2))
     axes.add_collection(PatchCollection(beams, facecolor=_RF_COLOUR, linewidth=0, alpha=alpha, zorder=2))
     axes.fill([], [], color=_RF_COLOUR, alpha=0.25, linewidth=0, label="beam")
 
 
-def _draw_route(axes: Axes, site: Site, route: Route, colour: str, extent_m: float) -> None:
+def _draw_route(axes: Axes, site: Site, route: Route, dashes: str, colour: str, extent_m: float) -> None:
     steps = list(walk(site.robot(route.robot).dock, route.steps))
     moves = [(start, end, step.transmit) for start, step, end in steps if isinstance(step, Move)]
     crowded = len(site.sensors) > 1000
@@ -128,7 +131,14 @@ def _draw_route(axes: Axes, site: Site, route: Route, colour: str, extent_m: flo
         legs = np.array([(start, end) for start, end, _ in moves])
         label = f"route of {route.robot}" if len(site.robots) <= _MOST_ROBOTS_IN_LEGEND else None
         axes.add_collection(
-            LineCollection(list(legs), color=colour, linewidth=0.5 if crowded else 1.2, label=label, zorder=4)
+            LineCollection(
+                list(legs),
+                color=colour,
+                linestyle=dashes,
+                linewidth=0.5 if crowded else 1.2,
+                label=label,
+                zorder=4,
+            )
         )
         _draw_arrows(axes, legs, colour, extent_m)
     if live := [(start, end) for start, end, transmit in moves if transmit]:
@@ -165,15 +175,15 @@ def _draw_arrows(axes: Axes, legs: Floats, colour: str, extent_m: float) -> None
         )
 
 
-def _draw_docks(axes: Axes, site: Site, colours: dict[str, str]) -> None:
+def _draw_docks(axes: Axes, site: Site, colours: list[str]) -> None:
     x, y = np.transpose([robot.dock for robot in site.robots])
-    axes.scatter(x, y, s=110, marker="s", c=list(colours.values()), edgecolors="black", zorder=6)
+    axes.scatter(x, y, s=110, marker="s", c=colours, edgecolors="black", zorder=6)
     axes.scatter([], [], s=60, marker="s", color="white", edgecolors="black", label="dock")
 
 
 def _draw_sensors(figure: Figure, axes: Axes, site: Site, plan: Plan) -> None:
     sensors = site.sensors
-    size = float(np.clip(6000 / len(sensors), 4, 60))
+    size = float(np.clip(9000 / len(sensors), 4, 60))
     percent = 100 * sensors.energy_j / sensors.capacity_j
     # Where sensors stand above one another, the emptiest is the one to show.
     order = np.argsort(-percent)
@@ -209,8 +219,19 @@ def _draw_sensors(figure: Figure, axes: Axes, site: Site, plan: Plan) -> None:
             zorder=7,
         )
     if len(sensors) <= _MOST_LABELS:
-        for name, (east, north) in zip(sensors.ids, sensors.xy, strict=True):
-            text = name if len(name) <= 14 else f"…{name[-11:]}"
-            axes.annotate(
-                text, (east, north), xytext=(5, 4), textcoords="offset points", fontsize=7, zorder=8
-            )
+        _label_sensors(axes, site, figure.dpi / 72)
+
+
+def _label_sensors(axes: Axes, site: Site, pixels_per_point: float) -> None:
+    """Each id goes to the first free corner of its dot, and is left out where there is none."""
+    dots = axes.transData.transform(site.sensors.xy) / pixels_per_point
+    taken = [Bbox.from_bounds(x - 3, y - 3, 6, 6) for x, y in dots]
+    for name, (east, north), (x, y) in zip(site.sensors.ids, site.sensors.xy, dots, strict=True):
+        text = name if len(name) <= 14 else f"…{name[-11:]}"
+        width = 4.5 * len(text)
+        for dy, dx in product((3.5, -10.5), (4, -4 - width)):
+            box = Bbox.from_bounds(x + dx, y + dy, width, 7)
+            if not box.count_overlaps(taken):
+                axes.annotate(text, (east, north), (dx, dy + 1), textcoords="offset points", size=7, zorder=8)
+                taken.append(box)
+                break

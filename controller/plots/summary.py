@@ -6,10 +6,11 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from controller.plots.formats import counted, distance, duration, quantity
+from controller.plots.formats import counted, distance, quantity
 from planning.evaluator import Evaluation, evaluate
 from planning.plan import Charge, Dock, Plan, walk
 from planning.site import Site
+from planning.wording import duration
 
 _MOST_IDS = 12
 _MOST_REASONS = 20
@@ -25,7 +26,7 @@ def print_summary(site: Site, plan: Plan, evaluation: Evaluation) -> None:
     )
     console.print(
         f"The round takes {duration(evaluation.duration_s)} and {quantity(evaluation.robot_j, 'J')}."
-        f" Sensors store {quantity(evaluation.stored_j, 'J')}"
+        f"\nSensors store {quantity(evaluation.stored_j, 'J')}"
         f" of the {quantity(float(site.sensors.demand_j.sum()), 'J')} that they lack."
     )
     if any(route.steps for route in plan.routes):

@@ -25,11 +25,16 @@ Row = tuple[str, list[str]]
 
 @dataclass(frozen=True)
 class Grid:
-    """One way to read a file. `usual_marks` are the decimal marks to assume where no number proves one."""
+    """One way to read a file.
+
+    `usual_marks` are the decimal marks to assume where no number proves one. `spaced` cells cannot be empty.
+    A `sheet` has real cells, which no stray separator can shift.
+    """
 
     rows: Callable[[], Iterator[Row]]
     usual_marks: str = "."
     spaced: bool = False
+    sheet: bool = False
 
 
 def read_grids(path: Path, encoding: str | None) -> list[Grid]:
@@ -89,7 +94,11 @@ def _sheets(path: Path, data: bytes) -> list[Grid]:
         if unpacked <= MOST_UNPACKED_MB * 10**6:
             with warnings.catch_warnings(action="ignore"):
                 book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            return [Grid(partial(rows, sheet)) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            return [
+                Grid(partial(rows, sheet), sheet=True)
+                for sheet in book.worksheets
+                if sheet.sheet_state == "visible"
+            ]
     except Exception:
         raise broken from None
     raise InputError(

@@ -27,15 +27,15 @@ def _last_mark(digits: str) -> str:
     return digits.rstrip("0123456789")[-1:]
 
 
-def decimal_marks(cells: Iterable[str], usual: str) -> set[str]:
-    """The marks that some cell proves decimal, as 0,5 does and 1,234 does not; else the `usual` ones."""
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that some cell proves decimal, as 0,5 does and 1,234 does not."""
     marks = set()
     for cell in cells:
         parts = _split(cell)
         mark = _last_mark(parts[2]) if parts else ""
         if parts and mark and (parts[3] or not _GROUPED[mark].fullmatch(parts[2])):
             marks.add(mark)
-    return marks or set(usual)
+    return marks
 
 
 def parse_number(cell: str, marks: set[str]) -> tuple[float, str]:

@@ -17,6 +17,7 @@ from planning.values import Floats, Mask
 MOST_ROWS = 200_000
 MOST_TITLE_ROWS = 30
 
+_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean")
 _INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF]) | {0xA0: " "}
 
 
@@ -50,7 +51,7 @@ class Table:
 
 def read_table(path: Path, layout: Layout, encoding: str | None = None) -> Table:
     grid, (label, headings), body = _find_header(path, read_grids(path, encoding), layout)
-    rows = _data_rows(path, headings, body)
+    rows = _data_rows(path, grid, headings, body)
     columns = list(zip(*(cells for _, cells in rows), strict=True))
     with located(f"{path}, {label}"):
         matches = layout.match(headings, [next(filter(None, cells), "") for cells in columns])
@@ -58,15 +59,22 @@ def read_table(path: Path, layout: Layout, encoding: str | None = None) -> Table
             raise InputError(f"the header needs {_needs(layout)}, in known units. Rename its columns.")
     labels = [label for label, _ in rows]
     numeric = {name: match for name, match in matches.items() if match.column.units}
-    marks = decimal_marks(
-        {cell for match in numeric.values() for cell in columns[match.index]}, grid.usual_marks
-    )
+    marks = _marks({name: set(columns[match.index]) for name, match in numeric.items()}, grid)
     return Table(
         path,
         labels,
         {name: columns[match.index] for name, match in matches.items() if name not in numeric},
-        {name: _numbers(path, labels, columns[m.index], m, marks) for name, m in numeric.items()},
+        {name: _numbers(path, labels, columns[m.index], m, marks[name]) for name, m in numeric.items()},
     )
+
+
+def _marks(columns: Mapping[str, set[str]], grid: Grid) -> dict[str, set[str]]:
+    """The marks that count as decimal in a number like 1.234: the one that its column proves, or the file."""
+    own = {name: decimal_marks(cells) for name, cells in columns.items()}
+    everywhere = set().union(*own.values())
+    if not everywhere:
+        return {name: set(grid.usual_marks) for name in columns}
+    return {name: marks if len(marks := own[name] or everywhere) == 1 else set() for name in columns}
 
 
 def _needs(layout: Layout) -> str:
@@ -76,9 +84,7 @@ def _needs(layout: Layout) -> str:
 def _filled(grid: Grid) -> Iterator[Row]:
     for label, cells in grid.rows():
         cells = [(cell if cell.isascii() else cell.translate(_INVISIBLE)).strip() for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
+        if any(cells):
             yield label, cells
 
 
@@ -86,13 +92,13 @@ def _is_remark(cells: Sequence[str]) -> bool:
     """A comment or a ruled line. "#7,1,2" is neither: it is a row with an id that will be refused."""
     if cells[0].startswith("#"):
         return cells[0] == "#" or not any(map(is_number, cells[1:]))
-    return not "".join(cells).strip("-=:+|")
+    return not "".join(cells).strip("-=:+|`")
 
 
 def _find_header(path: Path, grids: list[Grid], layout: Layout) -> tuple[Grid, Row, Iterator[Row]]:
     """The reading whose header fits its first row best; failing that, one that needs no header."""
     nearest: tuple[str, list[str]] | None = None
-    found = []
+    found: list[tuple[tuple[bool, bool], Grid, Row, Iterator[Row]]] = []
     for grid in grids:
         rows = _filled(grid)
         for label, cells in islice(rows, MOST_TITLE_ROWS):
@@ -101,12 +107,15 @@ def _find_header(path: Path, grids: list[Grid], layout: Layout) -> tuple[Grid, R
             if not lacking:
                 first = list(islice(rows, 1))
                 misfit = not first or len(first[0][1]) != len(cells)
-                found.append((grid.spaced, misfit, len(found), (grid, (label, cells), chain(first, rows))))
+                found.append(((grid.spaced, misfit), grid, (label, cells), chain(first, rows)))
                 break
             if len(lacking) < (len(nearest[1]) if nearest else min(map(len, layout.needs)) - 1):
                 nearest = label, lacking
+    if len(found) > 1 and grids[0].sheet:
+        places = " and ".join(label for _, _, (label, _), _ in found[:2])
+        raise InputError(f"{path}: {places} both begin such a table. Hide one of the sheets, or merge them.")
     if found:
-        return min(found)[-1]
+        return min(found, key=lambda reading: reading[0])[1:]
     if nearest:
         raise InputError(
             f"{path}, {nearest[0]}: the header has no column for {' or '.join(nearest[1])}."
@@ -125,27 +134,38 @@ def _headerless(grid: Grid, layout: Layout) -> Iterator[Row] | None:
         if sum(map(is_number, cells)) < max(sum(numeric), 1):
             continue
         # A fraction where text belongs shows other columns, such as "x y z" for "id x y".
-        fits = len(cells) == len(numeric) and all(
-            is_number(cell) if wanted else not (is_number(cell) and {".", ","} & set(cell))
-            for cell, wanted in zip(cells, numeric, strict=True)
+        fits = (
+            len(cells) >= len(numeric)
+            and not any(cells[len(numeric) :])
+            and all(
+                is_number(cell) if wanted else not (is_number(cell) and {".", ","} & set(cell))
+                for cell, wanted in zip(cells, numeric, strict=False)
+            )
         )
         return chain([(label, cells)], rows) if fits else None
     return None
 
 
-def _data_rows(path: Path, headings: list[str], body: Iterator[Row]) -> list[Row]:
+def _data_rows(path: Path, grid: Grid, headings: list[str], body: Iterator[Row]) -> list[Row]:
     rows: list[Row] = []
     for label, cells in body:
         if cells == headings or _is_remark(cells):
             continue
-        if len(cells) > len(headings):
+        if grid.spaced and len(cells) < len(headings):
+            raise InputError(
+                f"{path}, {label}: it has {len(cells)} of {len(headings)} cells, and spaces do not show which"
+                " are empty. Write - for an empty cell."
+            )
+        if any(cells[len(headings) :]) and not grid.sheet:
             raise InputError(
                 f"{path}, {label}: it has {len(cells)} cells but the table has {len(headings)} columns."
                 " Give each column a heading, and put quotes around a cell that holds the separator."
             )
         if len(rows) == MOST_ROWS:
             raise InputError(f"{path}: it has more than the limit of {MOST_ROWS:,} rows. Split the site.")
-        rows.append((label, cells + [""] * (len(headings) - len(cells))))
+        rows.append((label, cells[: len(headings)] + [""] * (len(headings) - len(cells))))
+    if rows and next(filter(None, rows[-1][1]), "").lower().rstrip(":") in _TOTALS:
+        rows.pop()
     if not rows:
         raise InputError(f"{path}: there are no rows below the header. Add some.")
     return rows

@@ -1,0 +1,53 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from controller.cli.init import init
+from controller.cli.plan import plan
+from controller.example import SITE_FILE
+from planning.errors import InputError
+
+
+def referee(shared, site, plan_path):
+    done = subprocess.run([sys.executable, shared / "referee.py", site, plan_path], capture_output=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return json.loads(done.stdout)
+
+
+def test_the_example_is_planned_written_and_drawn(tmp_path, capsys):
+    plan(SITE_FILE, output=tmp_path / "plan.json", plot=tmp_path / "plan.png")
+    assert "fills 24 of 24 sensors" in capsys.readouterr().out
+    assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
+    assert 60 < json.loads((tmp_path / "plan.json").read_text())["summary"]["duration_s"] / 200 < 120
+
+
+def test_an_unserved_sensor_is_named_with_its_reason(tmp_path, capsys):
+    (tmp_path / "list.csv").write_text("id,x,y,z\nnear,3,3,0\n[/high],3,3,9\n")
+    plan(SITE_FILE, sensors=tmp_path / "list.csv", time_limit=1, output=tmp_path / "plan.json")
+    reason = json.loads((tmp_path / "plan.json").read_text())["unserved_reasons"]["[/high]"]
+    assert f"[/high]: {reason}" in " ".join(capsys.readouterr().out.split())
+
+
+def test_wrong_flags_are_refused_before_any_planning(tmp_path):
+    for flags, message in [
+        ({"time_limit": float("nan")}, "--time-limit"),
+        ({"plot": tmp_path / "a.bmp"}, "no kind of picture"),
+        ({"output": tmp_path / "site.toml"}, "a plan is JSON"),
+        ({"planner": "visti"}, 'Did you mean "visit"'),
+    ]:
+        with pytest.raises(InputError, match=message):
+            plan(SITE_FILE, **flags)
+
+
+@pytest.mark.parametrize("name", ["intel_mote_locs.txt", "iotlab_grenoble.csv", "iotlab_strasbourg.csv"])
+def test_a_public_deployment_goes_from_init_to_a_plan_that_the_referee_accepts(shared, tmp_path, name):
+    init(shared / "data" / "deployments" / name, tmp_path / "lab.toml")
+    plan(tmp_path / "lab.toml", output=tmp_path / "plan.json")
+    ours, theirs = (
+        json.loads((tmp_path / "plan.json").read_text()),
+        referee(shared, tmp_path / "lab.toml", tmp_path / "plan.json"),
+    )
+    assert ours["unserved"] == []
+    assert ours["summary"] == pytest.approx({key: theirs[key] for key in ours["summary"]}, rel=0.005)
