@@ -39,5 +39,6 @@ def init(
         print(
             f"One robot may not keep up: charging sensors one by one takes {24 * site.duty:,.0f} h a day."
             "\nCheck drain_w, and that z counts from the robot's antenna, not from the floor."
+            '\nWhere sensors stand close together, planner = "gmcu" in [control] charges many at once.'
         )
     print(f"Next: wattrover plan {shlex.quote(str(output))} --plot plan.png")
