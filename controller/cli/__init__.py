@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that `send` starts at once."""
 
+import io
 import sys
 
 import typer
@@ -26,6 +27,8 @@ app.command()(remote.status)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Ids are any text, and a terminal may be ASCII.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="wattrover")
     except InputError as error:
