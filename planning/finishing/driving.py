@@ -138,7 +138,7 @@ class _Driver:
             whole_j = work.seconds * (self._site.charger.draw_w + self._robot.idle_w)
             return at_start_j / max(whole_j, at_start_j)
         low, high = 0.0, 1.0
-        for _ in range(20):
+        for _ in range(14):
             middle = (low + high) / 2
             low, high = (middle, high) if spare_j(middle) >= 0 else (low, middle)
         return low

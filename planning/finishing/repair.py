@@ -2,13 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from planning.chargers import Friis
-from planning.geometry.reach import aimed_charge, approaches, can_afford
+from planning.geometry.reach import aimed_charge, approaches, extra_trips_j
 from planning.plan import Charge, Move, Route, Step, walk
 from planning.planner import Job
 from planning.site import Robot
@@ -93,8 +93,7 @@ class _Repair:
             if self._missing_j[sensor] <= 1e-9 * self._job.demand_j[sensor]:
                 continue
             for legs in (legs_near[row], list(self._own_trip.values())):
-                options = sorted(self._options(row, legs), key=lambda option: option.cost_j)
-                if option := next(filter(self._is_affordable, options), None):
+                if option := self._cheapest(self._options(row, legs)):
                     self._take(option)
                     break
 
@@ -152,9 +151,17 @@ class _Repair:
             return 2 * distance(leg.foot(at), at)
         return distance(leg.start, at) + distance(at, leg.move.xy) - math.dist(leg.start, leg.move.xy)
 
-    def _is_affordable(self, option: _Option) -> bool:
-        stop = option.stop
-        return can_afford(self._site, stop.robot, stop.xy, stop.charge.seconds + option.seconds)
+    def _cheapest(self, options: Iterable[_Option]) -> _Option | None:
+        """Counting the returns to the dock, which are worked out only for options that can still win."""
+        best, best_j = None, math.inf
+        for option in sorted(options, key=lambda option: option.cost_j):
+            if option.cost_j >= best_j:
+                break
+            stop, seconds = option.stop, option.stop.charge.seconds + option.seconds
+            total_j = option.cost_j + extra_trips_j(self._site, stop.robot, stop.xy, seconds)
+            if total_j < best_j:
+                best, best_j = option, total_j
+        return best
 
     def _take(self, option: _Option) -> None:
         stop = option.stop

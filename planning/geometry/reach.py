@@ -2,16 +2,18 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from planning.chargers import Contact
 from planning.plan import Charge
 from planning.site import Robot, Site
+from planning.transfer import turn_deg
 from planning.values import Floats, Indices, Point
 
 # A step that needs more returns to the dock than this counts as beyond the robot's battery.
-MAX_TRIPS = 1000
+MAX_TRIPS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +59,18 @@ def aimed_charge(site: Site, at: Point, sensor: int, seconds: float) -> Charge:
     return Charge(seconds, round(math.degrees(math.atan2(y - at[1], x - at[0])), 2) % 360)
 
 
-def can_afford(site: Site, robot: Robot, at: Point, seconds: float) -> bool:
-    """Whether `robot` can get to `at` and transmit for so long, if need be over many trips."""
-    metres = site.area.free_space.distance(robot.dock, at)
-    if math.isinf(metres):
-        return False
-    spare_j = robot.usable_j - 2 * metres * robot.cruise_j_per_m
-    return seconds * (site.charger.draw_w + robot.idle_w) <= spare_j * MAX_TRIPS
+def extra_trips_j(site: Site, robot: Robot, at: Point, seconds: float) -> float:
+    """What `robot` spends on returns to its dock to transmit for so long at `at`; infinite if it cannot."""
+    way = site.area.free_space.path(robot.dock, at)
+    if way is None:
+        return math.inf
+    legs = np.diff([robot.dock, *way], axis=0)
+    round_trip_j = 2 * float(np.hypot(*legs.T).sum()) * robot.cruise_j_per_m
+    if robot.turn_deg_per_s:
+        headings = np.degrees(np.arctan2(legs[:, 1], legs[:, 0])).tolist()
+        turns_deg = 180 + sum(abs(turn_deg(a, b)) for a, b in pairwise(headings))
+        round_trip_j += 2 * turns_deg / robot.turn_deg_per_s * robot.idle_w
+    slew_j = 180 / robot.slew_deg_per_s * robot.idle_w if robot.slew_deg_per_s else 0.0
+    spare_j = robot.usable_j - round_trip_j - slew_j
+    work_j = seconds * (site.charger.draw_w + robot.idle_w)
+    return work_j // spare_j * round_trip_j if work_j < spare_j * MAX_TRIPS else math.inf

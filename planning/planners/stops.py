@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from planning.geometry.reach import can_afford
+from planning.geometry.reach import extra_trips_j
 from planning.plan import Charge, Dock, Move, Route, Step
 from planning.planner import Job
 from planning.site import Robot, Site
@@ -71,7 +71,7 @@ def share_among_fleet(job: Job, stops: Sequence[Stop]) -> dict[Robot, list[Stop]
         owners[tour] = _arcs(site.robots, work_j + 1e-9, to_dock_m[:, tour])
     for stop, owner, by_distance in zip(stops, owners, np.argsort(to_dock_m.T, kind="stable"), strict=True):
         for robot in (site.robots[i] for i in (owner, *by_distance)):
-            if can_afford(site, robot, stop.xy, stop.charge.seconds):
+            if np.isfinite(extra_trips_j(site, robot, stop.xy, stop.charge.seconds)):
                 shares[robot].append(stop)
                 break
     return shares
