@@ -114,11 +114,11 @@ class _Driver:
             way = self._way_to(start, self._state.xy)
             # What is left in the battery is used first, if it is worth the way there.
             share_now = 0.0 if way is None else self._share(self._after(self._state, way), work)
-            use_leftover = way is not None and share_now > (0.01 if not way else 0.5) * share
-            part, work = _cut(start, work, share_now if use_leftover else share)
-            if use_leftover:
-                done = self._try([*(way or []), part])
+            if way is not None and share_now > (0.5 if way else 0.01) * share:
+                part, work = _cut(start, work, share_now)
+                done = self._try([*way, part])
             else:
+                part, work = _cut(start, work, share)
                 done = self._try_after_docking([*way_out, part])
             if not done:
                 return

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from planning.values import Floats, Indices, Point
 
 _LEGS_TRIED = 6
 _INSIDE_RANGE_M = 2e-3
+# How far short of a sensor a robot may try to stop, as shares of the range.
+_STOPS_SHORT = np.linspace(0, 0.995, 9)
 
 
 @dataclass(eq=False)
@@ -92,10 +95,9 @@ class _Repair:
             sensor = int(self._short[row])
             if self._missing_j[sensor] <= 1e-9 * self._job.demand_j[sensor]:
                 continue
-            for legs in (legs_near[row], list(self._own_trip.values())):
-                if option := self._cheapest(self._options(row, legs)):
-                    self._take(option)
-                    break
+            option = self._cheapest(self._options(row, legs_near[row]))
+            if option := option or self._cheapest(self._last_resorts(row)):
+                self._take(option)
 
     def _legs_near(self) -> list[list[_Leg]]:
         """A few legs near each short sensor, found among evenly spaced points along all legs."""
@@ -114,36 +116,58 @@ class _Repair:
         _, nearest = tree.query(self._site.sensors.xy[self._short], ranks)
         return [[legs[i] for i in dict.fromkeys(row)] for row in owner[nearest].tolist()]
 
-    def _options(self, row: int, legs: Sequence[_Leg]) -> Iterator[_Option]:
-        site, sensor = self._site, int(self._short[row])
-        space, charger = site.area.free_space, site.charger
-
-        def option(stop: _Stop, watts: float, leg: _Leg | None = None, detour_m: float = 0.0) -> _Option:
-            seconds, robot = float(self._missing_j[sensor] / watts), stop.robot
-            cost_j = seconds * (charger.draw_w + robot.idle_w) + detour_m * robot.cruise_j_per_m
-            return _Option(cost_j, seconds, stop, leg)
-
-        def new_stop(leg: _Leg, at: Point) -> _Stop:
-            return _Stop(leg.robot, at, aimed_charge(site, at, sensor, 0.0))
-
+    def _options(self, row: int, legs: Iterable[_Leg]) -> Iterator[_Option]:
+        sensor = int(self._short[row])
         if sensor in self._best_stop:
-            yield option(self._best_stop[sensor], self._best_w[sensor])
-        x, y = site.sensors.xy[sensor].tolist()
+            yield self._option(sensor, self._best_stop[sensor], self._best_w[sensor])
+        x, y = self._site.sensors.xy[sensor].tolist()
         for leg in legs:
-            approach = self._approaches[leg.robot.id]
-            if approach.power_w[row]:
-                at = (float(approach.xy[row, 0]), float(approach.xy[row, 1]))
-                if math.isfinite(detour_m := self._detour_m(leg, at)):
-                    yield option(new_stop(leg, at), approach.power_w[row], leg, detour_m)
-            if isinstance(charger, Friis):
-                foot = leg.foot((x, y))
-                at = (round(foot[0], 3), round(foot[1], 3))
-                gap_m = math.hypot(at[0] - x, at[1] - y, site.sensors.z[sensor])
-                if (
-                    gap_m <= charger.range_m - _INSIDE_RANGE_M
-                    and space.allows(np.array([at]), transmit=True)[0]
-                ):
-                    yield option(new_stop(leg, at), float(charger.power_w(gap_m)), leg)
+            if at := self._nearest_place(row, leg.robot):
+                watts = self._approaches[leg.robot.id].power_w[row]
+                yield self._new_stop(sensor, leg, at, watts, self._detour_m(leg, at))
+            yield from self._from_afar(sensor, leg, leg.foot((x, y)), 0.0)
+
+    def _last_resorts(self, row: int) -> Iterator[_Option]:
+        """A trip of its own by any robot, which may stop short on the way if its battery is small."""
+        yield from self._options(row, self._own_trip.values())
+        sensor, space = int(self._short[row]), self._site.area.free_space
+        x, y = self._site.sensors.xy[sensor].tolist()
+        for leg in self._own_trip.values():
+            at = self._nearest_place(row, leg.robot)
+            way = space.path(leg.start, at) if at and isinstance(self._site.charger, Friis) else None
+            driven_m = 0.0
+            for a, b in pairwise([leg.start, *(way or [])]):
+                foot = _Leg(leg.robot, a, Move(*b, 1.0)).foot((x, y))
+                length_m = math.dist(a, foot)
+                for short_m in _STOPS_SHORT * min(length_m, self._site.charger.range_m):
+                    px, py = (foot + np.subtract(a, foot) * short_m / (length_m or 1.0)).tolist()
+                    yield from self._from_afar(sensor, leg, (px, py), 2 * (driven_m + length_m - short_m))
+                driven_m += math.dist(a, b)
+
+    def _nearest_place(self, row: int, robot: Robot) -> Point | None:
+        approach = self._approaches[robot.id]
+        return (float(approach.xy[row, 0]), float(approach.xy[row, 1])) if approach.power_w[row] else None
+
+    def _from_afar(self, sensor: int, leg: _Leg, place: Point, detour_m: float) -> Iterator[_Option]:
+        """A stop at `place`, if the beam reaches the sensor from there and may be used there."""
+        site, charger = self._site, self._site.charger
+        at = (round(place[0], 3), round(place[1], 3))
+        gap_m = math.hypot(math.dist(at, site.sensors.xy[sensor]), site.sensors.z[sensor])
+        if (
+            isinstance(charger, Friis)
+            and gap_m <= charger.range_m - _INSIDE_RANGE_M
+            and site.area.free_space.allows(np.array([at]), transmit=True)[0]
+        ):
+            yield self._new_stop(sensor, leg, at, float(charger.power_w(gap_m)), detour_m)
+
+    def _new_stop(self, sensor: int, leg: _Leg, at: Point, watts: float, detour_m: float) -> _Option:
+        option = self._option(sensor, _Stop(leg.robot, at, aimed_charge(self._site, at, sensor, 0.0)), watts)
+        detour_j = detour_m * leg.robot.cruise_j_per_m if math.isfinite(detour_m) else math.inf
+        return replace(option, cost_j=option.cost_j + detour_j, leg=leg)
+
+    def _option(self, sensor: int, stop: _Stop, watts: float) -> _Option:
+        seconds = float(self._missing_j[sensor] / watts)
+        return _Option(seconds * (self._site.charger.draw_w + stop.robot.idle_w), seconds, stop)
 
     def _detour_m(self, leg: _Leg, at: Point) -> float:
         distance = self._site.area.free_space.distance

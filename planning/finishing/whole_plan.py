@@ -18,6 +18,8 @@ from planning.values import Floats, Indices
 
 # A shortfall below this share of the demand is a solver's rounding, and not worth a stop.
 _TOLERANCE = 1e-4
+# The battery rules may trim a repaired route, and its new legs may bring more sensors within reach.
+_REPAIR_ROUNDS = 3
 
 
 def finish(job: Job, draft: Plan) -> Plan:
@@ -30,10 +32,14 @@ def finish(job: Job, draft: Plan) -> Plan:
         steps += [Dock(), *route.steps] if steps else route.steps
     routes = _driven(site, drafted)
     missing_j = _missing_j(job, routes)
-    to_repair_j = missing_j.copy()
-    to_repair_j[[site.sensor_index(name) for name in draft.unserved]] = 0
-    if to_repair_j.any():
-        routes = _driven(site, repaired(job, routes, to_repair_j))
+    wanted = np.ones(len(missing_j), bool)
+    wanted[[site.sensor_index(name) for name in draft.unserved]] = False
+    for _ in range(_REPAIR_ROUNDS):
+        if not missing_j[wanted].any():
+            break
+        before, routes = routes, _driven(site, repaired(job, routes, missing_j * wanted))
+        if routes == before:
+            break
         missing_j = _missing_j(job, routes)
     short = np.flatnonzero(missing_j)
     names = [site.sensors.ids[i] for i in short]

@@ -88,3 +88,10 @@ def test_each_reason_names_what_to_change():
     assert "4 m above the antenna, but range_m is 3" in high
     assert "5.005 m from it" in fenced
     assert "battery_j" in far
+
+
+def test_a_robot_that_cannot_get_to_a_sensor_and_back_charges_it_from_short_of_it():
+    site = make_site([(21, 0)], BEAM, robots=[replace(ROBOT, battery_j=41.0)])
+    plan = finished(site)
+    assert_sound(site, plan)
+    assert not plan.unserved
