@@ -27,6 +27,7 @@ class Estimator:
         self._noise_var = (LEAST_NOISE * sensors.capacity_j) ** 2
         self._energy_var = self._noise_var.copy()
         self._covariance = np.zeros(count)
+        self._residual_j = np.zeros(count)
         self._drain_var = np.where(sensors.drain_w > 0, sensors.drain_w, sensors.capacity_j / DAY_S) ** 2
 
     @property
@@ -69,7 +70,10 @@ class Estimator:
         dropped = surprise & ~self._disturbed[who] & (error_j < 0)
         doubt = dropped * (error_j / np.maximum(seconds, 1.0)) ** 2
 
-        seen_var = np.minimum(error_j**2 * noise_var / error_var, SURPRISE_SIGMAS**2 * noise_var)
+        # Noise differs from one report to the next. An error that persists is a wrong drain, not noise.
+        jitter_var = (error_j - self._residual_j[who]) ** 2 * noise_var / (error_var + noise_var)
+        seen_var = np.minimum(jitter_var, SURPRISE_SIGMAS**2 * noise_var)
+        self._residual_j[who] = (1 - level_gain) * error_j
         noise_var = noise_var + NOISE_MEMORY * ~self._disturbed[who] * (seen_var - noise_var)
         self._noise_var[who] = np.maximum(noise_var, (LEAST_NOISE * capacity_j) ** 2)
         self._energy_j[who] = expected_j + level_gain * error_j

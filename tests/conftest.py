@@ -1,7 +1,10 @@
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.support.processes import Mosquitto, Processes, Watcher
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
@@ -16,3 +19,22 @@ def shared():
     if not (folder / "referee.py").exists():
         pytest.skip("the reference folder ../shared is not here")
     return folder
+
+
+@pytest.fixture
+def processes(tmp_path):
+    started = Processes(tmp_path)
+    yield started
+    started.end()
+
+
+@pytest.fixture
+def mosquitto(processes):
+    return Mosquitto(processes).start()
+
+
+@pytest.fixture
+def watch():
+    """Makes watchers, and closes them after the test."""
+    with ExitStack() as stack:
+        yield lambda *where: stack.enter_context(closing(Watcher(*where)))
