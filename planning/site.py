@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -186,6 +186,15 @@ class Site:
                 return robot
         known = [robot.id for robot in self.robots]
         raise InputError(f'There is no robot "{name}"; the site has {", ".join(known)}.')
+
+    def fleet_of(self, count: int) -> tuple[Robot, ...]:
+        """The first `count` robots, with copies of them in turn where the site has fewer."""
+        have = len(self.robots)
+        copies = (
+            replace(self.robots[i % have], id=f"{self.robots[i % have].id}.{i // have + 1}")
+            for i in range(have, count)
+        )
+        return (*self.robots[:count], *copies)
 
     def sensor_index(self, name: str) -> int:
         if name not in self.sensors.index:
