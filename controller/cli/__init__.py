@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from controller.cli import init, plan, remote, serve, simulate
+from controller.cli import compare, init, plan, remote, serve, simulate
 from planning.errors import InputError, JobError
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app.command()(serve.emulate)
 # A negative coordinate looks like an option.
 app.command(context_settings={"ignore_unknown_options": True})(remote.send)
 app.command()(remote.status)
+app.command()(compare.compare)
 
 
 def main() -> None:

@@ -1,11 +1,8 @@
 """A map of the site with a plan on it."""
 
-import io
-import warnings
 from itertools import cycle, product
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection
@@ -15,6 +12,7 @@ from matplotlib.transforms import Bbox
 
 from controller.files.text import write_bytes
 from controller.plots.formats import counted, distance, picture_format, quantity
+from controller.plots.saving import COLOURS, DASHES, render
 from planning.chargers import Friis
 from planning.evaluator import Evaluation
 from planning.plan import Charge, Move, Plan, Route, transmits, walk
@@ -22,24 +20,14 @@ from planning.site import Area, Site
 from planning.values import Floats
 from planning.wording import duration
 
-# Okabe and Ito's palette, which stays distinct with any kind of colour blindness. Its orange means RF here.
-_ROUTE_COLOURS = ("#0072B2", "#CC79A7", "#009E73", "#56B4E9", "#D55E00", "#333333")
-_DASHES = ("solid", "dashed", "dotted")
 _RF_COLOUR = "#E69F00"
 _ALERT_COLOUR = "#D55E00"
 _MOST_LABELS = 80
 _MOST_ROBOTS_IN_LEGEND = 12
-_STYLE = {"text.parse_math": False, "font.size": 9, "svg.hashsalt": "wattrover"}
 
 
 def save_plan_picture(path: Path, site: Site, plan: Plan, evaluation: Evaluation) -> None:
-    picture = io.BytesIO()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type, unused-ignore]
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        draw_plan(site, plan, evaluation).savefig(
-            picture, format=picture_format(path), dpi=130, bbox_inches="tight"
-        )
-    write_bytes(path, picture.getvalue())
+    write_bytes(path, render(lambda: draw_plan(site, plan, evaluation), picture_format(path)))
 
 
 def draw_plan(site: Site, plan: Plan, evaluation: Evaluation) -> Figure:
@@ -53,7 +41,7 @@ def draw_plan(site: Site, plan: Plan, evaluation: Evaluation) -> Figure:
 
     _draw_area(axes, site.area)
     _draw_beams(axes, site, plan)
-    pens = dict(zip((r.id for r in site.robots), cycle(product(_DASHES, _ROUTE_COLOURS)), strict=False))
+    pens = dict(zip((r.id for r in site.robots), cycle(product(DASHES, COLOURS)), strict=False))
     for route in plan.routes:
         _draw_route(axes, site, route, *pens[route.robot], float(max(width_m, height_m)))
     _draw_docks(axes, site, [colour for _, colour in pens.values()])

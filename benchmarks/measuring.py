@@ -1,0 +1,70 @@
+"""What the benchmarks share: their argument, fresh processes, scaled sites and Markdown tables."""
+
+import argparse
+import math
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from controller.compare.scenario import Scenario
+from controller.config import Config
+from controller.files.site_file import load_config
+
+T = TypeVar("T")
+
+
+def shared_folder(description: str | None) -> Path:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("shared", type=Path, help="the folder that holds sites/, data/ and referee.py")
+    folder: Path = parser.parse_args().shared.resolve()
+    if not (folder / "referee.py").is_file():
+        parser.error(f"{folder} is not the reference folder: it has no referee.py.")
+    return folder
+
+
+def reference(shared: Path, site: str) -> Config:
+    return load_config(shared / "sites" / f"{site}.toml")
+
+
+def scaled(config: Config, sensors: int, seed: int = 0) -> Config:
+    """So many sensors at the same density. Batteries grow with the distances, and a fleet with the sensors."""
+    site = config.site
+    factor = sensors / len(site.sensors)
+    scenario = Scenario.like(config, "uniform")
+    changes = {"sensors": sensors, "side_m": max(scenario.size_m) * math.sqrt(factor)}
+    if len(site.robots) > 1:
+        scenario, changes["robots"] = replace(scenario, scatter_docks=True), len(site.robots) * factor
+    else:
+        changes["battery_j"] = site.robots[0].battery_j * max(math.sqrt(factor), 1)
+    return scenario.changed(changes).build(seed)
+
+
+def timed(work: Callable[..., T], *arguments: Any, **options: Any) -> tuple[T, float]:
+    start = time.perf_counter()
+    return work(*arguments, **options), time.perf_counter() - start
+
+
+def peak_mb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def in_fresh_process(work: Callable[..., T], *arguments: Any) -> T:
+    """So that imports count, and the peak of memory is this work's own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def header(*columns: str) -> None:
+    print()
+    row(*columns)
+    print("|" + "---|" * len(columns))
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
