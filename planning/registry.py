@@ -80,6 +80,11 @@ PLANNERS: "Registry[Planner]" = Registry(
     built_in={
         "visit": Entry("planning.planners.visit:Visit"),
         "gmcu": Entry("planning.planners.gmcu:Gmcu", FRIIS),
+        "rpc": Entry("planning.planners.while_moving.rpc:Rpc", FRIIS),
+        "rpc-exhaustive": Entry("planning.planners.while_moving.rpc:RpcExhaustive", FRIIS),
+        "ower-mdg": Entry("planning.planners.while_moving.ower_mdg:OwerMdg", FRIIS),
+        "ring": Entry("planning.planners.several_chargers.wandering:Wandering", CONTACT, {"lobes": 1}),
+        "eight": Entry("planning.planners.several_chargers.wandering:Wandering", CONTACT, {"lobes": 2}),
     },
 )
 
