@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,8 @@ class Wandering:
         self._lobes, self._low_percent = lobes, low_percent
 
     def plan(self, job: Job) -> Plan:
+        # The tour that is driven must be the one that was budgeted, so no clock may steer the search.
+        job = replace(job, seconds_left=None)
         sensors = job.site.sensors
         # A demand may be a forecast, or only a part of what fills the sensor.
         level = np.minimum(sensors.energy_j, sensors.capacity_j - job.demand_j) / sensors.capacity_j
@@ -74,12 +76,14 @@ def _regions(job: Job, level: Floats, lobes: int) -> Iterator[_Region]:
         return bool(stands[robot].power_w[row]) and extra_trips_j(site, site.robots[robot], (x, y), 0.0) == 0
 
     by_distance = np.argsort(np.linalg.norm(xy[:, None] - docks, axis=2), kind="stable").tolist()
-    owners = np.array([next((r for r in near if reaches(r, row)), -1) for row, near in enumerate(by_distance)])
+    owners = np.array(
+        [next((r for r in near if reaches(r, row)), -1) for row, near in enumerate(by_distance)]
+    )
     if not len(served := np.flatnonzero(owners >= 0)):
         return
     centres, robot_of = divide(xy[served], docks, lobes)
     to_centre_m = np.linalg.norm(xy[:, None] - centres, axis=2)
-    for row in served:
+    for row in served.tolist():
         if reaches(owner := robot_of[to_centre_m[row].argmin()], row):
             owners[row] = owner
     for number, (robot, stand) in enumerate(zip(site.robots, stands, strict=True)):
