@@ -18,12 +18,12 @@ _ONE_ROBOT = Scenario.square(
     capacity_j=50.0,
     energy_j=(0.0, 40.0),
 )
-_FIELD = replace(_ONE_ROBOT, scatter_docks=True).changed({"robots": 8})
 
 
 def _sweep(name: str, title: str, parameter: str, values: tuple[float, ...]) -> Experiment:
     measures = ("charging_energy_share", "distance_m", "unserved")
-    return Experiment(name, title, _FIELD, planners("ring", "eight"), measures, parameter, values, repeats=5)
+    field = replace(_ONE_ROBOT, scatter_docks=True).changed({} if parameter == "robots" else {"robots": 8})
+    return Experiment(name, title, field, planners("ring", "eight"), measures, parameter, values, repeats=5)
 
 
 EXPERIMENTS = (
