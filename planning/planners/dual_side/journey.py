@@ -1,0 +1,119 @@
+"""A route in the making: which cells are CHARGED, and the steps that fill them."""
+
+import math
+
+import numpy as np
+
+from planning.chargers import Friis
+from planning.geometry.reach import aimed_charge, approaches
+from planning.plan import Charge, Dock, Move, Route, Step
+from planning.planners.dual_side.cells import RANGE_MARGIN_M, Cells, Edge, whole_mm
+from planning.transfer import passing_wm, standing_w
+from planning.values import Floats, Indices, Point
+
+# Eq. 2 asks for any speed on a short edge, but robots are sent whole mm/s. Below this they stop instead.
+_CRAWL_MPS = 0.01
+_FILLED_J = 1e-12
+
+
+class Journey:
+    """As in the paper, a sensor is credited only with what it gets from its own edge or stop."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.cells = cells
+        self.here = cells.robot.dock
+        self.uncharged = np.ones(len(cells.members), bool)
+        self._site, self._robot = cells.job.site, cells.robot
+        assert isinstance(self._site.charger, Friis)
+        self._charger = self._site.charger
+        self._steps: list[Step] = []
+
+    def uncharged_beside(self, edge: Edge) -> list[int]:
+        """The cells that the paper's f_uncharged counts."""
+        return [cell for cell in sorted(edge.serves) if self.uncharged[cell]]
+
+    def nearest_uncharged(self, radius_m: Floats | float = 0.0) -> int:
+        """By power distance, if radii are given."""
+        power_m2 = ((self.cells.anchors - self.here) ** 2).sum(axis=1) - radius_m**2
+        return int(np.where(self.uncharged, power_m2, np.inf).argmin())
+
+    def charge_along(self, edge: Edge) -> None:
+        """Drive an edge so that its uncharged sides fill, with stops where no speed or aim does that."""
+        sides = self.uncharged_beside(edge)
+        self.uncharged[sides] = False
+        who = np.concatenate([self.cells.members[cell] for cell in sides])
+        move, missing_j = self._pass(edge, who)
+        along = np.subtract(edge.end, edge.start)
+        nearest = ((self._site.sensors.xy[who] - edge.start) @ along / edge.length_m**2).clip(0, 1)
+        self._go(edge.start)
+        for row in np.argsort(nearest, kind="stable"):
+            if missing_j[row] > _FILLED_J:
+                self._go(whole_mm(edge.start + nearest[row] * along), move)
+                self._fill(row, who, missing_j)
+        self._go(edge.end, move)
+
+    def charge_standing(self, cell: int) -> None:
+        """Stop at a cell's anchor until all its sensors are full. Those out of range get their own stop."""
+        self.uncharged[cell] = False
+        site, who = self._site, self.cells.members[cell]
+        missing_j = self.cells.job.demand_j[who].astype(float)
+        anchor = site.area.free_space.nearest(
+            self.cells.anchors[[cell]], transmit=True, dock=self._robot.dock
+        )
+        gap_m = np.hypot(np.hypot(*(site.sensors.xy[who] - anchor).T), site.sensors.z[who])
+        in_range = gap_m <= self._charger.range_m - RANGE_MARGIN_M
+        for row in np.argsort(~in_range, kind="stable"):
+            if missing_j[row] <= _FILLED_J:
+                continue
+            if in_range[row]:
+                self._go(whole_mm(anchor[0]))
+            else:
+                x, y = approaches(site, self._robot, who[[row]]).xy[0].tolist()
+                self._go((x, y))
+            self._fill(row, who, missing_j)
+
+    def route(self) -> Route:
+        home = Move(*self._robot.dock, self._robot.max_speed_mps)
+        return Route(self._robot.id, (*self._steps, home, Dock()))
+
+    def _pass(self, edge: Edge, who: Indices) -> tuple[Move, Floats]:
+        """Eq. 2: the fastest move along an edge that fills `who`, and what they still lack after it."""
+        demand_j, robot = self.cells.job.demand_j[who], self._robot
+        antenna_deg, paced_by = 0.0, np.arange(len(who))
+        if self._charger.beam_deg < 360:
+            # A beam cannot face both sides, so the neediest sensor sets both the aim and the speed.
+            paced_by = paced_by[[demand_j.argmax()]]
+            middle = whole_mm(np.add(edge.start, edge.end) / 2)
+            antenna_deg = aimed_charge(self._site, middle, int(who[paced_by[0]]), 0.0).antenna_deg
+        watt_metres = np.zeros(len(who))
+        lit, values = passing_wm(
+            self._site.sensors.subset(who), self._charger, edge.start, edge.end, antenna_deg
+        )
+        watt_metres[lit] = values
+        filling_mps = min(float((watt_metres / demand_j)[paced_by].min()), robot.max_speed_mps)
+        speed_mps = max(math.floor(filling_mps * 1000) / 1000, robot.min_speed_mps, _CRAWL_MPS)
+        speed_mps = min(speed_mps, robot.max_speed_mps)
+        return Move(*edge.end, speed_mps, True, antenna_deg), demand_j - watt_metres / speed_mps
+
+    def _go(self, to: Point, like: Move | None = None) -> None:
+        """Drive at full speed with the transmitter off, or as `like` does."""
+        if to != self.here:
+            how = like or Move(*to, self._robot.max_speed_mps)
+            self._steps.append(Move(*to, how.speed_mps, how.transmit, how.antenna_deg))
+            self.here = to
+
+    def _fill(self, row: int, who: Indices, missing_j: Floats) -> None:
+        """Stand and face `who[row]` until it is full, and take what `who` receive off `missing_j`."""
+        antenna_deg = aimed_charge(self._site, self.here, int(who[row]), 0.0).antenna_deg
+        power_w = np.zeros(len(who))
+        lit, values = standing_w(self._site.sensors.subset(who), self._charger, self.here, antenna_deg)
+        power_w[lit] = values
+        if not power_w[row]:
+            return
+        seconds = float(missing_j[row] / power_w[row])
+        missing_j -= power_w * seconds
+        last = self._steps[-1] if self._steps else None
+        if isinstance(last, Charge) and last.antenna_deg == antenna_deg:
+            self._steps[-1] = Charge(last.seconds + seconds, antenna_deg)
+        else:
+            self._steps.append(Charge(seconds, antenna_deg))
