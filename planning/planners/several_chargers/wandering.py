@@ -50,8 +50,8 @@ class Wandering:
             for row, sensor in enumerate(region.who):
                 if row >= len(seconds) or seconds[row] < wanted_s[row]:
                     unserved[sensors.ids[sensor]] = (
-                        f'Robot "{region.robot.id}" makes one trip, and its battery does not stretch to'
-                        " filling it. Plan another round, raise battery_j or add a robot."
+                        "Each robot makes one trip, and the battery does not stretch to"
+                        " every sensor. Plan another round, raise battery_j or add a robot."
                     )
                 elif share[sensor] < 1:
                     unserved[sensors.ids[sensor]] = (
