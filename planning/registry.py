@@ -104,5 +104,9 @@ POLICIES: "Registry[Policy]" = Registry(
     default="rounds",
     built_in={
         "rounds": Entry("planning.policies.rounds:Rounds"),
+        "mmccs": Entry("planning.policies.on_demand.mmccs:Mmccs"),
+        "njnp": Entry("planning.policies.on_demand.njnp:Njnp"),
+        "hc": Entry("planning.policies.on_demand.hc:Hc"),
+        "tsccs": Entry("planning.policies.on_demand.tsccs:Tsccs"),
     },
 )

@@ -1,0 +1,1 @@
+"""Policies under which a sensor asks for a charge, and a robot comes to fill it alone."""

@@ -1,0 +1,44 @@
+"""Policy `hc`, from the sketch in the MMCCS paper: fixed lists along a Hamiltonian cycle, with no areas."""
+
+import numpy as np
+
+from planning.planners.while_moving.initial_path import initial_path
+from planning.policies.on_demand.service import Board, OnDemand
+
+
+class Hc(OnDemand):
+    """The robots that stand at their docks share one cycle through the requests, an arc for each.
+
+    A robot keeps to its list and then goes home. Requests that come meanwhile wait for a later cycle.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._lists: dict[str, list[int]] = {}
+
+    def next_sensor(self, board: Board, row: int) -> int | None:
+        view = board.now.robots[row]
+        self._lists = {
+            other.robot.id: [i for i in self._lists.get(other.robot.id, ()) if board.open[i] and able[i]]
+            for other, able in zip(board.now.robots, board.able, strict=True)
+        }
+        if self._awaits_a_cycle(board, row):
+            self._start_cycle(board, row)
+        return next(iter(self._lists[view.robot.id]), None)
+
+    def _awaits_a_cycle(self, board: Board, row: int) -> bool:
+        view = board.now.robots[row]
+        name = view.robot.id
+        return view.docked and view.idle and not self._lists[name] and name not in board.under_way
+
+    def _start_cycle(self, board: Board, row: int) -> None:
+        now = board.now
+        who = np.setdiff1d(board.open_to(row), [i for listed in self._lists.values() for i in listed])
+        if not len(who):
+            return
+        # Convex-hull insertion is quick enough for the control loop, which the tour engine is not.
+        cycle = who[initial_path(np.vstack([now.robots[row].robot.dock, now.site.sensors.xy[who]]))[1:] - 1]
+        others = [r for r in range(len(now.robots)) if r != row and self._awaits_a_cycle(board, r)]
+        crew = [row, *(r for r in others if board.able[r, who].all())]
+        for member, arc in zip(crew, np.array_split(cycle, len(crew)), strict=True):
+            self._lists[now.robots[member].robot.id] = arc.tolist()

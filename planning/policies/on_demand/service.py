@@ -1,0 +1,165 @@
+"""What the on-demand policies share: requests, visits under way, and the return to the dock."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from planning.plan import Dock, transmits
+from planning.policies.on_demand.requests import Requests
+from planning.policies.orders import go_home
+from planning.policies.visits import Visit, Visits
+from planning.policy import Decision, Follow, RobotView, Situation
+from planning.values import Floats, Indices, Mask, Point
+
+# A docked robot with this share of its battery gains nothing from a refill.
+REFILLED = 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class Board:
+    """One decision's view. `open` marks the requests that no robot is on its way to; `fresh` the new ones.
+
+    `able` has a row for each of `now.robots`: the sensors that it can fill.
+    """
+
+    now: Situation
+    visits: Visits
+    able: Mask
+    open: Mask
+    fresh: Mask
+    under_way: dict[str, Visit]
+
+    def open_to(self, row: int) -> Indices:
+        return np.flatnonzero(self.open & self.able[row])
+
+    def metres(self, origin: Point, who: Indices) -> Floats:
+        """Straight distances, by which the papers rank. Stops and batteries are sized on the real way."""
+        return np.asarray(np.hypot(*(self.now.site.sensors.xy[who] - origin).T))
+
+    def nearest(self, row: int, who: Indices) -> int | None:
+        return int(who[self.metres(self.now.robots[row].state.xy, who).argmin()]) if len(who) else None
+
+
+class OnDemand(ABC):
+    """A policy says when a sensor asks, and which one a robot serves next."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[Visits, Requests] | None = None
+        self._under_way: dict[str, Visit] = {}
+        self._refilling: set[str] = set()
+
+    def threshold_j(self, now: Situation, visits: Visits) -> Floats:
+        """The level at which each sensor asks. Called once in each decision, before any choice."""
+        return now.low_j
+
+    @abstractmethod
+    def next_sensor(self, board: Board, row: int) -> int | None:
+        """One of `board.open_to(row)` for the free robot `now.robots[row]`, or None to send it home."""
+
+    def pre_empt(self, board: Board, row: int, target: int) -> int | None:
+        """A sensor for which a robot on its way to `target` turns aside."""
+        return None
+
+    def decide(self, now: Situation) -> Decision:
+        self._kept = self._kept or (Visits(now.site), Requests(len(now.energy_j)))
+        visits, requests = self._kept
+        self._review(now, requests)
+        threshold_j = self.threshold_j(now, visits)
+        waiting, fresh = requests.update(now, threshold_j, [v.sensor for v in self._under_way.values()])
+        requested = np.flatnonzero(fresh).tolist()
+        if not now.robots:
+            return Decision(why="No robot is available.", requested=requested)
+        able = np.array([visits.can_fill(view.robot, now.drain_w) for view in now.robots])
+        in_reach = able.any(axis=0) & ~requests.set_aside(now)
+        board = Board(now, visits, able, waiting & in_reach, fresh, self._under_way)
+        orders = self._dispatch(board, requests)
+        return Decision(
+            orders,
+            self._why(board, np.flatnonzero(waiting & ~in_reach)),
+            requested,
+            requests.next_change_s(now, threshold_j),
+            _overloaded(board, threshold_j),
+        )
+
+    def _review(self, now: Situation, requests: Requests) -> None:
+        """Forget the visits that are over, and those of robots that dropped out."""
+        views = {view.robot.id: view for view in now.robots}
+        for name, visit in list(self._under_way.items()):
+            if name not in views or not any(map(transmits, views[name].steps)):
+                del self._under_way[name]
+                if name in views:
+                    requests.answered(visit.sensor)
+        self._refilling &= {name for name, view in views.items() if not view.idle}
+
+    def _dispatch(self, board: Board, requests: Requests) -> tuple[Follow, ...]:
+        """Free robots choose first, and of those the one nearest to a request."""
+        views, orders = board.now.robots, []
+        free = [row for row, view in enumerate(views) if self._is_free(view)]
+        driving = [row for row, view in enumerate(views) if self._is_driving_out(view)]
+        free.sort(key=lambda row: board.metres(views[row].state.xy, board.open_to(row)).min(initial=np.inf))
+        for row in free:
+            view, sensor = views[row], self.next_sensor(board, row)
+            if sensor is not None and (order := self._send(board, view, sensor, requests)):
+                orders.append(order)
+            elif view.idle and not _is_refilled(view):
+                orders.append(go_home(view.robot))
+        for row in driving:
+            view = views[row]
+            target = self._under_way[view.robot.id].sensor
+            sensor = self.pre_empt(board, row, target)
+            if sensor is not None and (order := self._send(board, view, sensor, requests)):
+                board.open[target] = True
+                orders.append(order)
+        return tuple(orders)
+
+    def _is_free(self, view: RobotView) -> bool:
+        return view.robot.id not in self._under_way and view.robot.id not in self._refilling
+
+    def _is_driving_out(self, view: RobotView) -> bool:
+        return view.robot.id in self._under_way and not view.charging and Dock() not in view.steps
+
+    def _send(self, board: Board, view: RobotView, sensor: int, requests: Requests) -> Follow | None:
+        """The return rule (MMCCS's eq. 19): go only if the way home from the sensor is paid for too.
+
+        A refilled robot goes anyway, and the controller splits its work into trips.
+        """
+        visit, name = board.visits.plan(board.now, view, sensor), view.robot.id
+        if visit is None:
+            return None
+        if visit.spare_j < 0 and not _is_refilled(view):
+            self._under_way.pop(name, None)
+            self._refilling.add(name)
+            return go_home(view.robot)
+        self._under_way[name] = visit
+        board.open[sensor] = False
+        requests.promise(board.now, sensor)
+        return visit.order
+
+    def _why(self, board: Board, beyond_help: Indices) -> str:
+        ids, queued = board.now.site.sensors.ids, int(board.open.sum())
+        parts = [f"{name} serves {ids[visit.sensor]}" for name, visit in sorted(self._under_way.items())]
+        parts += [f"{name} returns to refill" for name in sorted(self._refilling)]
+        if queued:
+            parts.append(f"{queued} request{' waits' if queued == 1 else 's wait'}")
+        if len(beyond_help):
+            more = f" and {len(beyond_help) - 1} more" if len(beyond_help) > 1 else ""
+            parts.append(f"no available robot can fill {ids[beyond_help[0]]}{more}")
+        return f"On demand: {'; '.join(parts)}." if parts else "No sensor asks for a charge."
+
+
+def _is_refilled(view: RobotView) -> bool:
+    return view.docked and view.state.battery_j >= REFILLED * view.robot.battery_j
+
+
+def _overloaded(board: Board, threshold_j: Floats) -> bool:
+    """Whether making good the drain, with a drive from a dock for each fill, takes more robots than there are."""
+    now = board.now
+    who = np.flatnonzero(board.able.any(axis=0))
+    fill_j = (now.site.sensors.capacity_j - threshold_j)[who]
+    visit_s = np.full(len(who), np.inf)
+    for view in now.robots:
+        power_w = np.maximum(board.visits.places(view.robot).power_w[who], 1e-30)
+        drive_s = board.metres(view.robot.dock, who) / view.robot.max_speed_mps
+        visit_s = np.minimum(visit_s, drive_s + fill_j / power_w)
+    return bool((visit_s * now.drain_w[who] / fill_j).sum() > len(now.robots))
