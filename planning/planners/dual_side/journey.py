@@ -11,8 +11,8 @@ from planning.planners.dual_side.cells import RANGE_MARGIN_M, Cells, Edge, whole
 from planning.transfer import passing_wm, standing_w
 from planning.values import Floats, Indices, Point
 
-# Eq. 2 asks for any speed on a short edge, but robots are sent whole mm/s. Below this they stop instead.
-_CRAWL_MPS = 0.01
+# Eq. 2 tends to zero on a short edge or a grazing pass. Below this speed the robot stops instead.
+_CRAWL_MPS = 0.001
 _FILLED_J = 1e-12
 
 
@@ -91,7 +91,8 @@ class Journey:
         )
         watt_metres[lit] = values
         filling_mps = min(float((watt_metres / demand_j)[paced_by].min()), robot.max_speed_mps)
-        speed_mps = max(math.floor(filling_mps * 1000) / 1000, robot.min_speed_mps, _CRAWL_MPS)
+        # Robots are sent six decimals, and rounding up would leave a sensor short.
+        speed_mps = max(math.floor(filling_mps * 1e6) / 1e6, robot.min_speed_mps, _CRAWL_MPS)
         speed_mps = min(speed_mps, robot.max_speed_mps)
         return Move(*edge.end, speed_mps, True, antenna_deg), demand_j - watt_metres / speed_mps
 
