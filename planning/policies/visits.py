@@ -7,7 +7,7 @@ import numpy as np
 
 from planning.evaluator import step_cost
 from planning.geometry.reach import Approaches, aimed_charge, approaches, extra_trips_j
-from planning.plan import Charge, Move
+from planning.plan import Charge, Move, Step
 from planning.policy import Follow, RobotView, Situation
 from planning.site import Robot, Site
 from planning.values import Floats, Mask, Point
@@ -64,7 +64,7 @@ class Visits:
         way_out, way_home = space.path(view.state.xy, at), space.path(at, robot.dock)
         if way_out is None or way_home is None:
             return None
-        moves = [Move(x, y, robot.max_speed_mps) for x, y in way_out]
+        moves: list[Step] = [Move(x, y, robot.max_speed_mps) for x, y in way_out]
         state, lead_s = view.state, 0.0
         # A charge of no length stands for the aiming of the antenna.
         for step in (*moves, aimed_charge(site, at, sensor, 0.0)):
@@ -74,7 +74,8 @@ class Visits:
         lack_j = capacity_j - max(now.energy_j[sensor] - drain_w * lead_s, 0)
         fill_s = float(max(lack_j, LEAST_CHARGE * capacity_j) / (places.power_w[sensor] - drain_w))
         charge = aimed_charge(site, at, sensor, fill_s)
-        for step in (charge, *(Move(x, y, robot.max_speed_mps) for x, y in way_home)):
+        rest: list[Step] = [charge, *(Move(x, y, robot.max_speed_mps) for x, y in way_home)]
+        for step in rest:
             state = step_cost(site, robot, state, step).after
         order = Follow(robot.id, (*moves, charge))
         return Visit(sensor, at, charge, order, lead_s + fill_s, state.battery_j - robot.reserve_j)
