@@ -104,6 +104,7 @@ POLICIES: "Registry[Policy]" = Registry(
     default="rounds",
     built_in={
         "rounds": Entry("planning.policies.rounds:Rounds"),
+        "cycle": Entry("planning.policies.cycle:Cycle"),
         "mmccs": Entry("planning.policies.on_demand.mmccs:Mmccs"),
         "njnp": Entry("planning.policies.on_demand.njnp:Njnp"),
         "hc": Entry("planning.policies.on_demand.hc:Hc"),

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from controller.cli import compare, init, plan, remote, serve, simulate
+from controller.cli import compare, init, plan, remote, serve, simulate, size
 from planning.errors import InputError, JobError
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app.command()(serve.demo)
 app.command()(init.init)
 app.command()(plan.plan)
 app.command()(simulate.simulate)
+app.command()(size.size)
 app.command()(serve.run)
 app.command()(serve.emulate)
 # A negative coordinate looks like an option.

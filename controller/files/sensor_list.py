@@ -1,7 +1,7 @@
 """Sensor lists: their columns, and how those become `Sensors`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,8 @@ from controller.files.toml_file import located, topic_name
 from drivers.reports import Cell
 from planning.errors import InputError
 from planning.site import Sensors
-from planning.values import Floats
+from planning.studies.routing import Radio, routed_drain_w
+from planning.values import Floats, Point
 
 MOST_FROM_ORIGIN_M = 50_000
 
@@ -42,6 +43,7 @@ _COLUMNS = (
     Column("percent", f"soc, state_of_charge, pct, percentage, energy?, {_LEVEL}", _PERCENT, high=100),
     Column("voltage_v", "voltage, battery_voltage, vbat, battery?", _VOLTS),
     Column("drain_w", "drain, consumption, power_consumption, power_draw, draw?, load?, power?", _WATTS),
+    Column("rate_bps", "data_rate, bit_rate", {"bps": 1, "kbps": 1e3}),
 )
 _LAYOUT = Layout(_COLUMNS, needs=(("id", "x", "y"), ("id", "lat", "lon")), headerless=("id", "x", "y"))
 
@@ -63,9 +65,30 @@ def read_list(path: Path, encoding: str | None = None) -> Table:
 
 
 def read_sensors(
-    path: Path, shared: Mapping[str, float], cell: Cell, origin: Origin | None, encoding: str | None = None
+    path: Path,
+    shared: Mapping[str, float],
+    cell: Cell,
+    origin: Origin | None,
+    encoding: str | None = None,
+    *,
+    radio: Radio | None = None,
+    dock: Point = (0.0, 0.0),
 ) -> Sensors:
-    return to_sensors(read_list(path, encoding), shared, cell, origin)
+    table = read_list(path, encoding)
+    return _with_routed_drain(to_sensors(table, shared, cell, origin), table, shared, radio or Radio(), dock)
+
+
+def _with_routed_drain(
+    sensors: Sensors, table: Table, shared: Mapping[str, float], radio: Radio, dock: Point
+) -> Sensors:
+    """A sensor's own drain comes first, then its own data rate, then the site's drain, then the site's rate."""
+    if not table.has("rate_bps") and "rate_bps" not in shared:
+        return sensors
+    own_bps = table.numbers("rate_bps")
+    with located(table.path):
+        routed_w = routed_drain_w(sensors, _first(own_bps, shared.get("rate_bps", 0.0)), radio, dock)
+    stated = ~np.isnan(table.numbers("drain_w")) | (np.isnan(own_bps) & ("drain_w" in shared))
+    return replace(sensors, drain_w=np.where(stated, sensors.drain_w, routed_w))
 
 
 def to_sensors(table: Table, shared: Mapping[str, float], cell: Cell, origin: Origin | None) -> Sensors:

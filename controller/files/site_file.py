@@ -14,13 +14,25 @@ from planning.chargers import Charger
 from planning.errors import InputError, suggestion
 from planning.registry import PLANNERS, POLICIES
 from planning.site import Area, Robot, Sensors, Site
+from planning.studies.routing import Radio
 from planning.values import Point, Polygon
 from sim_backend.truth import Truth
 
 MOST_ROBOTS = 1000
 MOST_CORNERS = 20_000
 
-_TOP_KEYS = ("format", "name", "sensors", "charger", "area", "robots", "control", "broker", "simulation")
+_TOP_KEYS = (
+    "format",
+    "name",
+    "sensors",
+    "radio",
+    "charger",
+    "area",
+    "robots",
+    "control",
+    "broker",
+    "simulation",
+)
 _CHARGERS: dict[str, type[Charger]] = {kind.model: kind for kind in get_args(Charger)}
 
 
@@ -40,8 +52,10 @@ def load_config(path: Path, sensors: Path | None = None) -> Config:
         broker = validated(Broker, raw.get("broker", {}))
     with located(f"{path}, [simulation]"):
         truth = validated(Truth, raw.get("simulation", {}))
+    with located(f"{path}, [radio]"):
+        radio = validated(Radio, raw.get("radio", {}))
     robots, links = _robots(path, raw.get("robots"), area)
-    listed, cell = _sensors(path, raw.get("sensors", {}), sensors)
+    listed, cell = _sensors(path, raw.get("sensors", {}), sensors, radio, robots[0].dock)
     with located(path):
         site = Site(name, listed, charger, robots, area)
     return Config(site=site, control=control, broker=broker, links=links, cell=cell, truth=truth)
@@ -127,7 +141,7 @@ def _check_dock(dock: Point, area: Area) -> None:
     raise InputError(f"dock [{dock[0]:g}, {dock[1]:g}] {cause}. Move it to where the robot may drive.")
 
 
-def _sensors(path: Path, raw: Any, instead: Path | None) -> tuple[Sensors, Cell]:
+def _sensors(path: Path, raw: Any, instead: Path | None, radio: Radio, dock: Point) -> tuple[Sensors, Cell]:
     with located(f"{path}, [sensors]"):
         source = validated(ListSource, raw, beside=[*SHARED_COLUMNS, *keys_of(Cell)])
         cell = validated(Cell, raw, beside=[*SHARED_COLUMNS, *keys_of(ListSource)])
@@ -137,4 +151,5 @@ def _sensors(path: Path, raw: Any, instead: Path | None) -> tuple[Sensors, Cell]
         if instead is None and not source.file:
             raise InputError('file is missing. Name the sensor list, as in file = "sensors.csv".')
     listed = instead or path.parent / source.file.replace("\\", "/")
-    return read_sensors(listed, shared, cell, source.origin, None if instead else source.encoding), cell
+    encoding = None if instead else source.encoding
+    return read_sensors(listed, shared, cell, source.origin, encoding, radio=radio, dock=dock), cell

@@ -1,0 +1,67 @@
+"""Drain from data rates over a minimum-energy routing tree (Xu, Chen and Cheng, 2019, eq. 6)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from planning.errors import InputError
+from planning.site import Sensors
+from planning.values import Floats, Indices, Point, require_not_negative, require_positive
+
+
+@dataclass(frozen=True)
+class Radio:
+    """The site file's [radio] table. Without `range_m`, every sensor reaches the base station in one hop."""
+
+    base_station: Point | None = None
+    range_m: float | None = None
+    sense_j_per_bit: float = 1e-5
+    transmit_j_per_bit: float = 6e-5
+    receive_j_per_bit: float = 5e-5
+
+    def __post_init__(self) -> None:
+        require_positive(range_m=self.range_m)
+        require_not_negative(
+            sense_j_per_bit=self.sense_j_per_bit,
+            transmit_j_per_bit=self.transmit_j_per_bit,
+            receive_j_per_bit=self.receive_j_per_bit,
+        )
+
+
+def routed_drain_w(sensors: Sensors, rate_bps: Floats, radio: Radio, dock: Point) -> Floats:
+    """What each sensor spends on its own data and on all that it relays. `dock` is the default base station."""
+    carried_bps = rate_bps.astype(float)
+    layers = _layers(sensors.xy, radio.base_station or dock, radio.range_m or np.inf)
+    cut_off = rate_bps > 0
+    for who, _ in layers:
+        cut_off[who] = False
+    if cut_off.any():
+        raise InputError(
+            f'Sensor "{sensors.ids[int(cut_off.argmax())]}" has no path to the base station in hops of'
+            f" {radio.range_m:g} m. In [radio], raise range_m or move base_station."
+        )
+    for who, parents in layers[:0:-1]:
+        np.add.at(carried_bps, parents, carried_bps[who])
+    relayed_w = (radio.transmit_j_per_bit + radio.receive_j_per_bit) * (carried_bps - rate_bps)
+    return np.asarray(relayed_w + (radio.transmit_j_per_bit + radio.sense_j_per_bit) * rate_bps)
+
+
+def _layers(xy: Floats, base: Point, range_m: float) -> list[tuple[Indices, Indices]]:
+    """The sensors one hop from the base, two hops and so on, each with its parent.
+
+    Every hop costs the same, so the fewest hops take the least energy. A tie goes to the nearest parent.
+    """
+    from scipy.spatial import KDTree
+
+    layers: list[tuple[Indices, Indices]] = []
+    (x, y), left, reach_m = xy.T.copy(), np.ones(len(xy), bool), range_m + 1e-9
+    front, front_xy = np.array([-1], np.intp), np.array([base], float)
+    while len(front):
+        (west, south), (east, north) = front_xy.min(axis=0) - reach_m, front_xy.max(axis=0) + reach_m
+        near = np.flatnonzero(left & (x >= west) & (x <= east) & (y >= south) & (y <= north))
+        metres, nearest = KDTree(front_xy).query(xy[near], distance_upper_bound=reach_m)
+        heard = np.isfinite(metres)
+        layers.append((near[heard], front[np.asarray(nearest)[heard]]))
+        front, front_xy = near[heard], xy[near[heard]]
+        left[front] = False
+    return layers
