@@ -112,7 +112,8 @@ def _circuit(site: Site, route: Route, uncovered: Mask) -> Circuit | None:
     state, seconds, joules, reach_s = RobotState.docked(robot), 0.0, 0.0, []
     for stop in (*kept, Stop(robot.dock, kept[0].charge)):
         way = [Move(x, y, robot.max_speed_mps) for x, y in site.area.free_space.path(state.xy, stop.xy) or ()]
-        for step in (*way, replace(stop.charge, seconds=0.0)):
+        steps: list[Step] = [*way, replace(stop.charge, seconds=0.0)]
+        for step in steps:
             cost = step_cost(site, robot, state, step)
             state, seconds, joules = cost.after, seconds + cost.seconds, joules + cost.robot_j
         reach_s.append(seconds)

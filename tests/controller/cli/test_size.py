@@ -21,6 +21,7 @@ def site_with(folder, rows):
     return folder / "s.toml"
 
 
+@pytest.mark.slow
 def test_size_finds_the_fleet_that_the_energy_balance_needs_despite_flat_and_unreachable_sensors(tmp_path):
     """Eight sensors use 1.2 times what one robot gives, and six use 0.9 times."""
     rows = "id,x,y,drain_w\nfar,1e6,0,0.015\n" + "".join(f"s{i},{i + 1},0,0.015\n" for i in range(8))
