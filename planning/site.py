@@ -191,7 +191,7 @@ class Site:
         """The first `count` robots, with copies of them in turn where the site has fewer."""
         have = len(self.robots)
         copies = (
-            replace(self.robots[i % have], id=f"{self.robots[i % have].id}.{i // have + 1}")
+            replace(self.robots[i % have], id=f"{self.robots[i % have].id}.{i + 1}")
             for i in range(have, count)
         )
         return (*self.robots[:count], *copies)

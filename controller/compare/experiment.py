@@ -72,9 +72,9 @@ class Experiment:
 
     def trials(self, first_seed: int = 0) -> list[Trial]:
         """Every contender meets the same layouts."""
-        sweep = (
-            [(value, {self.parameter: value}) for value in self.values] if self.parameter else [(None, {})]
-        )
+        sweep: list[tuple[float | None, dict[str, float]]] = [(None, {})]
+        if self.parameter:
+            sweep = [(value, {self.parameter: value}) for value in self.values]
         return [
             Trial(
                 self.scenario.changed(change).changed(contender.changes),

@@ -50,6 +50,7 @@ def test_hard_layouts_get_sound_plans_that_serve_all_who_can_be(planner, kind, l
     assert finish(Job(site, site.sensors.demand_j), plan) == plan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("planner", "kind"), FITS)
 def test_the_referee_accepts_plans_for_hard_layouts(shared, planner, kind):
     for site, _ in HARD[kind].values():
