@@ -37,7 +37,8 @@ class Mmccs(OnDemand):
         self._drain_w = self._drains.update(now)
         if self._published:
             return self._rings.published_j()
-        return self._rings.derived_j(self._drain_w, max(len(now.robots), 1))
+        # The whole fleet counts, or a robot that is briefly offline would set off requests that soon lapse.
+        return self._rings.derived_j(self._drain_w, len(now.site.robots))
 
     def next_sensor(self, board: Board, row: int) -> int | None:
         if not board.open.any():

@@ -145,3 +145,9 @@ def test_overload_is_reported_only_when_the_drain_passes_what_the_robots_can_giv
     for drain_w, overloaded in ((0.01, False), (0.3, True)):
         site = make_site([(1, 0), (0, 1)], CONTACT, capacity_j=100, drain_w=drain_w)
         assert POLICIES.create(policy, "contact").decide(situation(site)).overloaded == overloaded
+
+
+def test_robots_that_are_not_online_yet_set_off_no_requests():
+    robots = [replace(ROBOT, id=f"r{i}") for i in range(4)]
+    site = make_site([(x, 0) for x in range(40)], CONTACT, robots=robots, energy_j=0.5, drain_w=1e-3)
+    assert Mmccs().decide(replace(situation(site), robots=())).requested == []
