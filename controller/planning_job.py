@@ -9,7 +9,15 @@ from planning.solve import plan_round
 
 def answer(job: StartPlanning) -> PlanFinished:
     try:
-        plan = plan_round(job.site, job.planner, job.demand_j, seed=job.seed, options=job.options)
+        plan = plan_round(
+            job.site,
+            job.planner,
+            job.demand_j,
+            seed=job.seed,
+            options=job.options,
+            effort=job.effort,
+            with_bound=False,
+        )
         evaluation = evaluate(job.site, plan, job.demand_j)
     except (
         Exception

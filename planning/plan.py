@@ -54,11 +54,15 @@ class Route:
 
 @dataclass(frozen=True)
 class Plan:
-    """One round. `unserved` maps the id of each sensor that it leaves short to the reason."""
+    """One round. `unserved` maps the id of each sensor that it leaves short to the reason.
+
+    No plan that serves the same sensors costs the robots less than `lower_bound_j`, where a planner gives one.
+    """
 
     routes: tuple[Route, ...]
     unserved: Mapping[str, str] = field(default_factory=dict)
     planner: str = ""
+    lower_bound_j: float | None = None
 
 
 def transmits(step: Step) -> bool:

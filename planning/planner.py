@@ -1,7 +1,7 @@
 """The extension point for planners."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from planning.errors import InputError
 from planning.plan import Plan
 from planning.site import Site
-from planning.values import Floats
+from planning.values import Floats, require_not_negative
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,18 +17,30 @@ class Job:
     """One round to plan: every robot of `site` starts full at its dock, and sensor i needs `demand_j[i]`.
 
     `seconds_left` is the caller's clock, counting down to a time limit. Without it a planner spends a fixed
-    effort, so that one seed gives one plan.
+    effort, so that one seed gives one plan. `effort` scales that, for a planner that improves a plan for as
+    long as it is let. `with_bound` says whether anyone will read the plan's lower bound.
     """
 
     site: Site
     demand_j: Floats
     seed: int = 0
     seconds_left: Callable[[], float] | None = None
+    effort: float = 1.0
+    with_bound: bool = True
 
     def __post_init__(self) -> None:
         demand = self.demand_j
         if demand.shape != (len(self.site.sensors),) or not (np.isfinite(demand) & (demand >= 0)).all():
             raise InputError("demand_j needs one finite number, 0 or more, for each sensor.")
+        require_not_negative(effort=self.effort)
+
+    def part(self, share: float) -> "Job":
+        """The job for a phase that gets this share of the effort, and of the time that is left now."""
+        clock = self.seconds_left
+        if clock is None:
+            return replace(self, effort=self.effort * share)
+        kept_s = max(clock(), 0.0) * (1 - share)
+        return replace(self, effort=self.effort * share, seconds_left=lambda: clock() - kept_s)
 
 
 class Planner(Protocol):

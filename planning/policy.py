@@ -74,6 +74,7 @@ class PlanRound:
     demand_j: Floats
     robots: tuple[str, ...]
     planner: str | None = None
+    effort: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -22,11 +22,13 @@ def plan_round(
     seed: int = 0,
     options: Options | None = None,
     seconds_left: Callable[[], float] | None = None,
+    effort: float = 1.0,
+    with_bound: bool = True,
 ) -> Plan:
     """A plan that is safe to drive. By default the default planner fills every sensor."""
     name = PLANNERS.default if planner is None else planner
     chosen = PLANNERS.create(name, site.charger.model, options)
     require_usable_docks(site)
     demand_j = site.sensors.demand_j if demand_j is None else np.asarray(demand_j, float)
-    job = Job(site, demand_j, seed, seconds_left)
+    job = Job(site, demand_j, seed, seconds_left, effort, with_bound)
     return replace(finish(job, chosen.plan(job)), planner=name)

@@ -128,7 +128,9 @@ class Dispatcher:
         )
         planner = order.planner or self.planner
         options = self._settings.options_for_planner(planner)
-        self._emit(StartPlanning(self._ticket, site, order.demand_j, planner, options, self._seed))
+        self._emit(
+            StartPlanning(self._ticket, site, order.demand_j, planner, options, self._seed, order.effort)
+        )
 
     def _new_policy(self) -> Policy:
         name = self._settings.policy

@@ -33,6 +33,7 @@ class StartPlanning:
     planner: str
     options: Options
     seed: int
+    effort: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -20,12 +20,13 @@ _SUMMARY = ("distance_m", "duration_s", "transmit_s", "robot_j", "stored_j")
 
 
 def plan_to_json(plan: Plan, evaluation: Evaluation) -> dict[str, Any]:
+    bound = {} if plan.lower_bound_j is None else {"lower_bound_j": float(plan.lower_bound_j)}
     return {
         "format": FORMAT,
         "planner": plan.planner,
         "unserved": list(plan.unserved),
         "unserved_reasons": dict(plan.unserved),
-        "summary": {key: float(getattr(evaluation, key)) for key in _SUMMARY},
+        "summary": {key: float(getattr(evaluation, key)) for key in _SUMMARY} | bound,
         "routes": [
             {"robot": route.robot, "steps": [_step_to_json(step) for step in route.steps]}
             for route in plan.routes

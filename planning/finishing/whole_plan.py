@@ -44,7 +44,10 @@ def finish(job: Job, draft: Plan) -> Plan:
     short = np.flatnonzero(missing_j)
     names = [site.sensors.ids[i] for i in short]
     reasons = zip(names, _reasons(site, short), strict=True)
-    return Plan(routes, {name: draft.unserved.get(name, reason) for name, reason in reasons}, draft.planner)
+    unserved = {name: draft.unserved.get(name, reason) for name, reason in reasons}
+    # A bound holds only for the sensors that it was worked out for.
+    bound_j = draft.lower_bound_j if unserved.keys() <= draft.unserved.keys() else None
+    return Plan(routes, unserved, draft.planner, bound_j)
 
 
 def require_usable_docks(site: Site) -> None:

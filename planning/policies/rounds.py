@@ -18,6 +18,8 @@ SLACK = 1.25
 # A rescue helps only if few need one. Beyond that the fleet is too small, and detours make it worse.
 MOST_RESCUED_SHARE = 0.25
 SET_ASIDE_S = 3600.0
+# Demands are estimates, so the last per cent that a planner could find is not worth the wait.
+ROUND_EFFORT = 0.25
 
 
 class _Purpose(Enum):
@@ -66,7 +68,8 @@ class Rounds:
 
     def _ask(self, now: Situation, purpose: _Purpose, demand_j: Floats, why: str) -> Decision:
         self._asked = purpose
-        order = PlanRound(demand_j, tuple(view.robot.id for view in now.robots))
+        effort = 0.0 if purpose is _Purpose.FORECAST else ROUND_EFFORT
+        order = PlanRound(demand_j, tuple(view.robot.id for view in now.robots), effort=effort)
         requested = [] if purpose is _Purpose.FORECAST else np.flatnonzero(demand_j).tolist()
         return Decision((order,), why, requested)
 

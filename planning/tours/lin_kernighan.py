@@ -9,13 +9,12 @@ All compiled code is in this file because numba's cache does not notice a change
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from planning.compiled import compiled, inlined
 from planning.values import Floats, Indices, Mask
 
 MAX_DEPTH = 12
@@ -57,19 +56,7 @@ class State(NamedTuple):
     progress: NDArray[Any]
 
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def _compiled(function: _Function) -> _Function:
-    # Counting references to the state's arrays would take longer than the search, and wrappers for
-    # calls from Python would take longer to compile than the functions.
-    inner = function.__name__.startswith("_")
-    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": inner, "no_cfunc_wrapper": True}
-    jit = numba.njit(cache=not inner, nogil=True, forceinline=inner, error_model="numpy", **options)
-    return cast(_Function, jit(function))
-
-
-@_compiled
+@compiled
 def advance(s: State, most_kicks: int, chains: int) -> bool:
     """Try so many chains. False once `most_kicks` are made and `kept_order` holds the result."""
     progress = s.progress[0]
@@ -99,7 +86,7 @@ def advance(s: State, most_kicks: int, chains: int) -> bool:
     return True
 
 
-@_compiled
+@inlined
 def _find_chain(s: State) -> int:
     """The depth of the best path found, or 0 if none closes to a shorter tour."""
     last = len(s.order) - 1
@@ -128,7 +115,7 @@ def _find_chain(s: State) -> int:
     return best_depth
 
 
-@_compiled
+@inlined
 def _list_steps(s: State, depth: int, least_gain: float) -> None:
     head = s.levels[depth]["head"]
     for edge in range(s.offsets[head], s.offsets[head + 1]):
@@ -158,7 +145,7 @@ def _list_steps(s: State, depth: int, least_gain: float) -> None:
                         _offer(s, depth, total, freed, inside + side, index + 1, side == 1)
 
 
-@_compiled
+@inlined
 def _offer(s: State, depth: int, gain: float, head: int, split: int, rest: int, swap: Any) -> None:
     level = s.levels[depth]
     slot = level["steps"]
@@ -171,7 +158,7 @@ def _offer(s: State, depth: int, gain: float, head: int, split: int, rest: int, 
     step["gain"], step["head"], step["split"], step["rest"], step["swap"] = gain, head, split, rest, swap
 
 
-@_compiled
+@inlined
 def _take_step(s: State, depth: int) -> None:
     step, child = s.steps[depth, s.levels[depth]["tried"]], s.levels[depth + 1]
     s.levels[depth]["tried"] += 1
@@ -187,7 +174,7 @@ def _take_step(s: State, depth: int) -> None:
             _extend(s, depth, start, stop, part < 2 and not step["swap"])
 
 
-@_compiled
+@inlined
 def _extend(s: State, depth: int, start: int, stop: int, backwards: bool) -> None:
     """Append the part [start, stop) of the path at `depth` to the path one deeper."""
     count, child = s.levels[depth]["runs"], s.levels[depth + 1]
@@ -206,7 +193,7 @@ def _extend(s: State, depth: int, start: int, stop: int, backwards: bool) -> Non
         start, stop = start - size, stop - size
 
 
-@_compiled
+@inlined
 def _locate(s: State, depth: int, point: int) -> tuple[int, int, int]:
     """A point's index on the path, and the points before and after it: -1 across a new edge."""
     progress = s.progress[0]
@@ -223,7 +210,7 @@ def _locate(s: State, depth: int, point: int) -> tuple[int, int, int]:
     return index, -1, -1
 
 
-@_compiled
+@inlined
 def _double_bridge(s: State) -> int:
     """Cut four edges close together and join the runs as no chain can. The path's depth, or 0."""
     count, progress, cuts = len(s.order), s.progress[0], s.scratch
@@ -250,7 +237,7 @@ def _double_bridge(s: State) -> int:
     return 1
 
 
-@_compiled
+@inlined
 def _after_longest_edge(s: State, point: int, reach: int) -> int:
     """The far end of the longest among the `reach` edges that follow `point` on the tour."""
     longest, start, previous = 0.0, s.position[point], point
@@ -263,7 +250,7 @@ def _after_longest_edge(s: State, point: int, reach: int) -> int:
     return point
 
 
-@_compiled
+@inlined
 def _write_out(s: State, depth: int) -> None:
     """Make the path at `depth` the tour, book what it saves, and queue the ends of its new edges."""
     count, runs, progress = len(s.order), s.levels[depth]["runs"], s.progress[0]
@@ -296,7 +283,7 @@ def _write_out(s: State, depth: int) -> None:
         s.order[position], s.position[s.scratch[k]] = s.scratch[k], position
 
 
-@_compiled
+@inlined
 def _enqueue(s: State, point: int) -> None:
     if not s.queued[point]:
         progress = s.progress[0]
@@ -305,7 +292,7 @@ def _enqueue(s: State, point: int) -> None:
         progress["waiting"] += 1
 
 
-@_compiled
+@inlined
 def _distance(s: State, a: int, b: int) -> Any:
     if len(s.distances):
         return s.distances[a, b]
@@ -313,25 +300,25 @@ def _distance(s: State, a: int, b: int) -> Any:
     return math.sqrt(dx * dx + dy * dy)
 
 
-@_compiled
+@inlined
 def _adjacent(s: State, a: int, b: int) -> Any:
     apart = abs(s.position[a] - s.position[b])
     return apart == 1 or apart == len(s.order) - 1
 
 
-@_compiled
+@inlined
 def _point_at(s: State, rank: int) -> Any:
     progress = s.progress[0]
     return np.int64(s.order[_wrap(progress["origin"] + progress["direction"] * rank, len(s.order))])
 
 
-@_compiled
+@inlined
 def _wrap(index: int, count: int) -> int:
     """`index % count` for an index within one lap, without the division."""
     return index + count if index < 0 else index - count if index >= count else index
 
 
-@_compiled
+@inlined
 def _random(s: State) -> Any:
     """Park and Miller's generator, whose one word of state belongs to this search alone."""
     progress = s.progress[0]
@@ -339,7 +326,7 @@ def _random(s: State) -> Any:
     return progress["random"]
 
 
-@_compiled
+@inlined
 def _copy(source: NDArray[np.int32], target: NDArray[np.int32]) -> None:
     for k in range(len(source)):
         target[k] = source[k]

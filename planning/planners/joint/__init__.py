@@ -1,0 +1,1 @@
+"""Planner `joint`: stops, angles, dwell, speeds, order and fleet, decided together."""
