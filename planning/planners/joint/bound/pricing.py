@@ -1,0 +1,80 @@
+"""One round of pricing: the poses that earn too much, and prices at which none does."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from planning.chargers import Friis
+from planning.planners.joint.bound.cells import DEEPEST, SLACK, Radio, search_cells
+from planning.planners.joint.bound.programme import Columns
+from planning.planners.joint.bound.squares import squares_around
+from planning.site import Area
+from planning.values import Floats, Indices
+
+_TABLE_STEPS = 8192
+_FINEST_SHARE_OF_RANGE = 2e-4
+BEAM_MARGIN_DEG = 0.02
+RANGE_MARGIN_M = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    certified: Floats
+    columns: Columns
+    work: float
+
+
+class Pricing:
+    """For the sensors at `xyz`. A column gives each one's power as a share of its `best_w`."""
+
+    def __init__(self, charger: Friis, area: Area, xyz: Floats, best_w: Floats) -> None:
+        self._charger, self._xyz, self._best_w = charger, xyz, best_w
+        step_m = (charger.range_m + SLACK) / _TABLE_STEPS
+        ceiling_w = np.maximum.accumulate(charger.power_w(np.arange(_TABLE_STEPS + 1)[::-1] * step_m))[::-1]
+        self._radio = Radio(
+            ceiling_w.copy(), step_m, float(charger.range_m), math.radians(charger.beam_deg / 2)
+        )
+        self._squares = squares_around(xyz[:, :2], charger.range_m, area)
+
+    def search(self, prices: Floats, tolerance: float, most_work: float) -> Round:
+        """`prices` are in seconds per joule. A cell is split until it is within `tolerance` of a known pose."""
+        squares = self._squares
+        found, worst = np.zeros((2 * len(squares.xy), 6)), np.ones(len(prices))
+        widest = int(np.diff(squares.first).max())
+        work = search_cells(
+            self._radio, squares, self._xyz, prices, tolerance, self._radio.range_m * _FINEST_SHARE_OF_RANGE,
+            most_work / len(squares.who), found, worst, np.empty((DEEPEST + 3, widest), np.intp),
+            np.empty(DEEPEST + 3, np.intp), np.empty((3 * DEEPEST + 4, 4)), np.empty((7, widest)),
+        )  # fmt: skip
+        wanted = found[:, 0] > 1 + tolerance / 8
+        wanted[1::2] &= found[1::2, 0] > found[::2, 0]
+        rows = np.flatnonzero(wanted)
+        _, x, y, half_m, aim_x, aim_y = found[rows].T
+        angle_deg = np.degrees(np.arctan2(aim_y, aim_x))
+        angle_deg = np.where(half_m > 0, angle_deg, (angle_deg % 360).round(2) % 360)
+        poses = np.column_stack([x, y, angle_deg, half_m])
+        # Each pose earns at most the `worst` of every sensor that it lights, so now it earns at most 1.
+        return Round(prices / (worst * (1 + 1e-9)), self._columns(poses, rows // 2), work)
+
+    def _columns(self, poses: Floats, square: Indices) -> Columns:
+        """What a pose surely delivers, or the most that a cell might."""
+        charger, first = self._charger, self._squares.first
+        sizes = first[square + 1] - first[square]
+        column = np.repeat(np.arange(len(square)), sizes)
+        who = self._squares.who[np.arange(len(column)) + (first[square] - np.cumsum(sizes) + sizes)[column]]
+        x, y, angle_deg, half_m = poses[column].T
+        dx, dy, z = self._xyz[who, 0] - x, self._xyz[who, 1] - y, self._xyz[who, 2]
+        is_cell = half_m > 0
+        distance_m = np.sqrt(
+            np.maximum(abs(dx) - half_m, 0) ** 2 + np.maximum(abs(dy) - half_m, 0) ** 2 + z**2
+        )
+        lit = distance_m <= charger.range_m + np.where(is_cell, SLACK, -RANGE_MARGIN_M)
+        if charger.beam_deg < 360:
+            ground_m, radius_m = np.hypot(dx, dy), (half_m * math.sqrt(2) + SLACK) * is_cell
+            stray = np.arcsin(np.minimum(radius_m / np.maximum(ground_m, 1e-300), 1)) + 2 * SLACK
+            slack_deg = np.where(is_cell, np.degrees(stray), -BEAM_MARGIN_DEG)
+            off_axis_deg = abs((np.degrees(np.arctan2(dy, dx)) - angle_deg + 180) % 360 - 180)
+            lit &= (off_axis_deg <= charger.beam_deg / 2 + slack_deg) | (ground_m <= radius_m)
+        share = charger.power_w(distance_m[lit]) / self._best_w[who[lit]]
+        return Columns(poses, np.bincount(column[lit], minlength=len(poses)), who[lit], share)
