@@ -1,10 +1,12 @@
 """The least distance that a fleet drives to touch a disc around each sensor and return to its docks."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
 from planning.compiled import compiled
+from planning.planners.joint.bound.turns import turning_tour_m
 from planning.values import Floats, Indices
 
 # Discs that overlap have no gap, so a subset that is spaced by some radii often gives the better bound.
@@ -12,6 +14,7 @@ _SPACINGS = (0.0, 2.0, 3.0, 4.0, 6.0, 9.0, 14.0)
 _MOST_DISCS = 12_000
 _MOST_STEPS = 300
 _DIRECTIONS = 360
+_TURNING_SIZES = (4, 7, 11, 16, 24, 36, 54)
 _X, _Y, _RADIUS, _HOME, _PENALTY, _KEY = range(6)
 
 
@@ -25,10 +28,15 @@ def least_distance_m(xy: Floats, radius_m: Floats, docks: Floats) -> float:
     subsets = [discs[:, order[:size]] for size in sorted(sizes) if size >= 2]
     pairs = 2e7 + 1e5 * len(order)
     best_m = max(2 * float(home_m.max()), _hull_m(xy - docks[0], radius_m) if len(docks) == 1 else 0.0)
+    if len(docks) == 1:
+        # With one dock, all trips join into one closed curve.
+        for size in {min(size, int((spacing_m > radius_m.mean()).sum())) for size in _TURNING_SIZES} - {0, 1}:
+            few = order[:size]
+            best_m = max(best_m, turning_tour_m(np.vstack([docks, xy[few]]), np.r_[0.0, radius_m[few]]))
     if not subsets:
         return best_m
     # Sizes that differ by a few discs, as when the radii are tiny, are not worth a trial each.
-    subsets = [a for a, b in zip(subsets, subsets[1:], strict=False) if a.size < 0.95 * b.size] + subsets[-1:]
+    subsets = [a for a, b in pairwise(subsets) if a.size < 0.95 * b.size] + subsets[-1:]
     if len(subsets) > 1:
         steps = int(min(max(pairs / 20 / len(order) ** 2, 1), 30))
         subsets = [max(subsets, key=lambda subset: _held_karp_m(subset, steps))]

@@ -10,11 +10,12 @@ from planning.planners.joint.bound.cells import DEEPEST, SLACK, Radio, search_ce
 from planning.planners.joint.bound.programme import Columns
 from planning.planners.joint.bound.squares import squares_around
 from planning.site import Area
-from planning.values import Floats, Indices
+from planning.values import Floats, Indices, Mask
 
 _TABLE_STEPS = 8192
 _FINEST_SHARE_OF_RANGE = 2e-4
-BEAM_MARGIN_DEG = 0.02
+_MOST_PRICED_IN_A_BOX = 200
+_BEAM_MARGIN_DEG = 0.02
 RANGE_MARGIN_M = 1e-6
 
 
@@ -31,11 +32,22 @@ class Pricing:
     def __init__(self, charger: Friis, area: Area, xyz: Floats, best_w: Floats) -> None:
         self._charger, self._xyz, self._best_w = charger, xyz, best_w
         step_m = (charger.range_m + SLACK) / _TABLE_STEPS
-        ceiling_w = np.maximum.accumulate(charger.power_w(np.arange(_TABLE_STEPS + 1)[::-1] * step_m))[::-1]
+        ceiling_w = np.maximum.accumulate(
+            charger.power_w(np.arange(_TABLE_STEPS, -1, -1, dtype=float) * step_m)
+        )[::-1]
         self._radio = Radio(
             ceiling_w.copy(), step_m, float(charger.range_m), math.radians(charger.beam_deg / 2)
         )
         self._squares = squares_around(xyz[:, :2], charger.range_m, area)
+        boxes = np.floor((xyz[:, :2] - xyz[:, :2].min(axis=0)) / (2 * charger.range_m))
+        self._box = np.unique(boxes, axis=0, return_inverse=True)[1].ravel()
+
+    def foremost(self, worth: Floats) -> Mask:
+        """The sensors worth most in each crowd. Aiming takes time with the square of those that have a price."""
+        order = np.lexsort((-worth, self._box))
+        box, chosen = self._box[order], np.empty(len(order), bool)
+        chosen[order] = np.arange(len(order)) - np.searchsorted(box, box) < _MOST_PRICED_IN_A_BOX
+        return chosen
 
     def search(self, prices: Floats, tolerance: float, most_work: float) -> Round:
         """`prices` are in seconds per joule. A cell is split until it is within `tolerance` of a known pose."""
@@ -73,7 +85,7 @@ class Pricing:
         if charger.beam_deg < 360:
             ground_m, radius_m = np.hypot(dx, dy), (half_m * math.sqrt(2) + SLACK) * is_cell
             stray = np.arcsin(np.minimum(radius_m / np.maximum(ground_m, 1e-300), 1)) + 2 * SLACK
-            slack_deg = np.where(is_cell, np.degrees(stray), -BEAM_MARGIN_DEG)
+            slack_deg = np.where(is_cell, np.degrees(stray), -_BEAM_MARGIN_DEG)
             off_axis_deg = abs((np.degrees(np.arctan2(dy, dx)) - angle_deg + 180) % 360 - 180)
             lit &= (off_axis_deg <= charger.beam_deg / 2 + slack_deg) | (ground_m <= radius_m)
         share = charger.power_w(distance_m[lit]) / self._best_w[who[lit]]

@@ -1,5 +1,6 @@
 """The dwell programme over known poses: the least seconds, such that each sensor gets its need."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -94,7 +95,9 @@ def approach_optimum(
     return seconds, values
 
 
-def thinned(columns: Columns, need: Floats, seconds: Floats) -> Floats:
+def thinned(
+    columns: Columns, need: Floats, seconds: Floats, seconds_left: Callable[[], float] | None
+) -> Floats:
     """Seconds that meet `need` as `seconds` do, in no more time and on few columns. Neighbours go in one block."""
     import highspy
 
@@ -104,12 +107,14 @@ def thinned(columns: Columns, need: Floats, seconds: Floats) -> Floats:
     block = np.empty(len(order), np.intp)
     block[order] = np.cumsum(load[order])
     for number in np.unique(block):
+        if number and seconds_left and seconds_left() <= 0:
+            break
         inside = block == number
         part = columns.only(inside)
         lacking = need - columns.delivered(seconds * ~inside, len(need))
         rows, row = np.unique(part.who, return_inverse=True)
         count, none = len(part.sizes), np.empty(0, np.int32)
-        solver = highspy.Highs()
+        solver = highspy.Highs()  # type: ignore[no-untyped-call]
         solver.setOptionValue("output_flag", False)
         solver.setOptionValue("presolve", "off")
         solver.addRows(len(rows), lacking[rows], np.full(len(rows), np.inf), 0, none, none, np.empty(0))

@@ -17,7 +17,9 @@ from planning.values import Floats, Indices, Mask
 _WORK_PER_ENTRY = 0.15
 _BASE_WORK = 1.2e7
 _WORK_PER_SENSOR = 4e4
+_WORK_PER_ROUND = 3e4
 _STEPS = 240
+_FEWEST_STEPS = 40
 _FIRST_TOLERANCE = 0.2
 _LAST_TOLERANCE = 0.001
 _CONVERGED_GAP = 0.002
@@ -55,11 +57,11 @@ def relax(job: Job) -> Relaxation:
     poses = np.column_stack([nearest_xy, aim_deg, np.zeros(len(who))])
     alone = Columns(poses, np.ones(len(who), np.intp), np.arange(len(who)), np.ones(len(who)))
     pricing = Pricing(charger, site.area, xyz, best_w)
-    seconds_per_j[who], columns, seconds = _generate(job, pricing, alone, need_s, best_w)
+    seconds_per_j[who], columns, seconds, values = _generate(job, pricing, alone, need_s, best_w)
 
     usable = (columns.poses[:, 3] == 0) & _makes_a_stop(site, columns.poses[:, :2])
     usable[: len(who)] &= np.hypot(np.hypot(dx, dy), xyz[:, 2]) <= charger.range_m - RANGE_MARGIN_M
-    return Relaxation(seconds_per_j, *_stops(columns, need_s, seconds, usable))
+    return Relaxation(seconds_per_j, *_stops(job, columns, need_s, seconds, values, usable))
 
 
 def _neediest(job: Job) -> tuple[Indices, Floats, Floats]:
@@ -78,8 +80,8 @@ def _neediest(job: Job) -> tuple[Indices, Floats, Floats]:
 
 def _generate(
     job: Job, pricing: Pricing, alone: Columns, need_s: Floats, best_w: Floats
-) -> tuple[Floats, Columns, Floats]:
-    """The best certified prices, and the columns with their seconds. Those of `alone` stay in front."""
+) -> tuple[Floats, Columns, Floats, Floats]:
+    """The best certified prices, the columns, their seconds and the duals. Those of `alone` stay in front."""
     count, clock = len(need_s), job.seconds_left
     budget = (_BASE_WORK + _WORK_PER_SENSOR * count) * (1.0 if clock else job.effort)
     columns, seconds, values = alone, need_s, np.ones(count)
@@ -87,7 +89,7 @@ def _generate(
     tolerance, spent = _FIRST_TOLERANCE, 0.0
     left_s = clock() if clock else math.inf
     for number in range(_MOST_ROUNDS):
-        priced = pricing.search(values / best_w, tolerance, budget)
+        priced = pricing.search(values / best_w * pricing.foremost(values * need_s), tolerance, budget / 3)
         bound_s = float(priced.certified @ (need_s * best_w))
         if bound_s > best_s:
             best, best_s = priced.certified, bound_s
@@ -96,10 +98,9 @@ def _generate(
         kept[:count] = True
         columns = columns.only(kept).joined(priced.columns)
         seconds = np.r_[seconds[kept], np.zeros(len(priced.columns.sizes))]
-        step_work = _WORK_PER_ENTRY * (len(columns.who) + 2 * len(seconds))
-        steps = int(min(_STEPS * (1 + number / 10), max(budget / 12 / step_work, 40)))
+        steps = _steps(columns, _STEPS * (1 + number / 10), budget / 12)
         seconds, values = approach_optimum(columns, need_s, seconds, values, steps)
-        spent += priced.work + steps * step_work + 3e4
+        spent += priced.work + steps * _step_work(columns) + _WORK_PER_ROUND
         if gap < _CONVERGED_GAP and best_s >= (1 - _CONVERGED_GAP) * seconds.sum():
             break
         if clock:
@@ -110,7 +111,7 @@ def _generate(
         elif spent >= budget:
             break
         tolerance = max(min(tolerance, gap / 6), _LAST_TOLERANCE)
-    return best, columns, seconds
+    return best, columns, seconds, values
 
 
 def _makes_a_stop(site: Site, xy: Floats) -> Mask:
@@ -119,17 +120,26 @@ def _makes_a_stop(site: Site, xy: Floats) -> Mask:
     return np.asarray(np.any(allowed, axis=0) & (xy == xy.round(3)).all(axis=1))
 
 
-def _stops(columns: Columns, need_s: Floats, seconds: Floats, usable: Mask) -> tuple[Floats, Floats, Floats]:
+def _stops(
+    job: Job, columns: Columns, need_s: Floats, seconds: Floats, values: Floats, usable: Mask
+) -> tuple[Floats, Floats, Floats]:
     """A few of the usable columns that meet the needs. Column i lights sensor i, and makes up what it lacks."""
     count = len(need_s)
     need_s = need_s * usable[:count]
-    # A small programme can afford every column, which makes up for the cells that are no real poses.
-    is_small = len(columns.who) < 20_000
-    seconds = seconds * usable
-    seconds[:count] += np.maximum(need_s - columns.delivered(seconds, count), 0)
-    kept = usable if is_small else seconds > 0
-    columns = columns.only(kept)
+    columns, served = columns.only(usable), usable[:count]
+    steps = _steps(columns, 4 * _STEPS, _BASE_WORK + _WORK_PER_SENSOR * count / 6)
+    seconds, _ = approach_optimum(columns, need_s, seconds[usable], values * served, steps)
+    seconds[: served.sum()] += np.maximum(need_s - columns.delivered(seconds, count), 0)[served]
+    columns, seconds = columns.only(seconds > 0), seconds[seconds > 0]
     unit_s = float(need_s.mean()) or 1.0
-    seconds = thinned(columns, need_s / unit_s, seconds[kept] / unit_s) * unit_s
+    seconds = thinned(columns, need_s / unit_s, seconds / unit_s, job.seconds_left) * unit_s
     poses = columns.poses[seconds > 0]
     return poses[:, :2].copy(), poses[:, 2].copy(), seconds[seconds > 0]
+
+
+def _step_work(columns: Columns) -> float:
+    return _WORK_PER_ENTRY * (len(columns.who) + 2 * len(columns.sizes) + 1)
+
+
+def _steps(columns: Columns, wanted: float, most_work: float) -> int:
+    return int(min(wanted, max(most_work / _step_work(columns), _FEWEST_STEPS)))
