@@ -117,15 +117,17 @@ def _note(
 @compiled
 def search_cells(
     radio: Radio, squares: Squares, xyz: Floats, prices: Floats, tolerance: float, finest_m: float, most_work: float,
-    found: Floats, worst: Floats, members: Indices, counts: Indices, stack: Floats, arcs: Floats,
+    certify: bool, found: Floats, worst: Floats, members: Indices, counts: Indices, stack: Floats, arcs: Floats,
 ) -> float:  # fmt: skip
     """Raise `worst[i]` to at least what any legal pose with sensor i in range earns. Returns the work done.
 
     Rows 2k and 2k + 1 of `found` get square k's best pose and its best cell that is too fine to split, each as
     earnings, x, y, half side and the aim's two components. A square stops splitting after `most_work` for each of
-    its sensors. The last four arrays are scratch space.
+    its sensors. Unless asked to `certify`, it seeks only poses, and `worst` means nothing.
+    The last four arrays are scratch space.
     """
     work = 0.0
+    room_m = -SLACK if certify else _GROUND_MARGIN_M
     for square in range(len(squares.xy)):
         counts[0] = 0
         for k in range(squares.first[square], squares.first[square + 1]):
@@ -145,7 +147,7 @@ def search_cells(
             )
             counts[depth + 1] = count
             work += 6 + counts[depth] + (count * count / 30 if radio.half_beam_rad < math.pi else 0.0)
-            if most > 1 and _room_m(squares, square, x, y) < -half_m * math.sqrt(2.0) - SLACK:
+            if most > 1 and _room_m(squares, square, x, y) < room_m - half_m * math.sqrt(2.0):
                 continue
             enough = max(1.0, max(found[pose, 0], found[cell, 0])) * (1 + tolerance)
             if most > enough:
@@ -164,7 +166,7 @@ def search_cells(
                         stack[top, 2], stack[top, 3] = half_m / 2, depth + 1
                         top += 1
                     continue
-                if half_m <= finest_m:
+                if certify and half_m <= finest_m:
                     _note(found, cell, most, x, y, half_m, aim_x, aim_y)
             for k in range(count):
                 worst[near[k]] = max(worst[near[k]], most)

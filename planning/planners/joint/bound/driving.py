@@ -1,6 +1,7 @@
 """The least distance that a fleet drives to touch a disc around each sensor and return to its docks."""
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -18,7 +19,9 @@ _TURNING_SIZES = (4, 7, 11, 16, 24, 36, 54)
 _X, _Y, _RADIUS, _HOME, _PENALTY, _KEY = range(6)
 
 
-def least_distance_m(xy: Floats, radius_m: Floats, docks: Floats) -> float:
+def least_distance_m(
+    xy: Floats, radius_m: Floats, docks: Floats, seconds_left: Callable[[], float] | None = None
+) -> float:
     """For any number of robots and trips. `docks` are distinct."""
     home_m = np.min([gaps_m(xy, radius_m, dock) for dock in docks], axis=0)
     discs = np.array([*xy.T, radius_m, home_m])
@@ -39,9 +42,9 @@ def least_distance_m(xy: Floats, radius_m: Floats, docks: Floats) -> float:
     subsets = [a for a, b in pairwise(subsets) if a.size < 0.95 * b.size] + subsets[-1:]
     if len(subsets) > 1:
         steps = int(min(max(pairs / 20 / len(order) ** 2, 1), 30))
-        subsets = [max(subsets, key=lambda subset: _held_karp_m(subset, steps))]
+        subsets = [max(subsets, key=lambda subset: _held_karp_m(subset, steps, seconds_left))]
     steps = int(min(max(pairs / subsets[0].shape[1] ** 2, 15), _MOST_STEPS))
-    return max(best_m, _held_karp_m(subsets[0], steps))
+    return max(best_m, _held_karp_m(subsets[0], steps, seconds_left))
 
 
 def gaps_m(xy: Floats, radius_m: Floats, point: Floats) -> Floats:
@@ -97,7 +100,7 @@ def _spanning_tree(nodes: Floats, names: Indices, parents: Indices, degrees: Ind
     return total
 
 
-def _held_karp_m(discs: Floats, steps: int) -> float:
+def _held_karp_m(discs: Floats, steps: int, seconds_left: Callable[[], float] | None) -> float:
     """The best 1-tree of a subgradient ascent, with all docks as the one node outside the tree."""
     count = discs.shape[1]
     penalty, direction, best_m = np.zeros(count), np.zeros(count), 0.0
@@ -109,7 +112,7 @@ def _held_karp_m(discs: Floats, steps: int) -> float:
         ends = np.argpartition(homeward, 1)[:2]
         degrees[ends] += 1
         best_m = max(best_m, float(tree_m + homeward[ends].sum() - 2 * penalty.sum()))
-        if (degrees == 2).all():
+        if (degrees == 2).all() or (seconds_left and seconds_left() <= 0):
             break
         direction = 0.6 * (degrees - 2) + 0.4 * direction
         penalty += direction * best_m / count * 0.25 * (0.1 / steps**0.7) ** (step / steps)

@@ -1,5 +1,7 @@
 """The bound in joules, from those on transmitting and on driving."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from planning.chargers import Contact
@@ -15,8 +17,16 @@ from planning.values import Floats
 _SERVED_SHARE = 1 - 1e-4
 
 
-def lower_bound_j(site: Site, demand_j: Floats, relaxation: Relaxation | None) -> float:
-    """No valid plan that meets `demand_j` costs the robots less. Friis transmitting is free without `relaxation`."""
+def lower_bound_j(
+    site: Site,
+    demand_j: Floats,
+    relaxation: Relaxation | None,
+    seconds_left: Callable[[], float] | None = None,
+) -> float:
+    """No valid plan that meets `demand_j` costs the robots less.
+
+    Friis transmitting counts as free without `relaxation`. When `seconds_left` reaches 0, the bound is looser.
+    """
     who, charger, robots = np.flatnonzero(demand_j > 0), site.charger, site.robots
     if not len(who):
         return 0.0
@@ -28,7 +38,7 @@ def lower_bound_j(site: Site, demand_j: Floats, relaxation: Relaxation | None) -
         radius_m = np.sqrt(np.maximum((charger.range_m + SLACK) ** 2 - site.sensors.z[who] ** 2, 0))
         seconds = demand_j[who] * _SERVED_SHARE * (relaxation.seconds_per_j[who] if relaxation else 0.0)
     docks = np.unique(np.array([robot.dock for robot in robots], float), axis=0)
-    metres = max(least_distance_m(xy, radius_m, docks) - AT_DOCK_M * len(robots), 0.0)
+    metres = max(least_distance_m(xy, radius_m, docks, seconds_left) - AT_DOCK_M * len(robots), 0.0)
 
     def least_j(idle_on_air: bool, idle_on_road: bool) -> float:
         """Counting the idle power while robots transmit, while they drive, or both."""

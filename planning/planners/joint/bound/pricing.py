@@ -10,10 +10,11 @@ from planning.planners.joint.bound.cells import DEEPEST, SLACK, Radio, search_ce
 from planning.planners.joint.bound.programme import Columns
 from planning.planners.joint.bound.squares import squares_around
 from planning.site import Area
-from planning.values import Floats, Indices, Mask
+from planning.values import Floats, Indices
 
 _TABLE_STEPS = 8192
-_FINEST_SHARE_OF_RANGE = 2e-4
+_FINEST_SHARE_OF_RANGE = 1e-4
+_HALF_A_MILLIMETRE_M = 5e-4
 _MOST_PRICED_IN_A_BOX = 200
 _BEAM_MARGIN_DEG = 0.02
 RANGE_MARGIN_M = 1e-6
@@ -27,10 +28,10 @@ class Round:
 
 
 class Pricing:
-    """For the sensors at `xyz`. A column gives each one's power as a share of its `best_w`."""
+    """For the sensors at `xyz`. A column gives each one's power as a share of `best_w`, at which it needs `need_s`."""
 
-    def __init__(self, charger: Friis, area: Area, xyz: Floats, best_w: Floats) -> None:
-        self._charger, self._xyz, self._best_w = charger, xyz, best_w
+    def __init__(self, charger: Friis, area: Area, xyz: Floats, best_w: Floats, need_s: Floats) -> None:
+        self._charger, self._xyz, self._best_w, self._need_s = charger, xyz, best_w, need_s
         step_m = (charger.range_m + SLACK) / _TABLE_STEPS
         ceiling_w = np.maximum.accumulate(
             charger.power_w(np.arange(_TABLE_STEPS, -1, -1, dtype=float) * step_m)
@@ -42,21 +43,34 @@ class Pricing:
         boxes = np.floor((xyz[:, :2] - xyz[:, :2].min(axis=0)) / (2 * charger.range_m))
         self._box = np.unique(boxes, axis=0, return_inverse=True)[1].ravel()
 
-    def foremost(self, worth: Floats) -> Mask:
-        """The sensors worth most in each crowd. Aiming takes time with the square of those that have a price."""
-        order = np.lexsort((-worth, self._box))
+    def _prices(self, values: Floats) -> Floats:
+        """Seconds per joule, for those worth most in each crowd: aiming takes time with their number squared."""
+        order = np.lexsort((-values * self._need_s, self._box))
         box, chosen = self._box[order], np.empty(len(order), bool)
         chosen[order] = np.arange(len(order)) - np.searchsorted(box, box) < _MOST_PRICED_IN_A_BOX
-        return chosen
+        return values / self._best_w * chosen
 
-    def search(self, prices: Floats, tolerance: float, most_work: float) -> Round:
-        """`prices` are in seconds per joule. A cell is split until it is within `tolerance` of a known pose."""
+    def search(self, values: Floats, tolerance: float, most_work: float) -> Round:
+        """For the duals `values`. A cell is split until it is within `tolerance` of a known pose."""
+        prices = self._prices(values)
+        columns, worst, work = self._search(prices, tolerance, most_work, certify=True)
+        # Each pose earns at most the `worst` of every sensor that it lights, so now it earns at most 1.
+        return Round(prices / (worst * (1 + 1e-9)), columns, work)
+
+    def real_poses(self, values: Floats, tolerance: float, most_work: float) -> Columns:
+        """Poses with all margins that earn over 1. In `search`, a cell that earns more may hide them."""
+        return self._search(self._prices(values), tolerance, most_work, certify=False)[0]
+
+    def _search(
+        self, prices: Floats, tolerance: float, most_work: float, certify: bool
+    ) -> tuple[Columns, Floats, float]:
         squares = self._squares
+        finest_m = self._radio.range_m * _FINEST_SHARE_OF_RANGE if certify else _HALF_A_MILLIMETRE_M
         found, worst = np.zeros((2 * len(squares.xy), 6)), np.ones(len(prices))
         widest = int(np.diff(squares.first).max())
         work = search_cells(
-            self._radio, squares, self._xyz, prices, tolerance, self._radio.range_m * _FINEST_SHARE_OF_RANGE,
-            most_work / len(squares.who), found, worst, np.empty((DEEPEST + 3, widest), np.intp),
+            self._radio, squares, self._xyz, prices, tolerance, finest_m,
+            most_work / len(squares.who), certify, found, worst, np.empty((DEEPEST + 3, widest), np.intp),
             np.empty(DEEPEST + 3, np.intp), np.empty((3 * DEEPEST + 4, 4)), np.empty((7, widest)),
         )  # fmt: skip
         wanted = found[:, 0] > 1 + tolerance / 8
@@ -66,8 +80,7 @@ class Pricing:
         angle_deg = np.degrees(np.arctan2(aim_y, aim_x))
         angle_deg = np.where(half_m > 0, angle_deg, (angle_deg % 360).round(2) % 360)
         poses = np.column_stack([x, y, angle_deg, half_m])
-        # Each pose earns at most the `worst` of every sensor that it lights, so now it earns at most 1.
-        return Round(prices / (worst * (1 + 1e-9)), self._columns(poses, rows // 2), work)
+        return self._columns(poses, rows // 2), worst, work
 
     def _columns(self, poses: Floats, square: Indices) -> Columns:
         """What a pose surely delivers, or the most that a cell might."""

@@ -16,7 +16,7 @@ from planning.values import Floats, Indices, Mask
 # Work is counted in looks at one sensor from one cell. A step of the programme costs this for each entry.
 _WORK_PER_ENTRY = 0.15
 _BASE_WORK = 1.2e7
-_WORK_PER_SENSOR = 4e4
+_WORK_PER_SENSOR = 3.5e4
 _WORK_PER_ROUND = 3e4
 _STEPS = 240
 _FEWEST_STEPS = 40
@@ -24,6 +24,8 @@ _FIRST_TOLERANCE = 0.2
 _LAST_TOLERANCE = 0.001
 _CONVERGED_GAP = 0.002
 _MOST_ROUNDS = 150
+_REAL_ROUNDS = 3
+_REAL_TOLERANCE = 0.01
 # An unused column that earns less than this is dropped. Pricing finds it again if need be.
 _WORTH_KEEPING = 0.9
 
@@ -56,12 +58,19 @@ def relax(job: Job) -> Relaxation:
     aim_deg = (np.degrees(np.arctan2(dy, dx)) % 360).round(2) % 360 * (charger.beam_deg < 360)
     poses = np.column_stack([nearest_xy, aim_deg, np.zeros(len(who))])
     alone = Columns(poses, np.ones(len(who), np.intp), np.arange(len(who)), np.ones(len(who)))
-    pricing = Pricing(charger, site.area, xyz, best_w)
+    pricing = Pricing(charger, site.area, xyz, best_w, need_s)
     seconds_per_j[who], columns, seconds, values = _generate(job, pricing, alone, need_s, best_w)
 
     usable = (columns.poses[:, 3] == 0) & _makes_a_stop(site, columns.poses[:, :2])
     usable[: len(who)] &= np.hypot(np.hypot(dx, dy), xyz[:, 2]) <= charger.range_m - RANGE_MARGIN_M
-    return Relaxation(seconds_per_j, *_stops(job, columns, need_s, seconds, values, usable))
+    served = usable[: len(who)]
+    need_s = need_s * served
+    columns, seconds = _real_poses(
+        job, pricing, columns.only(usable), need_s, seconds[usable], values * served
+    )
+    # The first columns light one sensor each, and so can make up what it lacks.
+    seconds[: served.sum()] += np.maximum(need_s - columns.delivered(seconds, len(who)), 0)[served]
+    return Relaxation(seconds_per_j, *_stops(job, columns.only(seconds > 0), need_s, seconds[seconds > 0]))
 
 
 def _neediest(job: Job) -> tuple[Indices, Floats, Floats]:
@@ -83,13 +92,13 @@ def _generate(
 ) -> tuple[Floats, Columns, Floats, Floats]:
     """The best certified prices, the columns, their seconds and the duals. Those of `alone` stay in front."""
     count, clock = len(need_s), job.seconds_left
-    budget = (_BASE_WORK + _WORK_PER_SENSOR * count) * (1.0 if clock else job.effort)
+    budget = _budget(job, count)
     columns, seconds, values = alone, need_s, np.ones(count)
     best, best_s = np.zeros(count), 0.0
     tolerance, spent = _FIRST_TOLERANCE, 0.0
     left_s = clock() if clock else math.inf
     for number in range(_MOST_ROUNDS):
-        priced = pricing.search(values / best_w * pricing.foremost(values * need_s), tolerance, budget / 3)
+        priced = pricing.search(values, tolerance, budget / 3)
         bound_s = float(priced.certified @ (need_s * best_w))
         if bound_s > best_s:
             best, best_s = priced.certified, bound_s
@@ -120,17 +129,23 @@ def _makes_a_stop(site: Site, xy: Floats) -> Mask:
     return np.asarray(np.any(allowed, axis=0) & (xy == xy.round(3)).all(axis=1))
 
 
-def _stops(
-    job: Job, columns: Columns, need_s: Floats, seconds: Floats, values: Floats, usable: Mask
-) -> tuple[Floats, Floats, Floats]:
-    """A few of the usable columns that meet the needs. Column i lights sensor i, and makes up what it lacks."""
-    count = len(need_s)
-    need_s = need_s * usable[:count]
-    columns, served = columns.only(usable), usable[:count]
-    steps = _steps(columns, 4 * _STEPS, _BASE_WORK + _WORK_PER_SENSOR * count / 6)
-    seconds, _ = approach_optimum(columns, need_s, seconds[usable], values * served, steps)
-    seconds[: served.sum()] += np.maximum(need_s - columns.delivered(seconds, count), 0)[served]
-    columns, seconds = columns.only(seconds > 0), seconds[seconds > 0]
+def _real_poses(
+    job: Job, pricing: Pricing, columns: Columns, need_s: Floats, seconds: Floats, values: Floats
+) -> tuple[Columns, Floats]:
+    """Solve again without the cells and the poses that lack a margin, and find others to take their place."""
+    most_work = _budget(job, len(need_s)) / 12
+    for rounds_left in range(_REAL_ROUNDS, -1, -1):
+        steps = _steps(columns, 3 * _STEPS, most_work / 2)
+        seconds, values = approach_optimum(columns, need_s, seconds, values, steps)
+        if not rounds_left or (job.seconds_left and job.seconds_left() <= 0):
+            break
+        found = pricing.real_poses(values, _REAL_TOLERANCE, most_work)
+        found = found.only(_makes_a_stop(job.site, found.poses[:, :2]))
+        columns, seconds = columns.joined(found), np.r_[seconds, np.zeros(len(found.sizes))]
+    return columns, seconds
+
+
+def _stops(job: Job, columns: Columns, need_s: Floats, seconds: Floats) -> tuple[Floats, Floats, Floats]:
     unit_s = float(need_s.mean()) or 1.0
     seconds = thinned(columns, need_s / unit_s, seconds / unit_s, job.seconds_left) * unit_s
     poses = columns.poses[seconds > 0]
@@ -143,3 +158,7 @@ def _step_work(columns: Columns) -> float:
 
 def _steps(columns: Columns, wanted: float, most_work: float) -> int:
     return int(min(wanted, max(most_work / _step_work(columns), _FEWEST_STEPS)))
+
+
+def _budget(job: Job, count: int) -> float:
+    return (_BASE_WORK + _WORK_PER_SENSOR * count) * (1.0 if job.seconds_left else job.effort)
