@@ -78,6 +78,7 @@ PLANNERS: "Registry[Planner]" = Registry(
     group="wattrover.planners",
     default="visit",
     built_in={
+        "joint": Entry("planning.planners.joint.planner:Joint"),
         "visit": Entry("planning.planners.visit:Visit"),
         "gmcu": Entry("planning.planners.gmcu:Gmcu", FRIIS),
         "dt": Entry("planning.planners.dual_side.strategies:DualSide", FRIIS, {"k": 0}),
@@ -103,6 +104,7 @@ POLICIES: "Registry[Policy]" = Registry(
     group="wattrover.policies",
     default="rounds",
     built_in={
+        "lookahead": Entry("planning.policies.lookahead.policy:Lookahead"),
         "rounds": Entry("planning.policies.rounds:Rounds"),
         "cycle": Entry("planning.policies.cycle:Cycle"),
         "mmccs": Entry("planning.policies.on_demand.mmccs:Mmccs"),

@@ -29,6 +29,11 @@ def print_summary(site: Site, plan: Plan, evaluation: Evaluation) -> None:
         f"\nSensors store {quantity(evaluation.stored_j, 'J')}"
         f" of the {quantity(float(site.sensors.demand_j.sum()), 'J')} that they lack."
     )
+    if plan.lower_bound_j:
+        gap = f"{100 * (evaluation.robot_j / plan.lower_bound_j - 1):.1f} %"
+        console.print(
+            f"No plan can do it for less than {quantity(plan.lower_bound_j, 'J')}: the gap is {gap}."
+        )
     if any(route.steps for route in plan.routes):
         console.print()
         console.print(_robot_table(site, plan, evaluation))

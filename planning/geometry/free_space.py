@@ -96,6 +96,14 @@ class FreeSpace:
             return points.copy()
         return self._zones.region(transmit, dock).nearest(points)
 
+    def walls(self) -> Floats:
+        """Rows of x0, y0, x1, y1. A line that starts where `allows` holds, and crosses none, can be driven."""
+        return self._zones.walls if self.has_obstacles else np.empty((0, 4))
+
+    def transmit_outline(self, dock: Point, around: Floats) -> Floats:
+        """The same for the edges of the ground that is fit for RF, near the points `around`. None if all is."""
+        return np.empty((0, 4)) if self._is_open else self._zones.region(True, dock).outline(around)
+
     def transmit_spans(self, a: Point, b: Point) -> list[tuple[Point, Point]]:
         """The parts of the line from `a` to `b` along which a robot may drive and transmit, in order."""
         if self.can_drive(a, b) and self.can_transmit(a, b):

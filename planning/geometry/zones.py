@@ -37,6 +37,17 @@ def _rounded(shape: Geometry, by_m: float) -> Geometry:
     return shapely.buffer(shape, by_m, quad_segs=32)
 
 
+def _edges(shape: Geometry, without: Geometry | None = None) -> Floats:
+    """Rows of x0, y0, x1, y1 for all rings, or for those that do not enclose the whole of `without`."""
+    rings = shapely.get_rings(shapely.get_parts(shape))
+    corners = [
+        shapely.get_coordinates(ring)
+        for ring in rings
+        if without is None or not shapely.Polygon(ring).covers(without)
+    ]
+    return np.vstack([np.empty((0, 4)), *(np.hstack([ring[:-1], ring[1:]]) for ring in corners)])
+
+
 class Barrier:
     """Ground that a robot must not touch: `shape`, and everything outside `limits`."""
 
@@ -84,6 +95,14 @@ class Region:
         lines = shapely.shortest_line(self._shape, shapely.points(points[outside]))
         nearest[outside] = shapely.get_coordinates(lines)[::2]
         return nearest
+
+    def outline(self, around: Floats) -> Floats:
+        """Its edges, with inside and outside as for `holds`. An endless region ends beyond the points `around`."""
+        if not self._is_endless:
+            return _edges(self._lenient)
+        points = np.vstack([around, shapely.get_coordinates(self._frame)])
+        beyond = shapely.box(*(points.min(axis=0) - 1), *(points.max(axis=0) + 1))
+        return np.vstack([_edges(self._lenient, self._frame), _edges(beyond)])
 
     @cached_property
     def _holes(self) -> Geometry:
@@ -149,6 +168,11 @@ class Zones:
     def off_road(self) -> Barrier:
         """All but `road` and a thin verge, so that a line along the road's edge misses it."""
         return Barrier(self._frame.difference(_bevelled(self.road, 1e-3)), self._limits)
+
+    @cached_property
+    def walls(self) -> Floats:
+        """The edges of `off_road`."""
+        return _edges(_bevelled(self.road, 1e-3), self._frame)
 
     def way_onto_road(self, p: Point) -> Point | None:
         """`p` if it is on the road, or else the nearest point that is, unless a zone lies between."""

@@ -1,0 +1,75 @@
+"""The planner itself: which search a site gets, and the bound that goes with the result."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from planning.chargers import Contact
+from planning.errors import InputError
+from planning.evaluator import evaluate
+from planning.finishing import finish
+from planning.plan import Plan
+from planning.planner import Job
+from planning.planners.joint.bound import Relaxation, lower_bound_j, relax
+from planning.values import require_not_negative
+
+OBJECTIVES = ("energy", "duration")
+# Charging on the move is worked out only where it could save more than this share.
+_WORTH_PASSES = 0.003
+
+
+class Joint:
+    """`objective` is the robots' energy or the round's duration.
+
+    With `pose_error_m`, a stop counts only on the sensors that stay lit if the robot stands that far off.
+    """
+
+    def __init__(self, objective: str = "energy", pose_error_m: float = 0.0) -> None:
+        if objective not in OBJECTIVES:
+            raise InputError(f'objective is "{objective}" but must be "energy" or "duration".')
+        require_not_negative(pose_error_m=pose_error_m)
+        self._for_duration = objective == "duration"
+        self._pose_error_m = pose_error_m
+
+    def plan(self, job: Job) -> Plan:
+        # The rest of the time is for the finishing pass and the bound on driving.
+        searching, relaxation = replace(job.part(0.96), effort=job.effort), None
+        if isinstance(job.site.charger, Contact):
+            from planning.planners.joint.contact import plan_contact
+
+            plan = finish(job, plan_contact(searching, for_duration=self._for_duration))
+        else:
+            plan, relaxation = self._plan_friis(searching)
+        if not job.with_bound:
+            return plan
+        served_j = job.demand_j.copy()
+        served_j[[job.site.sensor_index(name) for name in plan.unserved]] = 0
+        return replace(plan, lower_bound_j=lower_bound_j(job.site, served_j, relaxation))
+
+    def _plan_friis(self, job: Job) -> tuple[Plan, Relaxation | None]:
+        from planning.planners.joint.friis import FriisSearch, crews
+
+        site, all_crews, relaxation = job.site, crews(job), None
+        if job.with_bound:
+            reachable_j = np.zeros(len(site.sensors))
+            for crew in all_crews:
+                reachable_j[crew.who] = job.demand_j[crew.who]
+            relaxation = relax(replace(job.part(0.25), demand_j=reachable_j, effort=job.effort))
+        may_pass = self._for_duration or any(robot.idle_w for robot in site.robots)
+        search = FriisSearch(self._for_duration, self._pose_error_m)
+        searching = replace(job.part(0.92 if may_pass else 1.0), effort=job.effort)
+        plan = finish(job, search.draft(searching, all_crews, relaxation))
+        return (self._with_passes(job, plan) if may_pass and job.effort else plan), relaxation
+
+    def _with_passes(self, job: Job, plan: Plan) -> Plan:
+        def rank(candidate: Plan) -> tuple[int, float]:
+            figures = evaluate(job.site, candidate)
+            return len(candidate.unserved), figures.duration_s if self._for_duration else figures.robot_j
+
+        figures = evaluate(job.site, plan)
+        idle_j = figures.distance_m * max(robot.idle_w / robot.max_speed_mps for robot in job.site.robots)
+        if not self._for_duration and idle_j <= _WORTH_PASSES * figures.robot_j:
+            return plan
+        from planning.planners.joint.passes import with_passes
+
+        return min(plan, finish(job, with_passes(job, plan, self._for_duration)), key=rank)
