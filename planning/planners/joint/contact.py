@@ -19,7 +19,9 @@ from planning.values import Floats
 _MARGIN_M = 1e-3
 _SLIDES = 30
 # Each round plans for the stops where the last one left them. These are shares of what is left.
-_ROUND_SHARES = (0.15, 0.3, 1.0)
+_ROUND_SHARES = (0.15, 0.3, 0.95)
+# On larger sites `ring` and `eight` would add half to the time, and they are far behind there.
+_MOST_STOPS_TO_WANDER = 1000
 
 
 def plan_contact(job: Job, *, for_duration: bool = False) -> Plan:
@@ -36,7 +38,7 @@ def plan_contact(job: Job, *, for_duration: bool = False) -> Plan:
     if not stops:
         return visit
     drafts = [ranked(visit)]
-    if _one_trip_each_might_do(site, stops):
+    if _wandering_might_win(job, stops):
         drafts += [ranked(Wandering(lobes).plan(unhurried)) for lobes in (1, 2)]
     # One robot's whole tour in one trip is the tour engine's work.
     is_one_tour = len(site.robots) == 1 and visit.routes[0].steps.count(Dock()) == 1
@@ -60,7 +62,11 @@ def _stops_of(site: Site, plan: Plan) -> list[Stop]:
     return [Stop(here, step) for here, step, _ in steps if isinstance(step, Charge)]
 
 
-def _one_trip_each_might_do(site: Site, stops: list[Stop]) -> bool:
+def _wandering_might_win(job: Job, stops: list[Stop]) -> bool:
+    """They make one trip each, and a time limit cannot interrupt them."""
+    site = job.site
+    if len(stops) > _MOST_STOPS_TO_WANDER or (job.seconds_left and job.seconds_left() <= 0):
+        return False
     transmit_j = sum(stop.charge.seconds for stop in stops) * site.charger.draw_w
     return transmit_j <= sum(robot.usable_j for robot in site.robots)
 

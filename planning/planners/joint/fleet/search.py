@@ -22,13 +22,13 @@ from planning.planners.joint.fleet.trips import (
 )
 from planning.values import Floats, Indices
 
-_TRIES_PER_STOP = 300
+_TRIES_PER_STOP = 200
 # With time to spare, several coolings of this length find more than a single slow one.
 _LONGEST_COOLING_PER_STOP = 2000
 _FRUITLESS_COOLINGS = 30
 _BATCH = 200
 # In units of the cost of a typical leg.
-_HOT, _COLD = 1.5, 0.03
+_HOT, _COLD = 3.0, 0.08
 
 
 def search(job: Job, problem: Problem, busy_s: Floats, for_duration: bool) -> list[tuple[int, list[int]]]:
