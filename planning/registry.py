@@ -102,7 +102,7 @@ PLANNERS: "Registry[Planner]" = Registry(
 POLICIES: "Registry[Policy]" = Registry(
     kind="policy",
     group="wattrover.policies",
-    default="rounds",
+    default="lookahead",
     built_in={
         "lookahead": Entry("planning.policies.lookahead.policy:Lookahead"),
         "rounds": Entry("planning.policies.rounds:Rounds"),

@@ -46,14 +46,18 @@ class Sensors:
     capacity_j: Floats
     energy_j: Floats
     drain_w: Floats
+    priority: Floats = field(default_factory=lambda: np.ones(0))
 
     def __post_init__(self) -> None:
+        if not len(self.priority):
+            object.__setattr__(self, "priority", np.ones(len(self.ids)))
         _require_unique("sensor", self.ids)
         rules = [
             ("position", np.isfinite(self.xy).all(axis=1) & np.isfinite(self.z), "finite"),
             ("capacity_j", np.isfinite(self.capacity_j) & (self.capacity_j > 0), "finite and above 0"),
             ("energy_j", (self.energy_j >= 0) & (self.energy_j <= self.capacity_j), "from 0 to capacity_j"),
             ("drain_w", np.isfinite(self.drain_w) & (self.drain_w >= 0), "finite, and 0 or more"),
+            ("priority", np.isfinite(self.priority) & (self.priority > 0), "finite and above 0"),
         ]
         for name, holds, rule in rules:
             if not holds.all():
@@ -68,6 +72,7 @@ class Sensors:
         energy_j: ArrayLike = 0.0,
         drain_w: ArrayLike = 0.0,
         z: ArrayLike = 0.0,
+        priority: ArrayLike = 1.0,
         ids: Sequence[str] | None = None,
     ) -> Sensors:
         """Sensors at `xy`. Each other column is one value for all, or one per sensor."""
@@ -79,7 +84,7 @@ class Sensors:
         def column(values: ArrayLike) -> Floats:
             return np.broadcast_to(np.asarray(values, dtype=float), len(points)).copy()
 
-        return cls(names, points, column(z), column(capacity_j), column(energy_j), column(drain_w))
+        return cls(names, points, *map(column, (z, capacity_j, energy_j, drain_w, priority)))
 
     def __len__(self) -> int:
         return len(self.ids)

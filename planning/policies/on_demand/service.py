@@ -102,7 +102,7 @@ class OnDemand(ABC):
             view, sensor = views[row], self.next_sensor(board, row)
             if sensor is not None and (order := self._send(board, view, sensor, requests)):
                 orders.append(order)
-            elif view.idle and not _is_refilled(view):
+            elif view.idle and not is_refilled(view):
                 orders.append(go_home(view.robot))
         for row in driving:
             view = views[row]
@@ -127,7 +127,7 @@ class OnDemand(ABC):
         visit, name = board.visits.plan(board.now, view, sensor), view.robot.id
         if visit is None:
             return None
-        if visit.spare_j < 0 and not _is_refilled(view):
+        if visit.spare_j < 0 and not is_refilled(view):
             self._under_way.pop(name, None)
             self._refilling.add(name)
             return go_home(view.robot)
@@ -148,7 +148,7 @@ class OnDemand(ABC):
         return f"On demand: {'; '.join(parts)}." if parts else "No sensor asks for a charge."
 
 
-def _is_refilled(view: RobotView) -> bool:
+def is_refilled(view: RobotView) -> bool:
     return view.docked and view.state.battery_j >= REFILLED * view.robot.battery_j
 
 

@@ -1,0 +1,44 @@
+"""The choice between planned rounds and rationed visits."""
+
+from planning.chargers import Contact
+from planning.policies.lookahead.ledger import Ledger
+from planning.policies.lookahead.sweep import Sweep
+from planning.policies.rounds import Rounds
+from planning.policy import Decision, Situation
+
+# Shares of the fleet's time. Above the first, a round takes so long that its last sensors cannot wait.
+BUSY_LOAD = 0.6
+# Below this, a round that comes too late for many is a backlog, which a planned tour clears best.
+LATE_LOAD = 0.3
+# Rounds come back once the load is below this share of what ended them.
+RELIEF = 0.8
+
+
+class Lookahead:
+    def __init__(self) -> None:
+        self._ledger: Ledger | None = None
+        self._mode: Rounds | Sweep = Rounds()
+        self._relief_load = 0.0
+
+    def decide(self, now: Situation) -> Decision:
+        if not now.robots:
+            return self._mode.decide(now) if isinstance(self._mode, Rounds) else self._mode.stand_down()
+        ledger = self._ledger = self._ledger or Ledger(now.site)
+        work = ledger.work(now)
+        load = work.load
+        if isinstance(self._mode, Sweep) and load < self._relief_load:
+            self._mode = Rounds()
+        if isinstance(self._mode, Rounds):
+            decision = self._mode.decide(now)
+            limit = _limit(now, late=decision.overloaded)
+            if load < limit:
+                return decision
+            self._mode, self._relief_load = Sweep(ledger, len(now.energy_j)), RELIEF * limit
+        return self._mode.decide(work)
+
+
+def _limit(now: Situation, *, late: bool) -> float:
+    """The load at which rounds end. A beam charges several at once, so there a round must fail first."""
+    if isinstance(now.site.charger, Contact):
+        return LATE_LOAD if late else BUSY_LOAD
+    return BUSY_LOAD if late else float("inf")

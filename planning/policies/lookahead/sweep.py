@@ -1,0 +1,159 @@
+"""Rationed visits: who is open to a free robot, the orders that follow, and the reason given."""
+
+import math
+
+import numpy as np
+
+from planning.geometry.reach import aimed_charge
+from planning.plan import Dock, Move, transmits
+from planning.policies.lookahead.choice import next_sensor, stop_s
+from planning.policies.lookahead.ledger import Ledger
+from planning.policies.lookahead.ration import Ration, Work, ration
+from planning.policies.on_demand.service import is_refilled
+from planning.policies.orders import go_home
+from planning.policies.rounds import WORTH_A_FIRST_ROUND
+from planning.policies.visits import LEAST_CHARGE
+from planning.policy import Decision, Follow, RobotView
+from planning.values import Floats, Mask
+
+# A sensor is worth a visit below this share of its target.
+DUE_SHARE = 0.8
+# From this load on, the fleet never rests while there is room to store energy against worse times.
+FULL_LOAD = 0.95
+# The other robots choose in the next decision, a moment later, so that none is slow.
+CHOICES_AT_ONCE = 4
+MOMENT_S = 0.05
+
+
+class Sweep:
+    def __init__(self, ledger: Ledger, count: int) -> None:
+        self._ledger = ledger
+        self._serving: dict[str, int] = {}
+        self._refilling: set[str] = set()
+        self._visited = np.zeros(count, bool)
+
+    def decide(self, work: Work) -> Decision:
+        now = work.now
+        self._review(now.robots)
+        share = ration(work)
+        tiers = self._tiers(work, share)
+        busy = self._serving.keys() | self._refilling
+        free = [view for view in now.robots if view.robot.id not in busy]
+        orders, unfinished = self._dispatch(work, share, tiers, free)
+        low_in_s = now.seconds_until(DUE_SHARE * share.target_j)
+        wait_s = MOMENT_S if unfinished else float(low_in_s[low_in_s > 0].min(initial=np.inf)) + 1
+        waits = unfinished or (len(self._serving) < len(now.robots) and wait_s < 1e9)
+        waiting = (now.urgent | (now.energy_j <= np.minimum(now.low_j, share.target_j / 2))) & (
+            work.power_w > 0
+        )
+        waiting[list(self._serving.values())] = False
+        given_up = (work.power_w > 0) & ~share.kept
+        # A beam serves several at once, so there only the sensors' levels can show an overload.
+        overloaded = work.load > 1 and (now.site.charger.model == "contact" or bool(given_up.any()))
+        return Decision(
+            tuple(orders),
+            self._why(work, given_up, overloaded),
+            np.flatnonzero(waiting).tolist(),
+            now.now_s + wait_s if waits else None,
+            overloaded,
+        )
+
+    def stand_down(self) -> Decision:
+        self._review(())
+        return Decision(why="No robot is available.")
+
+    def _review(self, robots: tuple[RobotView, ...]) -> None:
+        views = {view.robot.id: view for view in robots}
+        for name, sensor in list(self._serving.items()):
+            if name not in views:
+                self._ledger.withdraw(sensor)
+            elif any(map(transmits, views[name].steps)):
+                continue
+            del self._serving[name]
+        self._refilling &= {name for name, view in views.items() if not view.idle}
+
+    def _tiers(self, work: Work, share: Ration) -> list[tuple[Mask, Floats]]:
+        """Who may be served, and to what level. A robot takes from the first tier that has anyone for it."""
+        now, helped = work.now, work.power_w > 0
+        capacity_j = now.site.sensors.capacity_j
+        roomy = now.demand_j > WORTH_A_FIRST_ROUND * capacity_j
+        spare = roomy & (~self._visited | (work.load >= FULL_LOAD) | (now.energy_j <= now.low_j))
+        return [
+            (helped & now.urgent, np.where(work.load > 1, share.target_j, capacity_j)),
+            (share.kept & (now.energy_j <= DUE_SHARE * share.target_j), share.target_j),
+            (helped & spare, capacity_j),
+        ]
+
+    def _dispatch(
+        self, work: Work, share: Ration, tiers: list[tuple[Mask, Floats]], free: list[RobotView]
+    ) -> tuple[list[Follow], bool]:
+        """The orders, and whether some robot has still to choose."""
+        unclaimed = np.ones(len(work.power_w), bool)
+        unclaimed[list(self._serving.values())] = False
+        space, choices = work.now.site.area.free_space, 0
+        orders: list[Follow] = []
+        for view in free:
+            if not view.docked and math.isinf(space.distance(view.state.xy, view.robot.dock)):
+                continue  # It has been left where it may not drive, and can reach nobody.
+            order = None
+            while order is None:
+                open_ = unclaimed & self._ledger.open_to(view.robot)
+                tier = next(((who & open_, level_j) for who, level_j in tiers if (who & open_).any()), None)
+                if tier is None:
+                    break
+                if (choices := choices + 1) > CHOICES_AT_ONCE:
+                    return orders, True
+                sensor = next_sensor(work, view, *tier)
+                unclaimed[sensor] = False
+                order = self._visit(work, view, sensor, float(tier[1][sensor]), share.kept & unclaimed)
+            if order is None and not _is_homing(view):
+                order = go_home(view.robot)
+            if order is not None:
+                orders.append(order)
+        return orders, False
+
+    def _visit(self, work: Work, view: RobotView, sensor: int, level_j: float, others: Mask) -> Follow | None:
+        now, robot, space = work.now, view.robot, work.now.site.area.free_space
+        drain_w, capacity_j = float(now.drain_w[sensor]), float(now.site.sensors.capacity_j[sensor])
+        place = self._ledger.place(robot, sensor, drain_w)
+        if place is None or (not now.urgent[sensor] and self._ledger.sets_aside(now, sensor)):
+            return None
+        at, power_w = place
+        out_m, home_m = space.distance(view.state.xy, at), space.distance(at, robot.dock)
+        drive_s = out_m / robot.max_speed_mps
+        lack_j = level_j - max(float(now.energy_j[sensor]) - drain_w * drive_s, 0)
+        fill_s = lack_j / (power_w - drain_w)
+        seconds = stop_s(work, others, drive_s, fill_s)
+        seconds = max(seconds, LEAST_CHARGE * capacity_j / power_w)
+        spare_j = view.state.battery_j - robot.reserve_j - (out_m + home_m) * robot.cruise_j_per_m
+        if spare_j < seconds * (now.site.charger.draw_w + robot.idle_w) and not is_refilled(view):
+            self._refilling.add(robot.id)
+            return go_home(robot)
+        self._serving[robot.id], self._visited[sensor] = sensor, True
+        self._ledger.promise(now, sensor, seconds * power_w)
+        return Follow(robot.id, (Move(*at, robot.max_speed_mps), aimed_charge(now.site, at, sensor, seconds)))
+
+    def _why(self, work: Work, given_up: Mask, overloaded: bool) -> str:
+        ids = work.now.site.sensors.ids
+        parts = [f"{name} serves {ids[sensor]}" for name, sensor in sorted(self._serving.items())[:4]]
+        if len(self._serving) > 4:
+            parts.append(f"{len(self._serving) - 4} more robots are at work")
+        parts += [f"{name} returns to refill" for name in sorted(self._refilling)]
+        parts = parts or ["no sensor is due"]
+        if given_up.any():
+            parts.append(f"{_some(ids, given_up)} must wait, as the hungriest for their priority")
+        if (beyond := work.power_w == 0).any():
+            parts.append(f"no available robot can help {_some(ids, beyond)}")
+        head = "Overloaded" if overloaded else "Busy"
+        return f"{head}, with work for {100 * work.load:.0f} % of the robots' time: {'; '.join(parts)}."
+
+
+def _is_homing(view: RobotView) -> bool:
+    if view.idle:
+        return is_refilled(view)
+    return view.steps[-1] == Dock() and not any(map(transmits, view.steps))
+
+
+def _some(ids: tuple[str, ...], who: Mask) -> str:
+    count = int(who.sum())
+    return ids[int(who.argmax())] + (f" and {count - 1} more" if count > 1 else "")

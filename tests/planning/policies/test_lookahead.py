@@ -1,0 +1,130 @@
+"""Policy `lookahead`, through the real core and world."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from controller.files.sensor_list import read_sensors
+from drivers.reports import Cell
+from planning.errors import InputError
+from planning.site import Area
+from sim_backend.truth import Truth
+from tests.support.layouts import BEAM, CONTACT, ROBOT, box, make_site
+from tests.support.simulations import simulation
+
+XY = np.random.default_rng(0).uniform(0, 30, (12, 2))
+FAST = replace(ROBOT, max_speed_mps=5.0, move_j_per_m=0.05)
+PAIR = (FAST, replace(FAST, id="r2"))
+RARELY = Truth(report_s=120)
+
+
+def loaded(load, shares=1.0, robots=(FAST,), **more):
+    """A site whose drain is `load` times what the robots could deliver without driving."""
+    shares = np.broadcast_to(shares, len(XY))
+    drain_w = load * len(robots) * CONTACT.power_w * shares / shares.sum()
+    columns = {"capacity_j": 100.0, "energy_j": 60.0, "drain_w": drain_w}
+    return make_site(XY, CONTACT, robots=robots, **columns | more)
+
+
+def start(site, truth=RARELY, policy="lookahead"):
+    return simulation(site, policy=policy, truth=truth)
+
+
+def status(sim):
+    return sim.station.core.status(sim.now_s)
+
+
+def says_overloaded(sim):
+    return any("cannot keep up" in alert for alert in status(sim).alerts)
+
+
+@pytest.mark.parametrize("charger", [CONTACT, BEAM])
+def test_with_time_to_spare_it_does_just_what_rounds_does(charger):
+    site = make_site(XY, charger, energy_j=0.5, drain_w=1e-4)
+    ours, theirs = (start(site, policy=policy).run(10_000) for policy in ("lookahead", "rounds"))
+    assert ours == theirs
+    assert ours.charges > len(XY)
+
+
+@pytest.mark.parametrize("truth", [RARELY, Truth(report_loss_percent=30, report_noise_percent=2)])
+def test_a_busy_fleet_shares_the_work_and_loses_no_sensor(truth):
+    sim = start(loaded(0.85, np.linspace(1, 4, len(XY)), PAIR), truth)
+    outcome = sim.run(10_000)
+    assert outcome.depleted_sensors == 0
+    assert min(body.transmit_s for body in sim.world.bodies.values()) > 0.4 * outcome.transmit_s
+
+
+def test_partial_charges_save_sensors_that_full_ones_lose():
+    site = loaded(0.8, energy_j=15.0)
+    assert start(site).run(5000).depleted_sensors == 0
+    assert start(site, policy="njnp").run(5000).depleted_sensors > 0
+
+
+@pytest.mark.parametrize(("priority", "lost", "spared"), [(1.0, [0], []), (50.0, [1, 2], [0])])
+def test_under_overload_it_says_so_and_gives_up_the_hungriest_for_their_priority(priority, lost, spared):
+    shares, priorities = np.array([4.0, 2.5, 2.5] + [1.0] * 9), [priority] + [1.0] * 11
+    sim = start(loaded(1.2, shares, priority=priorities))
+    sim.run(20_000)
+    flat_s = sim.world.field.flat_s
+    assert flat_s[lost].sum() > 0.8 * flat_s.sum() > 0
+    assert not flat_s[[*spared, *range(3, len(XY))]].any()
+    assert says_overloaded(sim)
+    assert status(sim).why.startswith("Overloaded")
+
+
+def test_a_small_battery_keeps_its_reserve():
+    sim = start(loaded(0.7, robots=[replace(FAST, battery_j=500.0, reserve_percent=20)]))
+    body, levels_j = sim.world.bodies["r1"], []
+    outcome = sim.run(8000, progress=lambda _: levels_j.append(body.battery_j))
+    assert min(levels_j) >= 100 - 1e-3
+    assert outcome.robot_j > 5 * 500
+    assert outcome.depleted_sensors == 0
+
+
+def test_a_sensor_out_of_reach_is_named_and_costs_the_others_nothing():
+    x, y = XY[3]
+    sim = start(loaded(0.85, area=Area(no_transmit=(box(x - 0.5, y - 0.5, x + 0.5, y + 0.5),))))
+    assert sim.run(8000).depleted_ids == ("s4",)
+    assert "can help s4" in status(sim).why
+
+
+def test_a_sensor_that_gains_nothing_does_not_starve_the_others():
+    sim = start(loaded(0.8), Truth())
+    field = sim.world.field
+    advance, deaf = field.advance, np.arange(len(XY)) == 5
+    field.advance = lambda from_s, to_s, received_j: advance(from_s, to_s, received_j * ~deaf)
+    assert sim.run(10_000).depleted_ids == ("s6",)
+
+
+def test_an_urgent_sensor_is_the_next_to_be_served():
+    sim = start(loaded(0.8))
+    sim.run(1000)
+    fullest, network = int(sim.world.field.energy_j.argmax()), sim.station.core.network
+    network.urgent[fullest] = True
+    sim.run(250)
+    assert not network.urgent.any()
+
+
+def test_it_takes_over_when_a_robot_drops_out_and_rests_once_the_drain_ends():
+    sim = start(loaded(0.42, robots=PAIR, energy_j=95.0), Truth())
+    sim.run(5)
+    down, up = sim.world.receive, sim.station.receive
+    sim.world.receive = lambda robot, *rest: robot == "r2" or down(robot, *rest)
+    sim.station.receive = lambda robot, *rest: robot == "r2" or up(robot, *rest)
+    assert sim.run(6000).depleted_sensors == 0
+    assert status(sim).why.startswith("Busy")
+    sim.world.field.drain_w[:] = 0
+    before_m = sim.run(6000).distance_m
+    assert sim.run(2000).distance_m == before_m
+    assert sim.world.bodies["r1"].at_dock
+
+
+def test_priority_is_read_from_the_list_and_must_be_above_zero(tmp_path):
+    path, shared = tmp_path / "sensors.csv", {"capacity_j": 1.0}
+    path.write_text("id,x,y,priority\na,0,0,2.5\nb,1,1,\n")
+    assert read_sensors(path, shared, Cell(), None).priority.tolist() == [2.5, 1]
+    assert read_sensors(path, shared | {"priority": 3}, Cell(), None).priority.tolist() == [2.5, 3]
+    path.write_text("id,x,y,priority\na,0,0,0\n")
+    with pytest.raises(InputError, match="priority is 0 but must be finite and above 0"):
+        read_sensors(path, shared, Cell(), None)
