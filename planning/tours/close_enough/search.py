@@ -15,8 +15,8 @@ _NEIGHBOURS = 16
 # Work is in the units of `anneal`.
 _SLICE_WORK = 200_000
 _TIGHTENING_WORK_PER_DISC = 4_000
-_WORK_PER_DISC = 150_000
-_EXTRA_WORK = 20_000_000
+_WORK_PER_DISC = 85_000
+_EXTRA_WORK = 12_000_000
 # One round gains little from more than this, so a larger budget buys more rounds.
 _ROUND_WORK_PER_TURN = 1_500_000
 # Temperatures are shares of the mean leg.
