@@ -67,11 +67,11 @@ def problem_of(site: Site, stops: Sequence[Stop]) -> tuple[Problem, Indices]:
         matrix_m = matrix_m[np.ix_(kept, kept)]
         near = np.argsort(matrix_m, axis=1, kind="stable")[:, :_NEAR_STOPS]
     elif space.has_obstacles and len(kept):
-        leg_m, along_m = _known_ways_m(site, [stops[i] for i in kept], near[:, :_NEAR_LEGS])
+        leg_m, along_m = _known_ways_m(site, [stops[i] for i in kept.tolist()], near[:, :_NEAR_LEGS])
     problem = Problem(
         np.vstack([xy[kept], docks]),
         work_s[kept],
-        np.array([stops[i].charge.antenna_deg for i in kept], float),
+        np.array([stops[i].charge.antenna_deg for i in kept.tolist()], float),
         np.ascontiguousarray(home_m[kept]),
         np.ascontiguousarray(near),
         np.argsort(alone_j[kept], axis=1, kind="stable")[:, :_NEAR_ROBOTS].copy(),

@@ -23,6 +23,8 @@ from planning.planners.joint.fleet.trips import (
 from planning.values import Floats, Indices
 
 _TRIES_PER_STOP = 200
+# Beyond this a try gets slower, as the arrays outgrow the processor's cache, so each stop gets fewer.
+_MANY_STOPS = 1000
 # With time to spare, several coolings of this length find more than a single slow one.
 _LONGEST_COOLING_PER_STOP = 2000
 _FRUITLESS_COOLINGS = 30
@@ -85,7 +87,8 @@ def _cooling(job: Job, stops: int) -> Iterator[float]:
     """How far the cooling has got, from 0 to below 1, before each batch."""
     clock = job.seconds_left
     if clock is None:
-        batches = math.ceil(job.effort * _TRIES_PER_STOP * stops / _BATCH)
+        tries = _TRIES_PER_STOP * stops * min(1, _MANY_STOPS / stops) ** 0.15
+        batches = math.ceil(job.effort * tries / _BATCH)
         yield from ((batch + 0.5) / batches for batch in range(batches))
         return
     batches, start_s = math.ceil(_LONGEST_COOLING_PER_STOP * stops / _BATCH), clock()

@@ -11,8 +11,12 @@ from planning.plan import Dock, Move, Step
 from planning.planner import Job
 from planning.planners.stops import Stop
 from planning.site import Robot, Site
+from planning.tours import shortest_tour
 
 Trip = tuple[Robot, list[Stop]]
+
+_SEARCH_SHARE = 0.98
+_LONG_TRIP_STOPS = 60
 
 
 def split_over_fleet(job: Job, stops: Sequence[Stop], *, for_duration: bool = False) -> list[Trip]:
@@ -41,8 +45,8 @@ def split_over_fleet(job: Job, stops: Sequence[Stop], *, for_duration: bool = Fa
         if np.isfinite(joules[chosen]):
             busy_s[chosen] += seconds[chosen]
             trips.append((robots[chosen], [stop]))
-    found = search(job, problem, busy_s, for_duration) if len(kept) else []
-    return [(robots[robot], [stops[i] for i in kept[order]]) for robot, order in found] + trips
+    found = search(job.part(_SEARCH_SHARE), problem, busy_s, for_duration) if len(kept) else []
+    return [_polished(job, robots[robot], [stops[i] for i in kept[order]]) for robot, order in found] + trips
 
 
 def trip_steps(robot: Robot, stops: Iterable[Stop]) -> list[Step]:
@@ -69,6 +73,22 @@ def trip_cost(site: Site, robot: Robot, stops: Iterable[Stop]) -> tuple[float, f
             cost = step_cost(site, robot, state, part)
             state, joules, seconds = cost.after, joules + cost.robot_j, seconds + cost.seconds
     return joules, seconds
+
+
+def _polished(job: Job, robot: Robot, stops: list[Stop]) -> Trip:
+    """The search cannot reverse a part of a long trip, but the tour engine can."""
+    if len(stops) < _LONG_TRIP_STOPS or not job.effort or job.site.area.free_space.has_obstacles:
+        return robot, stops
+    if job.seconds_left and job.seconds_left() <= 0:
+        return robot, stops
+    xy = np.array([robot.dock, *(stop.xy for stop in stops)], float)
+    kicks = math.ceil(job.effort * len(stops))
+    tour = shortest_tour(
+        xy, seed=job.seed, seconds_left=job.seconds_left, start_from=np.arange(len(xy)), kicks=kicks
+    )
+    return robot, min(
+        stops, [stops[i - 1] for i in tour[1:]], key=lambda trip: trip_cost(job.site, robot, trip)
+    )
 
 
 def _cost_in_several_trips(site: Site, robot: Robot, stop: Stop) -> tuple[float, float]:
