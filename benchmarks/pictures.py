@@ -34,7 +34,7 @@ FLEET = replace(
 
 GALLERY = {
     DIRECTIONAL: ("visit", "gmcu"),
-    DENSE: ("dt", "vd1", "vd2", "vd3", "db-dt", "db-vd1", "db-vd2", "db-vd3", "greedy", "cluster"),
+    DENSE: ("joint", "dt", "vd1", "vd2", "vd3", "db-dt", "db-vd1", "db-vd2", "db-vd3", "greedy", "cluster"),
     SPARSE: ("rpc", "rpc-exhaustive", "ower-mdg"),
     FLEET: ("ring", "eight"),
 }

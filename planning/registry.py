@@ -76,7 +76,7 @@ class Registry(Generic[T]):
 PLANNERS: "Registry[Planner]" = Registry(
     kind="planner",
     group="wattrover.planners",
-    default="visit",
+    default="joint",
     built_in={
         "joint": Entry("planning.planners.joint.planner:Joint"),
         "visit": Entry("planning.planners.visit:Visit"),

@@ -27,8 +27,23 @@ def greedy_start(job: Job, problem: Problem, places: Floats, given: Tour | None 
     """The stops `given`, then one at `places[i]` for each sensor still short, the neediest first."""
     search = Search(problem, job.seed, given)
     order = np.argsort(-problem.demand_j, kind="stable")
-    search.fill_in_turn(order, places[order])
+    search.fill_in_turn(order, _standing_back(job, problem, places)[order])
     return ordered(job, problem, search.tour())
+
+
+def _standing_back(job: Job, problem: Problem, places: Floats) -> Floats:
+    """A robot that may stand a little off must keep its distance, or its beam can miss the sensor."""
+    half_beam = math.radians(problem.charger.beam_deg) / 2
+    if not problem.pose_error_m or half_beam >= math.pi:
+        return places
+    least_m = 1.05 * problem.pose_error_m / math.sin(min(half_beam, math.pi / 2)) + 2e-3
+    xy, places = problem.sensors.xy, places.copy()
+    for radians in np.linspace(0, math.tau, 16, endpoint=False):
+        near = np.flatnonzero(np.hypot(*(places - xy).T) < least_m - 1e-3)
+        backed = xy[near] + least_m * np.array([math.cos(radians), math.sin(radians)])
+        fits = job.site.area.free_space.allows(backed, transmit=True, dock=problem.dock)
+        places[near[fits]] = backed[fits]
+    return places
 
 
 def close_enough_start(job: Job, problem: Problem) -> Tour:

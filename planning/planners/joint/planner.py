@@ -1,6 +1,7 @@
 """The planner itself: which search a site gets, and the bound that goes with the result."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from planning.finishing import finish
 from planning.plan import Plan
 from planning.planner import Job
 from planning.planners.joint.bound import Relaxation, lower_bound_j, relax
+from planning.registry import PLANNERS
 from planning.values import require_not_negative
 
 OBJECTIVES = ("energy", "duration")
 # Charging on the move is worked out only where it could save more than this share.
 _WORTH_PASSES = 0.003
+_A_HANDFUL = 12
 
 
 class Joint:
@@ -40,11 +43,13 @@ class Joint:
             plan = finish(job, plan_contact(searching, for_duration=self._for_duration))
         else:
             plan, relaxation = self._plan_friis(searching)
+        if job.effort >= 1 and not self._pose_error_m and 0 < np.count_nonzero(job.demand_j) <= _A_HANDFUL:
+            plan = self._best_of_all(job, plan)
         if not job.with_bound:
             return plan
         served_j = job.demand_j.copy()
         served_j[[job.site.sensor_index(name) for name in plan.unserved]] = 0
-        return replace(plan, lower_bound_j=lower_bound_j(job.site, served_j, relaxation))
+        return replace(plan, lower_bound_j=lower_bound_j(job.site, served_j, relaxation, job.seconds_left))
 
     def _plan_friis(self, job: Job) -> tuple[Plan, Relaxation | None]:
         from planning.planners.joint.friis import FriisSearch, crews
@@ -62,14 +67,26 @@ class Joint:
         return (self._with_passes(job, plan) if may_pass and job.effort else plan), relaxation
 
     def _with_passes(self, job: Job, plan: Plan) -> Plan:
-        def rank(candidate: Plan) -> tuple[int, float]:
-            figures = evaluate(job.site, candidate)
-            return len(candidate.unserved), figures.duration_s if self._for_duration else figures.robot_j
-
         figures = evaluate(job.site, plan)
         idle_j = figures.distance_m * max(robot.idle_w / robot.max_speed_mps for robot in job.site.robots)
         if not self._for_duration and idle_j <= _WORTH_PASSES * figures.robot_j:
             return plan
         from planning.planners.joint.passes import with_passes
 
-        return min(plan, finish(job, with_passes(job, plan, self._for_duration)), key=rank)
+        return min(
+            plan, finish(job, with_passes(job, plan, self._for_duration)), key=partial(self._rank, job)
+        )
+
+    def _rank(self, job: Job, plan: Plan) -> tuple[int, float]:
+        figures = evaluate(job.site, plan)
+        return len(plan.unserved), figures.duration_s if self._for_duration else figures.robot_j
+
+    def _best_of_all(self, job: Job, plan: Plan) -> Plan:
+        """Among a handful of sensors one discrete choice, such as the dock, can outweigh all the search."""
+        model = job.site.charger.model
+        names = [
+            name for name, entry in PLANNERS.built_in.items() if model in entry.models and name != "joint"
+        ]
+        plain = replace(job, seconds_left=None)
+        rivals = (finish(job, PLANNERS.create(name, model).plan(plain)) for name in names)
+        return min(plan, *rivals, key=partial(self._rank, job))

@@ -104,7 +104,7 @@ def _new_state(problem: Problem, origin: Floats, seed: int, loaded: int) -> stat
     cells = max(3, 2 * math.isqrt(count))
     column, row = (np.floor(xy / charger.range_m).astype(np.int64) % cells).T
     crowd = np.bincount(column * cells + row, minlength=cells**2).reshape(cells, cells)
-    widest = int(sum(np.roll(crowd, (i, j), (0, 1)) for i in (-1, 0, 1) for j in (-1, 0, 1)).max())
+    widest = int(np.max(sum(np.roll(crowd, (i, j), (0, 1)) for i in (-1, 0, 1) for j in (-1, 0, 1))))
 
     rules = np.zeros(1, state.RULES)
     costs = problem.costs
