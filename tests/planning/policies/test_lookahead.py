@@ -68,7 +68,7 @@ def test_under_overload_it_says_so_and_gives_up_the_hungriest_for_their_priority
     sim.run(20_000)
     flat_s = sim.world.field.flat_s
     assert flat_s[lost].sum() > 0.8 * flat_s.sum() > 0
-    assert flat_s[[*spared, *range(3, len(XY))]].max() < 0.01 * sim.now_s
+    assert not flat_s[spared].any()
     assert says_overloaded(sim)
     assert status(sim).why.startswith("Overloaded")
 
