@@ -18,10 +18,10 @@ _TIGHTENING_WORK_PER_DISC = 4_000
 _WORK_PER_DISC = 85_000
 _EXTRA_WORK = 12_000_000
 # One round gains little from more than this, so a larger budget buys more rounds.
-_ROUND_WORK_PER_TURN = 1_500_000
+_ROUND_WORK_PER_TURN = 600_000
 # Temperatures are shares of the mean leg.
-_HOT = 0.3
-_COLD = 0.004
+_HOT = 1.0
+_COOLING = 0.035
 _QUENCH_SHARE = 0.03
 
 
@@ -100,9 +100,9 @@ def _round(ring: _Ring, best: _Ring, budget: _Budget) -> _Ring:
     start = share = budget.share_left()
     span = (start - _QUENCH_SHARE) / max(int(rounds), 1)
     leg = best.length / best.turns
-    hot = max(_HOT * min(max(rounds, 0.0), 1.0) ** 0.5, _COLD)
+    hot = _HOT * min(max(rounds, 0.0), 1.0) ** 0.6
     while (progress := (start - share) / span if span > 0 else 1.0) < 1:
-        ring.anneal(leg * hot * (_COLD / hot) ** max(progress, 0.0), _SLICE_WORK)
+        ring.anneal(leg * hot * _COOLING ** max(progress, 0.0), _SLICE_WORK)
         budget.spend(_SLICE_WORK)
         if ring.length < best.length and (progress > 0.9 or len(ring.discs) < 2_000):
             best = ring.copy()
