@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SHARED ?= ../shared
+BENCHMARKS ?= joint fleet policies close_enough tours papers
 
-.PHONY: setup demo test test-slow lint
+.PHONY: setup demo test test-slow lint bench
 
 setup: .venv/installed
 
@@ -25,3 +27,7 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+bench: setup
+	$(BIN)/pip install --quiet --editable '.[bench]'
+	set -e; for name in $(BENCHMARKS); do printf '\n## %s\n' $$name; $(BIN)/python benchmarks/$$name.py $(SHARED); done

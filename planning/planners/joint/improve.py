@@ -109,7 +109,7 @@ def improved(job: Job, problem: Problem, start: Tour, *, heat: float = 1.0) -> T
         trials = _LONGEST_COOLING * count
         if job.seconds_left is None:
             trials = round(
-                job.effort * TRIALS_PER_SENSOR * count * min((_LARGE_SITE / count) ** 0.35, 1) / slowness
+                job.effort * TRIALS_PER_SENSOR * count * min((_LARGE_SITE / count) ** 0.45, 1) / slowness
             )
         leg_cost = (problem.costs.metre * best.metres(problem.dock)) / len(best.xy) + problem.costs.stop
         size = max(min(round(_SLICE_TRIALS / slowness), trials // 50), 1)
