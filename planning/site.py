@@ -124,6 +124,8 @@ class Robot:
     turn_deg_per_s: float | None = None
     slew_deg_per_s: float | None = None
     recharge_w: float | None = None
+    turns_antenna: bool = True
+    transmits_moving: bool = True
 
     def __post_init__(self) -> None:
         require_finite(dock_x=self.dock[0], dock_y=self.dock[1])

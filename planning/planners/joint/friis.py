@@ -8,11 +8,11 @@ import numpy as np
 
 from planning.chargers import Friis
 from planning.geometry.reach import MAX_TRIPS, approaches, extra_trips_j
-from planning.plan import Charge, Dock, Move, Plan, Route, Step
+from planning.plan import Charge, Plan, Route, Step
 from planning.planner import Job
 from planning.planners.joint.anneal.search import Costs, Problem, Tour
 from planning.planners.joint.bound import Relaxation
-from planning.planners.joint.fleet import split_over_fleet
+from planning.planners.joint.fleet import split_over_fleet, trip_steps
 from planning.planners.joint.improve import close_enough_start, greedy_start, improved, with_corners
 from planning.planners.stops import Stop
 from planning.site import Robot, Site
@@ -81,7 +81,7 @@ class FriisSearch:
             left -= len(crew.who)
             crew_job = replace(share, site=replace(job.site, robots=crew.robots))
             for robot, stops in self._trips(crew_job, crew, relaxation):
-                steps[robot.id] += _trip_steps(robot, stops)
+                steps[robot.id] += trip_steps(robot, stops)
         return Plan(tuple(Route(robot, tuple(route)) for robot, route in steps.items()))
 
     def _trips(self, job: Job, crew: Crew, relaxation: Relaxation | None) -> list[tuple[Robot, list[Stop]]]:
@@ -196,12 +196,3 @@ def _received_j(site: Site, stops: Sequence[Stop]) -> Floats:
         who, joules = delivered_j(site, stop.xy, stop.charge)
         received_j[who] += joules
     return received_j
-
-
-def _trip_steps(robot: Robot, stops: Sequence[Stop]) -> list[Step]:
-    steps: list[Step] = []
-    here = robot.dock
-    for stop in stops:
-        steps += [stop.charge] if stop.xy == here else [Move(*stop.xy, robot.max_speed_mps), stop.charge]
-        here = stop.xy
-    return [*steps, Move(*robot.dock, robot.max_speed_mps), Dock()]
