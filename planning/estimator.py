@@ -3,21 +3,54 @@
 import numpy as np
 
 from planning.site import Sensors
-from planning.values import Floats, Indices
+from planning.values import Floats, Indices, Mask
 
 DAY_S = 86400.0
 # No reading is trusted to better than this share of the capacity.
 LEAST_NOISE = 0.002
 NOISE_MEMORY = 0.05
 SURPRISE_SIGMAS = 4.0
+# With a fifth of all reports lost, six usual intervals pass in silence about once in 100,000 reports.
+SILENT_INTERVALS = 6.0
+INTERVAL_MEMORY = 0.95
+
+
+class _Rhythm:
+    """When each sensor last gave a sign of life, and how long it usually takes to give the next."""
+
+    def __init__(self, count: int) -> None:
+        self.last_s = np.full(count, -np.inf)
+        self.patience_s = np.full(count, DAY_S)
+        self._timed = np.zeros(count, bool)
+        # Fading sums of the gaps' powers 0, 1 and 2. A gap weighs by its length, so a burst counts for little.
+        self._gaps, self._span_s, self._squares = np.zeros((3, count))
+
+    def beat(self, at_s: Floats | float, who: Indices, usual: Mask) -> None:
+        gap_s = at_s - self.last_s[who]
+        self.last_s[who] = np.maximum(self.last_s[who], at_s)
+        usual = usual & self._timed[who] & (gap_s > 0)
+        self._timed[who] = True
+        if not usual.all():
+            who, gap_s = who[usual], gap_s[usual]
+        # An outage is not the sensor's habit.
+        gap_s = np.minimum(gap_s, self.patience_s[who])
+        self._gaps[who] = gaps = INTERVAL_MEMORY * self._gaps[who] + 1
+        self._span_s[who] = span_s = INTERVAL_MEMORY * self._span_s[who] + gap_s
+        self._squares[who] = squares = INTERVAL_MEMORY * self._squares[who] + gap_s * gap_s
+        self.patience_s[who] = SILENT_INTERVALS * (1 + 2 / gaps) * squares / span_s
 
 
 class Estimator:
-    """Drain is learnt only between reports with no charging in them, so a wrong RF model cannot bias it."""
+    """Drain is learnt only between reports with no charging in them, so a wrong RF model cannot bias it.
+
+    `heard_s` is when each sensor's newest level was read, and `alive_s` when it last gave any sign of life.
+    """
 
     def __init__(self, sensors: Sensors, now_s: float = 0.0) -> None:
         count = len(sensors)
         self.heard_s = np.full(count, -np.inf)
+        self._rhythm = _Rhythm(count)
+        self._known_s = np.full(count, -np.inf)
         self._capacity_j = sensors.capacity_j
         self._at_s = np.full(count, now_s)
         self._energy_j = sensors.energy_j.copy()
@@ -34,6 +67,20 @@ class Estimator:
     def drain_w(self) -> Floats:
         return np.maximum(self._drain_w, 0)
 
+    @property
+    def noise_j(self) -> Floats:
+        """The standard error of one reading."""
+        return np.sqrt(self._noise_var)
+
+    @property
+    def alive_s(self) -> Floats:
+        return self._rhythm.last_s
+
+    def silent(self, now_s: float, least_s: float = 0.0) -> Mask:
+        """Who has reported before, and then not for several of its usual intervals, nor for `least_s`."""
+        quiet_s = now_s - self._rhythm.last_s
+        return np.isfinite(quiet_s) & (quiet_s > np.maximum(self._rhythm.patience_s, least_s))
+
     def energy_j(self, now_s: float, who: Indices | slice = slice(None)) -> Floats:
         net_w = self._inflow_w[who] - np.maximum(self._drain_w[who], 0)
         level_j = self._energy_j[who] + net_w * (now_s - self._at_s[who])
@@ -42,15 +89,40 @@ class Estimator:
     def add_inflow(self, now_s: float, who: Indices, watts: Floats) -> None:
         """A robot starts to deliver this power, or with negative watts stops."""
         self._energy_j[who] = self.energy_j(now_s, who)
-        self._at_s[who] = now_s
+        self._at_s[who] = self._known_s[who] = now_s
         inflow_w = self._inflow_w[who] + watts
         self._inflow_w[who] = np.where(inflow_w > 1e-9 * np.abs(watts), inflow_w, 0)
         self._disturbed[who] = True
 
-    def observe(self, now_s: float, who: Indices, reported_j: Floats) -> None:
-        """Take one report each from the sensors `who`."""
+    def hear(self, now_s: float, who: Indices) -> None:
+        """Take a sign of life that came without a level."""
+        if len(who):
+            self._rhythm.beat(now_s, who, self._inflow_w[who] == 0)
+
+    def observe(self, now_s: float, who: Indices, reported_j: Floats, age_s: Floats | None = None) -> None:
+        """Take one report each from the sensors `who`, read `age_s` ago. An unknown age is infinite."""
+        if age_s is not None and (undated := np.isinf(age_s)).any():
+            self._guess(now_s, who[undated], reported_j[undated])
+            who, reported_j, age_s = who[~undated], reported_j[~undated], age_s[~undated]
+        # A sensor that lives on the beam reports faster while it is charged.
+        self._rhythm.beat(now_s, who, self._inflow_w[who] == 0)
+        if age_s is None:
+            self._filter(now_s, who, reported_j)
+        else:
+            # A level from before the last one, or from before a charge began or ended, would undo what is known.
+            news = now_s - age_s >= self._known_s[who]
+            self._filter(now_s - age_s[news], who[news], reported_j[news])
+
+    def _guess(self, now_s: float, who: Indices, reported_j: Floats) -> None:
+        """A level of unknown age is better than the site file's, and worse than any other."""
+        unknown = np.isinf(self._known_s[who])
+        who = who[unknown]
+        self._energy_j[who] = reported_j[unknown]
+        self._at_s[who] = self.heard_s[who] = self._rhythm.last_s[who] = now_s
+
+    def _filter(self, at_s: Floats | float, who: Indices, reported_j: Floats) -> None:
         capacity_j, drain_w, noise_var = self._capacity_j[who], self._drain_w[who], self._noise_var[who]
-        seconds = now_s - self._at_s[who]
+        seconds = np.maximum(at_s - self._at_s[who], 0)
         expected_j = self._energy_j[who] - drain_w * seconds
         error_j = reported_j - expected_j
 
@@ -82,4 +154,4 @@ class Estimator:
         self._covariance[who] = (1 - level_gain) * covariance
         self._drain_var[who] = drain_var - drain_gain * covariance + doubt
         self._disturbed[who] = self._inflow_w[who] > 0
-        self._at_s[who] = self.heard_s[who] = now_s
+        self._at_s[who] = self.heard_s[who] = self._known_s[who] = at_s

@@ -1,6 +1,8 @@
 """What the core is told. A robot's events are those of `drivers.robot`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from drivers.commands import Request
 from drivers.robot import LinkEvent
@@ -10,11 +12,17 @@ from planning.values import Floats, Indices
 
 @dataclass(frozen=True, eq=False)
 class Reports:
-    """One report each from the sensors `who`. They come in batches so that a large site stays cheap."""
+    """One report each from the sensors `who`. They come in batches so that a large site stays cheap.
+
+    `age_s` says how long ago each level was read, and is infinite for a retained report that does not say.
+    `alive` holds the sensors that gave a sign of life but no level.
+    """
 
     who: Indices
     energy_j: Floats
     urgent: tuple[int, ...] = ()
+    age_s: Floats | None = None
+    alive: Indices = field(default_factory=lambda: np.empty(0, np.intp))
 
 
 @dataclass(frozen=True)
