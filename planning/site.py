@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planning.chargers import Charger
+from planning.chargers import Charger, Friis
 from planning.errors import InputError, suggestion
 from planning.values import (
     Floats,
@@ -47,16 +48,19 @@ class Sensors:
     energy_j: Floats
     drain_w: Floats
     priority: Floats = field(default_factory=lambda: np.ones(0))
+    gain: Floats = field(default_factory=lambda: np.ones(0))
 
     def __post_init__(self) -> None:
-        if not len(self.priority):
-            object.__setattr__(self, "priority", np.ones(len(self.ids)))
+        for name in ("priority", "gain"):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.ones(len(self.ids)))
         _require_unique("sensor", self.ids)
         rules = [
             ("position", np.isfinite(self.xy).all(axis=1) & np.isfinite(self.z), "finite"),
             ("capacity_j", np.isfinite(self.capacity_j) & (self.capacity_j > 0), "finite and above 0"),
             ("energy_j", (self.energy_j >= 0) & (self.energy_j <= self.capacity_j), "from 0 to capacity_j"),
             ("drain_w", np.isfinite(self.drain_w) & (self.drain_w >= 0), "finite, and 0 or more"),
+            ("gain", np.isfinite(self.gain) & (self.gain >= 0), "finite, and 0 or more"),
             ("priority", np.isfinite(self.priority) & (self.priority > 0), "finite and above 0"),
         ]
         for name, holds, rule in rules:
@@ -73,6 +77,7 @@ class Sensors:
         drain_w: ArrayLike = 0.0,
         z: ArrayLike = 0.0,
         priority: ArrayLike = 1.0,
+        gain: ArrayLike = 1.0,
         ids: Sequence[str] | None = None,
     ) -> Sensors:
         """Sensors at `xy`. Each other column is one value for all, or one per sensor."""
@@ -84,7 +89,7 @@ class Sensors:
         def column(values: ArrayLike) -> Floats:
             return np.broadcast_to(np.asarray(values, dtype=float), len(points)).copy()
 
-        return cls(names, points, *map(column, (z, capacity_j, energy_j, drain_w, priority)))
+        return cls(names, points, *map(column, (z, capacity_j, energy_j, drain_w, priority, gain)))
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -157,15 +162,27 @@ class Robot:
 
 @dataclass(frozen=True)
 class Area:
-    """Where robots may drive and transmit. With no boundary they may go anywhere outside the zones."""
+    """Where robots may drive and transmit. With no boundary they may go anywhere outside the zones.
+
+    `receivers` are the discs (x, y, radius) in which RF would damage a sensor. The site works them out.
+    """
 
     boundary: Polygon | None = None
     keep_out: tuple[Polygon, ...] = ()
     no_transmit: tuple[Polygon, ...] = ()
     clearance_m: float = 0.0
+    receivers: tuple[tuple[float, float, float], ...] | None = None
 
     def __post_init__(self) -> None:
         require_not_negative(clearance_m=self.clearance_m)
+
+    @cached_property
+    def quiet_zones(self) -> tuple[Polygon, ...]:
+        """All ground on which the transmitter is off, with an octagon around each of the `receivers`."""
+        angles = (np.arange(8) + 0.5) * np.pi / 4
+        octagon = np.column_stack([np.cos(angles), np.sin(angles)]) / np.cos(np.pi / 8)
+        around = (octagon * radius_m + (x, y) for x, y, radius_m in self.receivers or ())
+        return (*self.no_transmit, *(tuple((x, y) for x, y in corners.tolist()) for corners in around))
 
     @cached_property
     def free_space(self) -> FreeSpace:
@@ -186,6 +203,12 @@ class Site:
         if not self.robots:
             raise InputError("A site needs at least one robot.")
         _require_unique("robot", [robot.id for robot in self.robots])
+        least_m = self.charger.least_distance_m if isinstance(self.charger, Friis) else 0.0
+        # A site cut down to some of its sensors keeps the discs of the others.
+        if least_m and self.area.receivers is None:
+            rows = zip(self.sensors.xy.tolist(), self.sensors.z.tolist(), strict=True)
+            discs = tuple((x, y, math.sqrt(least_m**2 - z**2)) for (x, y), z in rows if abs(z) < least_m)
+            object.__setattr__(self, "area", replace(self.area, receivers=discs))
 
     def robot(self, name: str) -> Robot:
         for robot in self.robots:

@@ -44,7 +44,7 @@ def standing_w(
     if charger.beam_deg < 360:
         off_axis = np.abs((np.degrees(np.arctan2(dy, dx)) - antenna_deg + 180) % 360 - 180)
         lit &= (off_axis <= charger.beam_deg / 2 + EDGE) | (ground <= overhead_m)
-    return who[lit], charger.power_w(distance[lit])
+    return who[lit], charger.power_w(distance[lit], sensors.gain[who[lit]])
 
 
 def _within_sector(
@@ -80,7 +80,7 @@ def passing_wm(sensors: Sensors, charger: Friis, start: Point, end: Point, anten
     who, across, offset, low, high = who[met], across[met], offset[met], low[met], high[met]
 
     def integral(a: Floats, b: Floats) -> Floats:
-        ends = charger.line_integral(offset, np.stack([a, b]))
+        ends = charger.line_integral(offset, np.stack([a, b]), sensors.gain[who])
         return np.asarray(ends[1] - ends[0])
 
     axis_deg = antenna_deg - math.degrees(math.atan2(uy, ux))
@@ -102,7 +102,7 @@ def delivered_j(site: Site, here: Point, step: Step) -> Delivery:
         if isinstance(step, Charge) and step.sensor is not None:
             i = site.sensor_index(step.sensor)
             if math.dist(sensors.xy[i], here) <= charger.range_m + CONTACT_SLACK_M:
-                return np.array([i], np.intp), np.array([charger.power_w * step.seconds])
+                return np.array([i], np.intp), np.array([charger.power_w * sensors.gain[i] * step.seconds])
     elif isinstance(step, Charge):
         who, watts = standing_w(sensors, charger, here, step.antenna_deg)
         return who, watts * step.seconds

@@ -1,6 +1,7 @@
 """One simulated robot's hardware: wheels, antenna, transmitter and battery."""
 
 import math
+from collections.abc import Callable
 from enum import Enum, auto
 
 import numpy as np
@@ -26,9 +27,12 @@ class _Doing(Enum):
 
 
 class Body:
-    """A `firmware_stubs.twin.Board` that moves in exact straight pieces. Never advance it past `due_s`."""
+    """A `firmware_stubs.twin.Board` that moves in exact straight pieces. Never advance it past `due_s`.
 
-    def __init__(self, site: Site, robot: Robot) -> None:
+    `xy` is where it believes itself to be. For each move, `slip` says how far off its antenna really is.
+    """
+
+    def __init__(self, site: Site, robot: Robot, slip: Callable[[], Point] = lambda: (0.0, 0.0)) -> None:
         self.robot = robot
         self.xy = robot.dock
         self.heading_deg = self.antenna_deg = 0.0
@@ -36,6 +40,7 @@ class Body:
         self.transmitting = False
         self.distance_m = self.spent_j = self.recharged_j = self.transmit_s = 0.0
         self._site = site
+        self._slip, self._off = slip, (0.0, 0.0)
         self._origin = wire_origin(robot.dock)
         self._now_s = 0.0
         self._doing, self._until_s = _Doing.NOTHING, math.inf
@@ -66,6 +71,7 @@ class Body:
     def drive(self, x: float, y: float, speed_mps: float) -> None:
         self._goal, self._speed_mps = (x + self._origin[0], y + self._origin[1]), speed_mps
         if self._goal != self.xy:
+            self._off = self._slip()
             bearing_deg = math.degrees(math.atan2(self._goal[1] - self.xy[1], self._goal[0] - self.xy[0]))
             self._swing(_Doing.TURNING, turn_deg(self.heading_deg, bearing_deg), self.robot.turn_deg_per_s)
 
@@ -164,10 +170,11 @@ class Body:
                 0 <= i < len(sensors) and math.dist(sensors.xy[i], start) <= charger.range_m + ON_THE_SPOT_M
             )
             if touches and start == self.xy:
-                return np.array([i], np.intp), np.array([charger.power_w * seconds])
+                return np.array([i], np.intp), np.array([charger.power_w * sensors.gain[i] * seconds])
             return nobody()
-        if start == self.xy:
+        start, end = ((x + self._off[0], y + self._off[1]) for x, y in (start, self.xy))
+        if start == end:
             who, watts = standing_w(sensors, charger, start, self.antenna_deg, overhead_m=ON_THE_SPOT_M)
             return who, watts * seconds
-        who, watt_metres = passing_wm(sensors, charger, start, self.xy, self.antenna_deg)
+        who, watt_metres = passing_wm(sensors, charger, start, end, self.antenna_deg)
         return who, watt_metres / self._speed_mps

@@ -1,5 +1,6 @@
 """The simulated world: robots that speak the real protocol, and sensors that drain and report."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -8,7 +9,7 @@ import numpy as np
 from drivers.robot import Capabilities
 from firmware_stubs.twin import Twin
 from planning.site import Site
-from planning.values import Floats, Indices
+from planning.values import Floats, Indices, Point
 from sim_backend.body import Body
 from sim_backend.field import Field
 from sim_backend.truth import Truth
@@ -31,8 +32,9 @@ class World:
         pace: float = 1.0,
     ) -> None:
         self.now_s = 0.0
-        self.field = Field(site.sensors, site.sensors.drain_w * truth.drain_factor)
-        self.bodies = {robot.id: Body(site, robot) for robot in site.robots}
+        self.site = site = truth.of(site, seed)
+        self.field = Field(site.sensors, site.sensors.drain_w.copy())
+        self.bodies = {robot.id: Body(site, robot, self._slip) for robot in site.robots}
         self._twins = {
             name: Twin(
                 body, Capabilities(body.robot.max_speed_mps), partial(write, name), pace=pace, simulated=True
@@ -66,12 +68,21 @@ class World:
             if self.now_s >= self._report_at_s:
                 self._send_reports()
 
+    def _slip(self) -> Point:
+        """An error of `pose_error_m` as a root mean square, and never more than twice that."""
+        error_m = self._truth.pose_error_m
+        if not error_m:
+            return (0.0, 0.0)
+        off = self._random.normal(0, error_m / math.sqrt(2), 2)
+        x, y = (off * min(2 * error_m / math.hypot(*off), 1)).tolist()
+        return (x, y)
+
     def _flow(self, to_s: float) -> None:
         received_j = np.zeros(len(self.field.energy_j))
         for body in self.bodies.values():
             who, joules = body.advance(to_s)
             if len(who):
-                received_j[who] += joules * self._truth.gain
+                received_j[who] += joules
         if to_s > self.now_s:
             self.field.advance(self.now_s, to_s, received_j)
             self.now_s = to_s

@@ -87,11 +87,11 @@ class Scenario:
             if f.name not in ("ids", "xy")
         }
         sensors = Sensors(ids=tuple(f"s{i + 1}" for i in range(self.sensors)), xy=xy, **columns)
-        robots = site.robots
+        robots, area = site.robots, replace(site.area, receivers=None)
         if self.scatter_docks:
             docks = self._place(rng.random((len(robots), 2))).tolist()
             robots = tuple(replace(robot, dock=(x, y)) for robot, (x, y) in zip(robots, docks, strict=True))
-        return replace(self.config, site=replace(site, sensors=sensors, robots=robots))
+        return replace(self.config, site=replace(site, sensors=sensors, robots=robots, area=area))
 
     def _place(self, unit_xy: Floats) -> Floats:
         return np.asarray(self.corner + unit_xy * self.size_m).round(3)
@@ -104,12 +104,15 @@ class Scenario:
         charger_keys = [
             f.name for f in fields(site.charger) if isinstance(getattr(site.charger, f.name), float | int)
         ]
-        robot_keys = [f.name for f in fields(Robot) if f.name not in ("id", "dock")]
+        robot_keys = [
+            f.name for f in fields(Robot) if f.name not in ("id", "dock", "turns_antenna", "transmits_moving")
+        ]
         change: dict[str, Any] = {name: value}
         if name.startswith("option."):
             return replace(self, options=(*self.options, (name.removeprefix("option."), value)))
         if name in charger_keys:
-            return self._with_site(charger=replace(site.charger, **change))
+            area = replace(site.area, receivers=None)
+            return self._with_site(charger=replace(site.charger, **change), area=area)
         if name in robot_keys:
             return self._with_site(robots=tuple(replace(robot, **change) for robot in site.robots))
         if name in ("sensors", "side_m") and self.layout is None:

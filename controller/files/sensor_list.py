@@ -45,6 +45,7 @@ _COLUMNS = (
     Column("drain_w", "drain, consumption, power_consumption, power_draw, draw?, load?, power?", _WATTS),
     Column("rate_bps", "data_rate, bit_rate", {"bps": 1, "kbps": 1e3}),
     Column("priority", "importance", {"": 1}, positive=True),
+    Column("gain", "rf_gain", {"": 1}),
 )
 _LAYOUT = Layout(_COLUMNS, needs=(("id", "x", "y"), ("id", "lat", "lon")), headerless=("id", "x", "y"))
 
@@ -97,7 +98,9 @@ def to_sensors(table: Table, shared: Mapping[str, float], cell: Cell, origin: Or
     capacity_j = _capacity_j(table, shared)
     columns = {"capacity_j": capacity_j, "energy_j": _energy_j(table, shared, capacity_j, cell)}
     for name in SHARED_COLUMNS.keys() & Sensors.__dataclass_fields__.keys() - columns.keys():
-        columns[name] = _first(table.numbers(name), shared.get(name, 1.0 if name == "priority" else 0.0))
+        columns[name] = _first(
+            table.numbers(name), shared.get(name, 1.0 if name in ("priority", "gain") else 0.0)
+        )
     with located(table.path):
         return Sensors(ids=ids, xy=xy, **columns)
 

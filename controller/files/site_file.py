@@ -10,8 +10,9 @@ from controller.files.sensor_list import SHARED_COLUMNS, ListSource, read_sensor
 from controller.files.toml_file import located, read_toml, refuse_unknown, topic_name
 from drivers.addresses import Broker, LinkAddress, parse_link
 from drivers.reports import Cell
-from planning.chargers import Charger
+from planning.chargers import Charger, Contact, Friis
 from planning.errors import InputError, suggestion
+from planning.link_budget import LinkBudget
 from planning.registry import PLANNERS, POLICIES
 from planning.site import Area, Robot, Sensors, Site
 from planning.studies.routing import Radio
@@ -70,10 +71,16 @@ def _charger(raw: object) -> Charger:
         cause = "model is missing." if model is None else f'there is no model "{model}".'
         remedy = suggestion(str(model), _CHARGERS) or f" Write one of: {', '.join(_CHARGERS)}."
         raise InputError(cause + remedy)
-    return validated(kind, raw, beside=["model"])
+    if kind is Contact:
+        return validated(Contact, raw, beside=["model"])
+    if "alpha" in as_table(raw):
+        return validated(Friis, raw, beside=["model"]).within_sensitivity()
+    refuse_unknown(as_table(raw), ["model", "alpha", *keys_of(LinkBudget)])
+    return validated(LinkBudget, raw, beside=["model"]).charger()
 
 
 def _area(raw: object) -> Area:
+    refuse_unknown(as_table(raw), [key for key in keys_of(Area) if key != "receivers"])
     area = validated(Area, raw)
     polygons = {} if area.boundary is None else {"boundary": area.boundary}
     for key, zones in (("keep_out", area.keep_out), ("no_transmit", area.no_transmit)):

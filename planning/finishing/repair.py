@@ -157,8 +157,9 @@ class _Repair:
             isinstance(charger, Friis)
             and gap_m <= charger.range_m - _INSIDE_RANGE_M
             and site.area.free_space.allows(np.array([at]), transmit=True)[0]
+            and (watts := float(charger.power_w(gap_m, site.sensors.gain[sensor])))
         ):
-            yield self._new_stop(sensor, leg, at, float(charger.power_w(gap_m)), detour_m)
+            yield self._new_stop(sensor, leg, at, watts, detour_m)
 
     def _new_stop(self, sensor: int, leg: _Leg, at: Point, watts: float, detour_m: float) -> _Option:
         option = self._option(sensor, _Stop(leg.robot, at, aimed_charge(self._site, at, sensor, 0.0)), watts)

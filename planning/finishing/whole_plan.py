@@ -82,11 +82,11 @@ def _reasons(site: Site, short: Indices) -> list[str]:
     if not len(short):
         return []
     gaps_m = np.min([approaches(site, robot, short).gap_m for robot in site.robots], axis=0)
-    return [_reason(site, z, gap_m) for z, gap_m in zip(site.sensors.z[short], gaps_m, strict=True)]
+    return [_reason(site, i, gap_m) for i, gap_m in zip(short, gaps_m, strict=True)]
 
 
-def _reason(site: Site, z: float, gap_m: float) -> str:
-    range_m = site.charger.range_m
+def _reason(site: Site, sensor: int, gap_m: float) -> str:
+    range_m, z, gain = site.charger.range_m, site.sensors.z[sensor], site.sensors.gain[sensor]
     if isinstance(site.charger, Friis) and abs(z) > range_m:
         side = "above" if z > 0 else "below"
         return f"It is {abs(z):g} m {side} the antenna, but range_m is {range_m:g}. Move it, or check its z."
@@ -97,6 +97,8 @@ def _reason(site: Site, z: float, gap_m: float) -> str:
             f"The nearest place where a robot can stand and transmit is {gap_m:.3f} m from it, but range_m"
             f" is {range_m:g}. Move it, or change the zones or clearance_m."
         )
+    if not gain or (isinstance(site.charger, Friis) and not site.charger.power_w(gap_m, gain)):
+        return f"From the nearest place, {gap_m:.2f} m away, too little arrives for its harvester. Move it."
     return (
         "No robot's battery is enough to drive there, charge it and return. Raise battery_j or move a dock."
     )

@@ -29,7 +29,7 @@ class FreeSpace:
         # A copy does not cache this object in turn, which would be a cycle for pickle.
         self._area = replace(area)
         self.has_obstacles = bool(area.boundary or area.keep_out)
-        self._is_open = not (self.has_obstacles or area.no_transmit)
+        self._is_open = not (self.has_obstacles or area.quiet_zones)
 
     def __reduce__(self) -> tuple[type[FreeSpace], tuple[Area]]:
         return FreeSpace, (self._area,)
@@ -55,7 +55,7 @@ class FreeSpace:
 
     def can_transmit(self, a: Point, b: Point) -> bool:
         """Whether the line from `a` to `b`, or the stop if they are equal, avoids all no-transmit zones."""
-        return not self._area.no_transmit or self._zones.quiet.misses(a, b)
+        return not self._area.quiet_zones or self._zones.quiet.misses(a, b)
 
     def path(self, a: Point, b: Point) -> list[Point] | None:
         """The shortest way: the waypoints after `a`, ending with `b`. None if there is no way.

@@ -45,7 +45,8 @@ def approaches(site: Site, robot: Robot, who: Indices) -> Approaches:
         if space.contains(p) and space.can_transmit(p, p) and space.path(robot.dock, p):
             xy[i] = p
     gap_m = np.nan_to_num(gaps(), nan=np.inf, posinf=np.inf)
-    power_w = charger.power_w if isinstance(charger, Contact) else charger.power_w(gap_m)
+    gain = site.sensors.gain[who]
+    power_w = charger.power_w * gain if isinstance(charger, Contact) else charger.power_w(gap_m, gain)
     return Approaches(xy, gap_m, np.where(gap_m <= charger.range_m, power_w, 0.0))
 
 

@@ -124,10 +124,10 @@ class Zones:
 
     def __init__(self, area: Area) -> None:
         self._boundary = _merged([area.boundary]) if area.boundary else None
-        self._keep_out, self._no_transmit = _merged(area.keep_out), _merged(area.no_transmit)
+        self._keep_out, self._no_transmit = _merged(area.keep_out), _merged(area.quiet_zones)
         self._clearance_m = area.clearance_m
         # Shapes are cut from a snug frame. Beside a vast one, GEOS loses small zones to rounding.
-        corners = np.concatenate([p for p in (area.boundary, *area.keep_out, *area.no_transmit) if p])
+        corners = np.concatenate([p for p in (area.boundary, *area.keep_out, *area.quiet_zones) if p])
         pad_m = 2 * area.clearance_m + 1
         self._frame = shapely.box(*(corners.min(axis=0) - pad_m), *(corners.max(axis=0) + pad_m))
         self._horizon = (-_HORIZON_M, -_HORIZON_M, _HORIZON_M, _HORIZON_M)

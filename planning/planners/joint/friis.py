@@ -70,7 +70,6 @@ def _affordable(site: Site, robots: Sequence[Robot], xy: Floats, seconds: float)
 @dataclass(frozen=True)
 class FriisSearch:
     for_duration: bool
-    pose_error_m: float
 
     def draft(self, job: Job, all_crews: Sequence[Crew], relaxation: Relaxation | None) -> Plan:
         steps: dict[str, list[Step]] = defaultdict(list)
@@ -131,7 +130,7 @@ class FriisSearch:
         around = np.vstack([sensors.xy - charger.range_m, sensors.xy + charger.range_m])
         outline = space.transmit_outline(robot.dock, around)
         return Problem(
-            sensors, demand_j[who], charger, robot.dock, costs, space.walls(), outline, self.pose_error_m
+            sensors, demand_j[who], charger, robot.dock, costs, space.walls(), outline, job.pose_error_m
         )
 
 

@@ -14,8 +14,8 @@ from planning.values import Floats
 
 TRIALS_PER_SENSOR = 600
 _LEAST_SENSORS = 6
-# Past this many sensors the effort for each falls, and past this crowd a trial takes longer.
-_LARGE_SITE, _CROWD = 1000, 100
+# Past this many sensors the effort for each falls, and this crowd, or so many edges, doubles a trial's time.
+_LARGE_SITE, _CROWD, _EDGES = 1000, 100, 2000
 # Temperatures, in units of what it costs to drive from one stop to the next.
 _HOT, _COLD = 0.5, 0.005
 _SLICE_TRIALS = 400
@@ -105,7 +105,7 @@ def improved(job: Job, problem: Problem, start: Tour, *, heat: float = 1.0) -> T
         if not len(best.xy) or (job.effort == 0 if job.seconds_left is None else job.seconds_left() <= 0):
             break
         search = Search(problem, job.seed + cooling, best)
-        slowness = max(search.crowd / _CROWD, 1.0)
+        slowness = max(search.crowd / _CROWD, 1.0) + len(problem.outline) / _EDGES
         trials = _LONGEST_COOLING * count
         if job.seconds_left is None:
             trials = round(

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from planning.chargers import Contact
+from planning.chargers import Contact, Friis
 from planning.errors import InputError
 from planning.evaluator import evaluate
 from planning.finishing import finish
@@ -13,7 +13,6 @@ from planning.plan import Plan
 from planning.planner import Job
 from planning.planners.joint.bound import Relaxation, lower_bound_j, relax
 from planning.registry import PLANNERS
-from planning.values import require_not_negative
 
 OBJECTIVES = ("energy", "duration")
 # Charging on the move is worked out only where it could save more than this share.
@@ -21,18 +20,25 @@ _WORTH_PASSES = 0.003
 _A_HANDFUL = 12
 
 
+def _without_gains(job: Job) -> Job:
+    """A job that is no harder, with every sensor's gain at 1, which is what the bound assumes."""
+    site, charger, gain = job.site, job.site.charger, job.site.sensors.gain
+    if (gain == 1).all():
+        return job
+    if isinstance(charger, Friis) and charger.efficiency:
+        best = max(percent for _, percent in charger.efficiency) / 100
+        charger = replace(charger, alpha=charger.alpha * best, efficiency=())
+    site = replace(site, charger=charger, sensors=replace(site.sensors, gain=np.ones(len(gain))))
+    return replace(job, site=site, demand_j=job.demand_j / np.where(gain > 0, gain, np.inf))
+
+
 class Joint:
-    """`objective` is the robots' energy or the round's duration.
+    """`objective` is the robots' energy or the round's duration."""
 
-    With `pose_error_m`, a stop counts only on the sensors that stay lit if the robot stands that far off.
-    """
-
-    def __init__(self, objective: str = "energy", pose_error_m: float = 0.0) -> None:
+    def __init__(self, objective: str = "energy") -> None:
         if objective not in OBJECTIVES:
             raise InputError(f'objective is "{objective}" but must be "energy" or "duration".')
-        require_not_negative(pose_error_m=pose_error_m)
         self._for_duration = objective == "duration"
-        self._pose_error_m = pose_error_m
 
     def plan(self, job: Job) -> Plan:
         # The rest of the time is for the finishing pass and the bound on driving.
@@ -43,10 +49,11 @@ class Joint:
             plan = finish(job, plan_contact(searching, for_duration=self._for_duration))
         else:
             plan, relaxation = self._plan_friis(searching)
-        if job.effort >= 1 and not self._pose_error_m and 0 < np.count_nonzero(job.demand_j) <= _A_HANDFUL:
+        if job.effort >= 1 and not job.pose_error_m and 0 < np.count_nonzero(job.demand_j) <= _A_HANDFUL:
             plan = self._best_of_all(job, plan)
         if not job.with_bound:
             return plan
+        job = _without_gains(job)
         served_j = job.demand_j.copy()
         served_j[[job.site.sensor_index(name) for name in plan.unserved]] = 0
         return replace(plan, lower_bound_j=lower_bound_j(job.site, served_j, relaxation, job.seconds_left))
@@ -59,9 +66,11 @@ class Joint:
             reachable_j = np.zeros(len(site.sensors))
             for crew in all_crews:
                 reachable_j[crew.who] = job.demand_j[crew.who]
-            relaxation = relax(replace(job.part(0.25), demand_j=reachable_j, effort=job.effort))
+            relaxation = relax(
+                _without_gains(replace(job.part(0.25), demand_j=reachable_j, effort=job.effort))
+            )
         may_pass = self._for_duration or any(robot.idle_w for robot in site.robots)
-        search = FriisSearch(self._for_duration, self._pose_error_m)
+        search = FriisSearch(self._for_duration)
         searching = replace(job.part(0.92 if may_pass else 1.0), effort=job.effort)
         plan = finish(job, search.draft(searching, all_crews, relaxation))
         return (self._with_passes(job, plan) if may_pass and job.effort else plan), relaxation

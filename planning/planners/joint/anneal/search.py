@@ -92,12 +92,15 @@ class Search:
 def _new_state(problem: Problem, origin: Floats, seed: int, loaded: int) -> state.State:
     charger, count = problem.charger, len(problem.sensors)
     xy = problem.sensors.xy - origin
-    distances_m = charger.range_m * (np.arange(state.POWER_STEPS + 2) / state.POWER_STEPS) ** 2
-    power_w = charger.power_w(distances_m)
-    peak_w = power_w[distances_m >= np.abs(problem.sensors.z).min()].max()
+    loss = problem.sensors.gain**-0.5
+    near_m = ((np.abs(problem.sensors.z) + charger.beta_m) * loss).min()
+    span_m = (charger.range_m + charger.beta_m) * loss.max() - near_m + 1e-6
+    effective_m = near_m + span_m * (np.arange(state.POWER_STEPS + 2) / state.POWER_STEPS) ** 2
+    power_w = charger.power_w(effective_m - charger.beta_m)
+    peak_w = power_w.max()
 
     sensors = np.zeros(count, state.SENSOR)
-    sensors["x"], sensors["y"] = xy.T
+    sensors["x"], sensors["y"], sensors["loss"] = *xy.T, loss
     sensors["z2"], sensors["reach"], sensors["row"] = problem.sensors.z**2, problem.reach_m, -1
     sensors["need"] = np.maximum(problem.demand_j, 1e-5 * problem.demand_j.max()) / peak_w
 
@@ -109,7 +112,12 @@ def _new_state(problem: Problem, origin: Floats, seed: int, loaded: int) -> stat
     rules = np.zeros(1, state.RULES)
     costs = problem.costs
     rules["metre_cost"], rules["second_cost"], rules["stop_cost"] = costs.metre, costs.second, costs.stop
-    rules["range_m"] = charger.range_m
+    rules["range_m"], rules["beta_m"], rules["near_m"], rules["span_m"] = (
+        charger.range_m,
+        charger.beta_m,
+        near_m,
+        span_m,
+    )
     rules["half_beam"], rules["pose_error_m"] = math.radians(charger.beam_deg) / 2, problem.pose_error_m
     rules["cells"], rules["tolerance"] = cells, 1e-10 * sensors["need"].max()
 

@@ -19,12 +19,13 @@ MOST_CHANGED = 40  # Stops that one trial may add or take out.
 MOST_FREE = 16  # Stops whose dwell one trial may set.
 MOST_NEARBY = 96
 MOST_LISTED = 24  # Stops remembered for each sensor.
-POWER_STEPS = 1024
+POWER_STEPS = 4096
 _RANDOM_MODULUS = 2**31 - 1
 
+# A sensor's gain acts as a factor `loss` on distance + beta_m, which gives its effective distance.
 # `lit_by` counts the stops that light a sensor, and `price` is its dual value in the last programme.
 SENSOR = np.dtype(
-    [(name, "f8") for name in ("x", "y", "z2", "reach", "need", "got", "price")]
+    [(name, "f8") for name in ("x", "y", "z2", "reach", "loss", "need", "got", "price")]
     + [(name, "i8") for name in ("lit_by", "listed", "row")]
 )
 STOP = np.dtype(
@@ -34,7 +35,17 @@ STOP = np.dtype(
 RULES = np.dtype(
     [
         (name, "f8")
-        for name in ("metre_cost", "second_cost", "stop_cost", "range_m", "half_beam", "pose_error_m")
+        for name in (
+            "metre_cost",
+            "second_cost",
+            "stop_cost",
+            "range_m",
+            "half_beam",
+            "pose_error_m",
+            "beta_m",
+            "near_m",
+            "span_m",
+        )
     ]
     + [("cells", "i8"), ("tolerance", "f8")]
 )
@@ -52,7 +63,7 @@ class State(NamedTuple):
     trial: NDArray[Any]
     sensors: NDArray[Any]
     stops: NDArray[Any]
-    power: Floats  # By the square root of the distance, which puts most entries where the curve is steep.
+    power: Floats  # By the square root of the effective distance, so most entries are where it is steep.
     cell_start: (
         Ints  # A grid of the sensors that wraps around, so that its size does not depend on the site's.
     )

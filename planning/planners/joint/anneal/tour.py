@@ -143,11 +143,12 @@ def _find_in_range(s: State, k: int) -> None:
             sensor = s.sensors[i]
             ground2 = (sensor.x - stop.x) ** 2 + (sensor.y - stop.y) ** 2
             if ground2 <= sensor.reach**2:
-                at = math.sqrt(math.sqrt(ground2 + sensor.z2) / rules.range_m) * POWER_STEPS
+                effective_m = (math.sqrt(ground2 + sensor.z2) + rules.beta_m) * sensor.loss
+                at = math.sqrt(max(effective_m - rules.near_m, 0.0) / rules.span_m) * POWER_STEPS
                 low = int(at)
                 s.lit[k, stop.lights] = i
                 s.watts[k, stop.lights] = s.power[low] + (at - low) * (s.power[low + 1] - s.power[low])
-                stop.lights += 1
+                stop.lights += s.watts[k, stop.lights] > 0
 
 
 @inner

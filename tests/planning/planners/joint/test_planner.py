@@ -103,7 +103,7 @@ def test_each_objective_wins_on_its_own_measure():
 
 def test_with_a_pose_error_every_sensor_stays_lit_when_the_robot_stands_off():
     site = make_site(scatter(2, 20, 10), BEAM)
-    plan = plan_round(site, "joint", options={"pose_error_m": 0.1})
+    plan = plan_round(site, "joint", pose_error_m=0.1)
     for radians in np.linspace(0, math.tau, 8):
         received_j = np.zeros(20)
         for (x, y), step, _ in walk(ROBOT.dock, plan.routes[0].steps):
