@@ -94,6 +94,9 @@ class Estimator:
         self._inflow_w[who] = np.where(inflow_w > 1e-9 * np.abs(watts), inflow_w, 0)
         self._disturbed[who] = True
 
+    def assume_flat(self, now_s: float, who: Indices) -> None:
+        self._energy_j[who], self._at_s[who], self._disturbed[who] = 0.0, now_s, True
+
     def hear(self, now_s: float, who: Indices) -> None:
         """Take a sign of life that came without a level."""
         if len(who):
