@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from controller.core.settings import Settings
 from drivers.addresses import Broker, LinkAddress
 from drivers.reports import Cell
+from drivers.reports.powercast import Gateway
+from drivers.reports.sources import Source
 from planning.registry import PLANNERS, POLICIES
 from planning.site import Site
 from sim_backend.truth import Truth
@@ -21,6 +23,8 @@ class Config:
     links: Mapping[str, LinkAddress] = field(default_factory=dict)
     cell: Cell = field(default_factory=Cell)
     truth: Truth = field(default_factory=Truth)
+    sources: tuple[Source, ...] = ()
+    gateway: Gateway = field(default_factory=Gateway)
 
     def using(self, *, planner: str | None = None, policy: str | None = None) -> "Config":
         """The same with another planner or policy. Options stay only with the one that they were given for."""

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from controller.cli import compare, init, plan, remote, serve, simulate, size
+from controller.cli import compare, gateway, init, plan, remote, serve, simulate, size
 from planning.errors import InputError, JobError
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ app.command()(simulate.simulate)
 app.command()(size.size)
 app.command()(serve.run)
 app.command()(serve.emulate)
+app.command()(gateway.gateway)
 # A negative coordinate looks like an option.
 app.command(context_settings={"ignore_unknown_options": True})(remote.send)
 app.command()(remote.status)

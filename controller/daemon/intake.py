@@ -1,14 +1,20 @@
 """Sensor reports from the broker, decoded on the connection's thread and handed to the core in batches."""
 
 import logging
+import math
 import time
 from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from paho.mqtt.client import topic_matches_sub
 
 from controller.config import Config
 from controller.core.events import Reports
 from drivers.reports import Report, decode_report
+from drivers.reports.sources import Source
+from drivers.reports.timeline import Timeline
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message
 from planning.errors import InputError
@@ -16,36 +22,163 @@ from planning.errors import InputError
 log = logging.getLogger(__name__)
 
 COMPLAINT_GAP_S = 5.0
+# After so many messages and never a level, a source's path is likely to be wrong.
+LEVELLESS_MESSAGES = 20
+MOST_STRANGERS = 100
+MOST_TOPICS = 200_000
+
+
+class Heard(NamedTuple):
+    """`sensor` is an index. `age_s` is that of the level, in seconds on the wall, and infinite if unknown."""
+
+    sensor: int
+    report: Report
+    age_s: float
+
+
+class _Stream:
+    """One sensor's messages on one topic. They have a counter and a clock of their own."""
+
+    __slots__ = ("habits", "levelless", "sensor", "source", "timeline")
+
+    def __init__(self, sensor: int, source: Source | None = None) -> None:
+        self.sensor, self.source, self.timeline = sensor, source, Timeline()
+        self.habits = source.habits() if source else None
+        self.levelless = 0.0
 
 
 class Intake:
-    def __init__(self, config: Config) -> None:
+    """Subscribe `hear` to each of `subscriptions` and call `take`; or call `read` on each message yourself.
+
+    `dropped` counts repeats and stragglers. `strangers` names some devices of a source that are no sensor.
+    """
+
+    def __init__(
+        self, config: Config, pace: float = 1.0, clock: Callable[[], float] = time.monotonic
+    ) -> None:
         sensors, topics = config.site.sensors, Topics(config.site.name)
-        self.accepted = self.refused = 0
-        self._index = {topics.report(name): i for i, name in enumerate(sensors.ids)}
+        self.accepted = self.refused = self.dropped = 0
+        self.strangers: set[str] = set()
+        filters = [topics.all_reports, *(f for source in config.sources for f in source.filters(sensors.ids))]
+        self.subscriptions = _broadest(filters)
+        self._own_prefix = topics.all_reports.removesuffix("#")
+        self._streams = {topics.report(name): [_Stream(i)] for i, name in enumerate(sensors.ids)}
+        self._named_streams: dict[tuple[str, int, int], _Stream] = {}
+        self._sources = [(s, s.pattern(), _devices(s, sensors.ids)) for s in config.sources]
         self._capacity_j = sensors.capacity_j.tolist()
-        self._cell = config.cell
-        self._waiting: deque[tuple[int, Report]] = deque()
-        self._quiet_until = 0.0
+        self._cell, self._pace, self._clock = config.cell, pace, clock
+        self._waiting: deque[Heard] = deque()
+        self._quiet_until = -math.inf
+
+    def read(self, message: Message) -> list[Heard]:
+        """What is new in a message. Raises InputError if it is a report that cannot be used."""
+        if not message.payload:
+            return []  # Someone has cleared a retained report.
+        news, faults = [], []
+        for stream in self._streams.get(message.topic) or self._find(message):
+            try:
+                report = self._decode(stream, message)
+            except InputError as error:
+                faults.append(error)
+                continue
+            if report is None:
+                continue
+            age_s = stream.timeline.place(report, self._clock(), message.retained)
+            if age_s is None or (message.retained and report.energy_j is None):
+                self.dropped += 1
+            else:
+                news.append(Heard(stream.sensor, report, age_s + report.cached_s))
+        self.accepted += len(news)
+        self.refused += len(faults)
+        if faults and not news:
+            raise faults[0]
+        if faults:  # One sensor's bad value must not cost the others in the message theirs.
+            self._complain(message.topic, faults[0])
+        return news
 
     def hear(self, message: Message) -> None:
         try:
-            i = self._index.get(message.topic)
-            if i is None:
-                raise InputError("No sensor of the site reports on this topic.")
-            self._waiting.append((i, decode_report(message.payload, self._capacity_j[i], self._cell)))
-            self.accepted += 1
+            self._waiting.extend(self.read(message))
         except InputError as error:
-            self.refused += 1
-            if time.monotonic() >= self._quiet_until:
-                self._quiet_until = time.monotonic() + COMPLAINT_GAP_S
-                log.warning("%r: %s (%d reports refused so far)", message.topic[:200], error, self.refused)
+            self._complain(message.topic, error)
 
     def take(self) -> Reports | None:
-        """The newest report of each sensor that has sent any since the last call."""
-        batch = [self._waiting.popleft() for _ in range(len(self._waiting))]
-        if not batch:
+        """The newest level of each sensor that has sent any since the last call."""
+        if not self._waiting:
             return None
-        newest = {i: report.energy_j for i, report in batch}
-        urgent = tuple(i for i, report in batch if report.urgent)
-        return Reports(np.fromiter(newest, np.intp), np.fromiter(newest.values(), float), urgent)
+        levels: dict[int, float] = {}
+        ages: dict[int, float] = {}
+        alive, urgent = set(), []
+        for _ in range(len(self._waiting)):
+            i, report, age_s = self._waiting.popleft()
+            if report.urgent and age_s < math.inf:
+                urgent.append(i)
+            if report.energy_j is None:
+                alive.add(i)
+            elif age_s <= ages.get(i, math.inf):
+                levels[i], ages[i] = report.energy_j, age_s
+        return Reports(
+            np.fromiter(levels, np.intp),
+            np.fromiter(levels.values(), float),
+            tuple(urgent),
+            np.fromiter(ages.values(), float) * self._pace if any(ages.values()) else None,
+            np.fromiter(alive - levels.keys(), np.intp),
+        )
+
+    def _decode(self, stream: _Stream, message: Message) -> Report | None:
+        capacity_j, source = self._capacity_j[stream.sensor], stream.source
+        if source is None or stream.habits is None:
+            return decode_report(message.payload, capacity_j, self._cell)
+        report = source.decode(message.topic, message.payload, capacity_j, self._cell, stream.habits)
+        if report and not source.preset:
+            stream.levelless = stream.levelless + 1 if report.energy_j is None else -math.inf
+            if stream.levelless == LEVELLESS_MESSAGES:
+                log.warning('%r has never held a level at "%s". Check the path.', message.topic, source.value)
+        return report
+
+    def _find(self, message: Message) -> list[_Stream]:
+        """The slow way from a topic to its sensors, which is remembered if the topic alone decides."""
+        topic, streams, matched, lasting = message.topic, [], False, True
+        for number, (source, pattern, devices) in enumerate(self._sources):
+            if not (found := pattern.fullmatch(topic)):
+                continue
+            matched, lasting = True, lasting and not source.id
+            name = source.sensor or (source.device_in(message.payload) if source.id else found[1])
+            i = devices.get(name, devices.get(name.casefold()))
+            if i is None:
+                if len(self.strangers) < MOST_STRANGERS:
+                    self.strangers.add(name[:200])
+                continue
+            stream = self._named_streams.get((topic, number, i)) or _Stream(i, source)
+            if len(self._named_streams) < MOST_TOPICS:
+                self._named_streams[topic, number, i] = stream
+            streams.append(stream)
+        if not matched and topic.startswith(self._own_prefix):
+            self.refused += 1
+            raise InputError("No sensor of the site reports on this topic.")
+        if streams and lasting and len(self._named_streams) < MOST_TOPICS:
+            self._streams[topic] = streams
+        return streams
+
+    def _complain(self, topic: str, error: InputError) -> None:
+        if self._clock() >= self._quiet_until:
+            self._quiet_until = self._clock() + COMPLAINT_GAP_S
+            log.warning("%r: %s (%d reports refused so far)", topic[:200], error, self.refused)
+
+
+def _devices(source: Source, ids: tuple[str, ...]) -> dict[str, int]:
+    """Sensors by the source's names for them, also in any letter case: an EUI is written both ways."""
+    index = {name: i for i, name in enumerate(ids)}
+    exact = index | {name: index[sensor] for name, sensor in source.names.items()}
+    return {name.casefold(): i for name, i in exact.items()} | exact
+
+
+def _broadest(filters: list[str]) -> list[str]:
+    """Without those that another covers, whose messages would come twice."""
+    filters = list(dict.fromkeys(filters))
+    wide = [one for one in filters if "+" in one or "#" in one]
+
+    def covers(other: str, one: str) -> bool:
+        return other != one and ("#" in other or "#" not in one) and topic_matches_sub(other, one)
+
+    return [one for one in filters if not any(covers(other, one) for other in wide)]

@@ -52,7 +52,7 @@ class Daemon:
             token=secrets.randbits(16),
             rehearsal=backend == "sim",
         )
-        self.intake = Intake(config)
+        self.intake = Intake(config, pace)
         self._pace = pace
         self._topics = Topics(config.site.name)
         self._inbox: queue.PriorityQueue[tuple[int, int, Callable[[], None]]] = queue.PriorityQueue()
@@ -101,7 +101,8 @@ class Daemon:
                 self._control.subscribe(self._topics.up(robot), partial(self._heard_message, robot))
                 self._writers[robot] = partial(self._control.publish, self._topics.down(robot))
         self._control.subscribe(self._topics.command, self._heard_command, qos=1)
-        self._reports.subscribe(self._topics.all_reports, self.intake.hear, qos=1)
+        for topic_filter in self.intake.subscriptions:
+            self._reports.subscribe(topic_filter, self.intake.hear, qos=1)
         for connection in (self._reports, self._control):
             connection.start()
             stack.callback(connection.close)

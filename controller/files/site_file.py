@@ -10,6 +10,8 @@ from controller.files.sensor_list import SHARED_COLUMNS, ListSource, read_sensor
 from controller.files.toml_file import located, read_toml, refuse_unknown, topic_name
 from drivers.addresses import Broker, LinkAddress, parse_link
 from drivers.reports import Cell
+from drivers.reports.powercast import Gateway
+from drivers.reports.sources import Source
 from planning.chargers import Charger, Contact, Friis
 from planning.errors import InputError, suggestion
 from planning.link_budget import LinkBudget
@@ -32,6 +34,8 @@ _TOP_KEYS = (
     "robots",
     "control",
     "broker",
+    "sources",
+    "gateway",
     "simulation",
 )
 _CHARGERS: dict[str, type[Charger]] = {kind.model: kind for kind in get_args(Charger)}
@@ -59,7 +63,20 @@ def load_config(path: Path, sensors: Path | None = None) -> Config:
     listed, cell = _sensors(path, raw.get("sensors", {}), sensors, radio, robots[0].dock)
     with located(path):
         site = Site(name, listed, charger, robots, area)
-    return Config(site=site, control=control, broker=broker, links=links, cell=cell, truth=truth)
+    sources = _sources(path, raw.get("sources", []), listed, cell)
+    with located(f"{path}, [gateway]"):
+        gateway = validated(Gateway, raw.get("gateway", {}))
+        gateway.check(listed.ids, cell)
+    return Config(
+        site=site,
+        control=control,
+        broker=broker,
+        links=links,
+        cell=cell,
+        truth=truth,
+        sources=sources,
+        gateway=gateway,
+    )
 
 
 def _charger(raw: object) -> Charger:
@@ -131,6 +148,17 @@ def _robots(path: Path, raw: Any, area: Area) -> tuple[tuple[Robot, ...], dict[s
             links[robot.id] = parse_link(validated(str, table.get("link", "mqtt"), name="link"))
         robots.append(robot)
     return tuple(robots), links
+
+
+def _sources(path: Path, raw: object, sensors: Sensors, cell: Cell) -> tuple[Source, ...]:
+    if not isinstance(raw, list):
+        raise InputError(f"{path}: begin each report source with a line [[sources]].")
+    sources = []
+    for number, table in enumerate(raw, 1):
+        with located(f"{path}, [[sources]] number {number}"):
+            sources.append(validated(Source, table))
+            sources[-1].check(sensors.ids, cell)
+    return tuple(sources)
 
 
 def _check_dock(dock: Point, area: Area) -> None:

@@ -1,18 +1,12 @@
-"""Decode a sensor's report into joules."""
+"""How a voltage becomes stored energy."""
 
-import json
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from planning.errors import InputError
-
-LEVEL_KEYS = ("energy_j", "voltage_v", "percent")
-# A reading may overshoot a little; far above capacity it is in another unit.
-MOST_OVERSHOOT = 1.5
 
 
 @dataclass(frozen=True)
@@ -43,35 +37,6 @@ class Cell:
             return capacity_j * float(np.interp(voltage_v, volts, percents)) / 100
         raise InputError("voltage_v needs capacitance_f or cell_curve in the site file's [sensors] table.")
 
-
-@dataclass(frozen=True)
-class Report:
-    energy_j: float
-    seq: int | None = None
-    urgent: bool = False
-
-
-def _number(fields: dict[str, Any], key: str) -> float:
-    value = fields[key]
-    if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < 1e18:
-        raise InputError(f"{key} is {json.dumps(value)[:40]} but must be a finite number, 0 or more.")
-    return float(value)
-
-
-def decode_report(payload: bytes, capacity_j: float, cell: Cell) -> Report:
-    try:
-        fields = json.loads(payload)
-    except (ValueError, RecursionError):
-        fields = None
-    key = next((key for key in LEVEL_KEYS if key in fields), None) if isinstance(fields, dict) else None
-    if key is None:
-        raise InputError(f"A report is a JSON object with one of {', '.join(LEVEL_KEYS)}.")
-    value = energy_j = _number(fields, key)
-    if key == "voltage_v":
-        energy_j = cell.energy_j(value, capacity_j)
-    elif key == "percent":
-        energy_j = capacity_j * value / 100
-    if energy_j > MOST_OVERSHOOT * capacity_j:
-        raise InputError(f"{key} is {value:g}, far above the capacity of {capacity_j:g} J. Check its unit.")
-    seq = int(_number(fields, "seq")) if fields.get("seq") is not None else None
-    return Report(min(energy_j, capacity_j), seq, fields.get("urgent") in (True, 1))
+    def require_volts(self, what: str) -> None:
+        if self.capacitance_f is None and not self.cell_curve:
+            raise InputError(f"{what} needs capacitance_f or cell_curve in the site file's [sensors] table.")
