@@ -18,31 +18,31 @@ from planning.values import Floats, Point
 
 MOST_FROM_ORIGIN_M = 50_000
 
-_METRES = {"m": 1, "metres": 1, "meters": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
+METRES = {"m": 1, "metres": 1, "meters": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
 _DEGREES = {"deg": 1, "degrees": 1, "dd": 1, "wgs84": 1}
-_JOULES = {"j": 1, "joules": 1, "mj": 1e-3, "kj": 1e3, "wh": 3600, "mwh": 3.6}
-_WATTS = {"w": 1, "watts": 1, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9}
+JOULES = {"j": 1, "joules": 1, "mj": 1e-3, "kj": 1e3, "wh": 3600, "mwh": 3.6}
+WATTS = {"w": 1, "watts": 1, "mw": 1e-3, "uw": 1e-6, "nw": 1e-9}
 _VOLTS = {"v": 1, "volts": 1, "mv": 1e-3}
 _PERCENT = {"percent": 1, "pct": 1, "percentage": 1}
-_IDS = "sensor_id, node_id, device_id, mote_id, dev_eui, eui, mac, mac_address, sensor, node, device, mote"
+IDS = "sensor_id, node_id, device_id, mote_id, dev_eui, eui, mac, mac_address, sensor, node, device, mote"
 _AXIS = "pos_{0}, {0}_pos, position_{0}, {0}_position, {0}_coord, {0}_coordinate"
 _LEVEL = "battery?, battery_level?, charge?, level?, stored?"
 
 # To add a column, add a line. One that is named after a field of `Sensors` goes straight into it.
 _COLUMNS = (
-    Column("id", f"{_IDS}, name, sensor_name, label, serial"),
-    Column("x", f"{_AXIS.format('x')}, east, easting", _METRES, low=-1e8, high=1e8),
-    Column("y", f"{_AXIS.format('y')}, north, northing", _METRES, low=-1e8, high=1e8),
-    Column("z", f"{_AXIS.format('z')}, height", _METRES, low=-1e3, high=1e3),
+    Column("id", f"{IDS}, name, sensor_name, label, serial"),
+    Column("x", f"{_AXIS.format('x')}, east, easting", METRES, low=-1e8, high=1e8),
+    Column("y", f"{_AXIS.format('y')}, north, northing", METRES, low=-1e8, high=1e8),
+    Column("z", f"{_AXIS.format('z')}, height", METRES, low=-1e3, high=1e3),
     Column("lat", "latitude", _DEGREES, low=-90, high=90),
     Column("lon", "longitude, lng, long", _DEGREES, low=-180, high=180),
-    Column("capacity_j", "capacity, battery_capacity, max_energy, cap", _JOULES, positive=True),
+    Column("capacity_j", "capacity, battery_capacity, max_energy, cap", JOULES, positive=True),
     Column("capacity_mah", "capacity?, battery_capacity?", {"mah": 1, "ah": 1000}, positive=True),
     Column("nominal_v", "nominal_voltage, nominal?", _VOLTS, positive=True),
-    Column("energy_j", f"energy, initial_energy, residual_energy, {_LEVEL}", _JOULES),
+    Column("energy_j", f"energy, initial_energy, residual_energy, {_LEVEL}", JOULES),
     Column("percent", f"soc, state_of_charge, pct, percentage, energy?, {_LEVEL}", _PERCENT, high=100),
     Column("voltage_v", "voltage, battery_voltage, vbat, battery?", _VOLTS),
-    Column("drain_w", "drain, consumption, power_consumption, power_draw, draw?, load?, power?", _WATTS),
+    Column("drain_w", "drain, consumption, power_consumption, power_draw, draw?, load?, power?", WATTS),
     Column("rate_bps", "data_rate, bit_rate", {"bps": 1, "kbps": 1e3}),
     Column("priority", "importance", {"": 1}, positive=True),
     Column("gain", "rf_gain", {"": 1}),
