@@ -30,6 +30,9 @@ class Topics:
     def report(self, sensor: str) -> str:
         return self._topic(f"sensor/{sensor}/report")
 
+    def probe(self, token: str) -> str:
+        return self._topic(f"probe/{token}")
+
     def state(self, robot: str) -> str:
         return self._topic(f"robot/{robot}/state")
 
