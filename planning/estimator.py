@@ -13,6 +13,13 @@ SURPRISE_SIGMAS = 4.0
 # With a fifth of all reports lost, six usual intervals pass in silence about once in 100,000 reports.
 SILENT_INTERVALS = 6.0
 INTERVAL_MEMORY = 0.95
+# A gauge's step, as a share of the capacity: what is assumed until one is seen, and the most that is believed.
+FIRST_STEP = 0.02
+MOST_STEP = 0.15
+STEP_MEMORY = 0.98
+STEP_GROWTH = 1.25
+BIAS_MEMORY = 0.3
+ASTRAY_SIGMAS = 2.2
 
 
 class _Rhythm:
@@ -30,7 +37,7 @@ class _Rhythm:
         self.last_s[who] = np.maximum(self.last_s[who], at_s)
         usual = usual & self._timed[who] & (gap_s > 0)
         self._timed[who] = True
-        if not usual.all():
+        if np.count_nonzero(usual) < len(usual):
             who, gap_s = who[usual], gap_s[usual]
         # An outage is not the sensor's habit.
         gap_s = np.minimum(gap_s, self.patience_s[who])
@@ -61,6 +68,11 @@ class Estimator:
         self._energy_var = self._noise_var.copy()
         self._covariance = np.zeros(count)
         self._residual_j = np.zeros(count)
+        self._reading_j = np.full(count, np.nan)
+        self._repeated = np.zeros(count, bool)
+        self._step_j = np.zeros(count)
+        self._bias_j = np.zeros(count)
+        self._coarse = np.zeros(count, bool)
         self._drain_var = np.where(sensors.drain_w > 0, sensors.drain_w, sensors.capacity_j / DAY_S) ** 2
 
     @property
@@ -79,7 +91,8 @@ class Estimator:
     def silent(self, now_s: float, least_s: float = 0.0) -> Mask:
         """Who has reported before, and then not for several of its usual intervals, nor for `least_s`."""
         quiet_s = now_s - self._rhythm.last_s
-        return np.isfinite(quiet_s) & (quiet_s > np.maximum(self._rhythm.patience_s, least_s))
+        overdue: Mask = quiet_s > np.maximum(self._rhythm.patience_s, least_s)
+        return overdue & (quiet_s < np.inf)
 
     def energy_j(self, now_s: float, who: Indices | slice = slice(None)) -> Floats:
         net_w = self._inflow_w[who] - np.maximum(self._drain_w[who], 0)
@@ -110,18 +123,63 @@ class Estimator:
         # A sensor that lives on the beam reports faster while it is charged.
         self._rhythm.beat(now_s, who, self._inflow_w[who] == 0)
         if age_s is None:
-            self._filter(now_s, who, reported_j)
+            self._take(now_s, who, reported_j)
         else:
             # A level from before the last one, or from before a charge began or ended, would undo what is known.
             news = now_s - age_s >= self._known_s[who]
-            self._filter(now_s - age_s[news], who[news], reported_j[news])
+            self._take(now_s - age_s[news], who[news], reported_j[news])
 
     def _guess(self, now_s: float, who: Indices, reported_j: Floats) -> None:
         """A level of unknown age is better than the site file's, and worse than any other."""
-        unknown = np.isinf(self._known_s[who])
+        unknown = np.isinf(self._known_s[who]) & np.isinf(self.heard_s[who])
         who = who[unknown]
         self._energy_j[who] = reported_j[unknown]
         self._at_s[who] = self.heard_s[who] = self._rhythm.last_s[who] = now_s
+
+    def _take(self, at_s: Floats | float, who: Indices, reported_j: Floats) -> None:
+        before_j = self._reading_j[who]
+        self._reading_j[who] = reported_j
+        self.heard_s[who] = self._known_s[who] = at_s
+        coarse = self._coarse[who] | (reported_j == before_j)
+        if np.count_nonzero(coarse):
+            news = ~coarse
+            news[coarse] = self._read_steps(who[coarse], reported_j[coarse], before_j[coarse])
+            who, reported_j = who[news], reported_j[news]
+            at_s = self.heard_s[who]
+        if len(who):
+            self._filter(at_s, who, reported_j)
+
+    def _read_steps(self, who: Indices, reported_j: Floats, before_j: Floats) -> Mask:
+        """Learn the step of a gauge that repeats itself, and say which readings are news.
+
+        A coarse gauge shows the drain only as it steps. Its repeats all share one rounding error, and as
+        independent readings they would prove that there is no drain.
+        """
+        capacity_j, old_j, steady = self._capacity_j[who], self._step_j[who], ~self._disturbed[who]
+        change_j = np.abs(reported_j - before_j)
+        moved = change_j > 0
+        repeat = steady & ~moved & (reported_j > 0)
+        edge = self._repeated[who] & steady & moved & (change_j <= MOST_STEP * capacity_j)
+        # Noise may carry a reading over two steps at once, so a known step grows only slowly.
+        grown_j = np.where(old_j > LEAST_NOISE * capacity_j, STEP_GROWTH * old_j, change_j)
+        step_j = np.where(moved, np.minimum(change_j, np.where(edge, grown_j, STEP_MEMORY * old_j)), old_j)
+        self._step_j[who], self._repeated[who] = step_j, repeat
+        self._coarse[who] = repeat | (step_j > LEAST_NOISE * capacity_j)
+        least_var = np.maximum(step_j / 2, LEAST_NOISE * capacity_j) ** 2
+        noise_var = np.maximum(self._noise_var[who] * (1 - NOISE_MEMORY * repeat), least_var)
+        self._noise_var[who] = noise_var
+
+        drain_w = self._drain_w[who]
+        error_j = reported_j - self._energy_j[who] + drain_w * (self.heard_s[who] - self._at_s[who])
+        # Repeats before the first step have taught nothing, and a lasting error beyond rounding is drain.
+        first = edge & (old_j == 0)
+        bias_j = self._bias_j[who]
+        bias_j += BIAS_MEMORY * (steady & moved) * (np.clip(error_j, -2 * step_j, 2 * step_j) - bias_j)
+        astray = bias_j**2 > ASTRAY_SIGMAS**2 * noise_var
+        self._bias_j[who] = bias_j * ~astray
+        self._drain_var[who] += first * (capacity_j / DAY_S) ** 2 + astray * drain_w**2
+        overdue: Mask = np.abs(error_j) >= np.where(step_j > 0, step_j, FIRST_STEP * capacity_j)
+        return ~repeat | overdue
 
     def _filter(self, at_s: Floats | float, who: Indices, reported_j: Floats) -> None:
         capacity_j, drain_w, noise_var = self._capacity_j[who], self._drain_w[who], self._noise_var[who]
@@ -137,7 +195,7 @@ class Estimator:
         error_var = energy_var + noise_var
 
         # A jump is a swapped battery or a burst of use. It says nothing about the steady drain.
-        surprise = error_j**2 > SURPRISE_SIGMAS**2 * error_var
+        surprise = np.abs(error_j) > SURPRISE_SIGMAS * np.sqrt(error_var) + self._step_j[who]
         restart = self._disturbed[who] | surprise | (reported_j <= 0)
         level_gain = np.where(restart, 1.0, energy_var / error_var)
         drain_gain = np.where(restart, 0.0, covariance / error_var)
@@ -157,4 +215,4 @@ class Estimator:
         self._covariance[who] = (1 - level_gain) * covariance
         self._drain_var[who] = drain_var - drain_gain * covariance + doubt
         self._disturbed[who] = self._inflow_w[who] > 0
-        self._at_s[who] = self.heard_s[who] = self._known_s[who] = at_s
+        self._at_s[who] = at_s

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import theilslopes
 
 from planning.estimator import Estimator
 from planning.site import Sensors
@@ -40,3 +41,123 @@ def test_a_silent_sensor_is_credited_with_what_the_model_delivers():
     estimate.add_inflow(2000, ONE, np.array([0.011]))
     estimate.add_inflow(2050, ONE, np.array([-0.011]))
     assert estimate.energy_j(2150)[0] == pytest.approx(0.4)
+
+
+def crowd(count, drain_w=0.0):
+    return Estimator(
+        Sensors.of([(i, 0) for i in range(count)], capacity_j=1.0, energy_j=1.0, drain_w=drain_w)
+    )
+
+
+def feed_gauges(estimate, times_s, used_j, step_j, noise_j):
+    """A fifth of the reports are lost, and each gauge starts at its own place within a step."""
+    random, count = np.random.default_rng(int(times_s[0])), len(estimate.heard_s)
+    for at_s in times_s:
+        level_j = np.linspace(0.9, 1.0, count) - used_j(at_s) + random.normal(0, noise_j, count)
+        who = np.flatnonzero(random.random(count) >= 0.2)
+        estimate.observe(at_s, who, np.round(level_j[who] / step_j) * step_j)
+
+
+@pytest.mark.parametrize("stated_w", [0.0, 1e-6, 1e-3])
+@pytest.mark.parametrize(("step_j", "noise_j"), [(0.01, 0.0), (0.01, 0.001), (0.01, 0.005), (0.05, 0.001)])
+def test_a_coarse_gauge_gives_a_steady_drain(stated_w, step_j, noise_j):
+    """The estimate holds at every moment between the gauge's steps, not only on average."""
+    estimate = crowd(40, stated_w)
+    for part in np.split(np.arange(0, 60000, 60.0), 50):
+        feed_gauges(estimate, part, lambda at_s: 1e-5 * at_s, step_j, noise_j)
+        if part[0] > 30000:
+            assert estimate.drain_w == pytest.approx(1e-5, rel=0.3)
+    assert np.all((step_j / 4 < estimate.noise_j) & (estimate.noise_j < step_j))
+
+
+@pytest.mark.parametrize(("step_j", "used_j"), [(1e-9, 0.03), (0.01, 0.1)])
+def test_a_fivefold_drain_is_found_before_it_has_used_much(step_j, used_j):
+    estimate = crowd(40, 5e-6)
+    feed_gauges(estimate, np.arange(0, 40000, 60.0), lambda at_s: 5e-6 * at_s, step_j, 0)
+    times_s = 40000 + np.arange(0, used_j / 2.5e-5, 60.0)
+    feed_gauges(estimate, times_s, lambda at_s: 0.2 + 2.5e-5 * (at_s - 40000), step_j, 0)
+    assert estimate.drain_w == pytest.approx(2.5e-5, rel=0.3)
+
+
+@pytest.mark.parametrize("stated_w", [0.0, 1e-4])
+def test_real_motes_drain_as_a_robust_regression_says(shared, stated_w):
+    """Through the last third of each trace, against Theil-Sen on the readings up to then."""
+    text = (shared / "data/deployments/ulb_library1_R1.txt").read_text().replace(",", ".")
+    rows = np.loadtxt(text.splitlines(), usecols=(0, 1, 4))
+    ratios = []
+    for node in np.unique(rows[:, 1]):
+        times_ms, _, volts = rows[rows[:, 1] == node].T
+        times_s, levels_j = (times_ms - rows[0, 0]) / 1000, (volts - 2.1) / 0.9
+        estimate, fed = estimator(stated_w), 0
+        for count in range(2 * len(volts) // 3, len(volts), 20):
+            feed(estimate, times_s[fed:count], levels_j[fed:count])
+            fed = count
+            assert estimate.energy_j(times_s[count - 1])[0] == pytest.approx(levels_j[count - 1], abs=0.03)
+            if volts[0] < 3:  # Two motes stay at the top of their converter's range for half of the trace.
+                ratios.append(-estimate.drain_w[0] / theilslopes(levels_j[:count], times_s[:count]).slope)
+        assert 1e-6 < estimate.drain_w[0] < 1e-5
+    print(f"{min(ratios):.2f} to {max(ratios):.2f}, median {np.median(ratios):.2f}")
+    assert 0.7 < min(ratios) < max(ratios) < 1.4
+
+
+def test_the_noise_of_a_reading_is_learnt():
+    estimate = crowd(40, 1e-5)
+    feed_gauges(estimate, np.arange(0, 20000, 60.0), lambda at_s: 1e-5 * at_s, 1e-9, 0.02)
+    assert np.median(estimate.noise_j) == pytest.approx(0.02, rel=0.15)
+
+
+def test_late_reports_count_at_their_own_time():
+    estimate, random = estimator(), np.random.default_rng(0)
+    for at_s in np.arange(0, 20000, 1000.0):
+        age_s = random.uniform(0, 900, 1)
+        estimate.observe(at_s + age_s[0], ONE, np.array([0.9 - 4e-5 * at_s]), age_s)
+    assert (estimate.drain_w[0], estimate.energy_j(20000)[0]) == pytest.approx((4e-5, 0.1), rel=0.002)
+
+
+def test_a_report_from_before_a_charge_does_not_undo_it():
+    estimate = estimator()
+    feed(estimate, [0], [0.2])
+    estimate.add_inflow(100, ONE, np.array([0.01]))
+    estimate.add_inflow(150, ONE, np.array([-0.01]))
+    estimate.observe(200, ONE, np.array([0.2]), np.array([120.0]))
+    assert estimate.energy_j(200)[0] == pytest.approx(0.7)
+
+
+def test_a_level_of_unknown_age_is_only_a_first_guess():
+    estimate, unknown = estimator(1e-5), np.array([np.inf])
+    estimate.observe(0, ONE, np.array([0.8]), unknown)
+    assert estimate.energy_j(0)[0] == 0.8
+    feed(estimate, [600], [0.79])
+    estimate.observe(700, ONE, np.array([0.8]), unknown)
+    assert (estimate.drain_w[0], estimate.energy_j(700)[0]) == pytest.approx((1e-5, 0.789))
+    assert estimate.alive_s[0] == 600
+
+
+def test_random_loss_is_not_silence_but_a_stop_is():
+    """Intervals run from a second to an hour, and half of the sensors send no level."""
+    random, false_alarms = np.random.default_rng(0), 0
+    for interval_s, with_level in ((1.0, True), (3600.0, False)):
+        estimate = crowd(500)
+        assert not estimate.silent(1e9).any()
+        for now_s in interval_s * np.arange(200):
+            false_alarms += estimate.silent(now_s).sum()
+            who = np.flatnonzero(random.random(500) >= 0.2)
+            if with_level:
+                estimate.observe(now_s, who, np.full(len(who), 0.5))
+            else:
+                estimate.hear(now_s, who)
+        assert estimate.silent(now_s + 10 * interval_s).mean() > 0.6
+        assert estimate.silent(now_s + 20 * interval_s).all()
+        assert not estimate.silent(now_s + 20 * interval_s, least_s=100 * interval_s).any()
+    print(false_alarms, "false alarms")
+    assert false_alarms <= 2
+
+
+def test_a_burst_or_an_outage_does_not_pass_for_the_usual_interval():
+    estimate = estimator()
+    for at_s in [*range(0, 3001, 60), *np.arange(3001, 3003, 0.1)]:
+        estimate.hear(at_s, ONE)
+    assert not estimate.silent(3200)[0]
+    for at_s in range(100_000, 103_001, 60):
+        estimate.hear(at_s, ONE)
+    assert estimate.silent(104_000)[0]
