@@ -83,7 +83,7 @@ class Source:
     def pattern(self) -> re.Pattern[str]:
         """Matches this source's topics, and captures the device's name if they hold it."""
         text = re.escape(self.topic).replace(r"\+", "[^/]*").replace(r"/\#", "(?:/.*)?").replace(r"\#", ".*")
-        return re.compile(text.replace(re.escape(ID), "(.+)"))
+        return re.compile(text.replace(re.escape(ID), "(.+?)"))
 
     def device_in(self, payload: bytes) -> str:
         """The name at the path `id`."""
