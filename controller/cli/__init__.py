@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from controller.cli import compare, gateway, init, plan, remote, serve, simulate, size
+from controller.cli import calibrate, compare, doctor, gateway, init, plan, remote, serve, simulate, size
 from planning.errors import InputError, JobError
 
 app = typer.Typer(
@@ -20,6 +20,8 @@ app.command()(init.init)
 app.command()(plan.plan)
 app.command()(simulate.simulate)
 app.command()(size.size)
+app.command()(doctor.doctor)
+app.command()(calibrate.calibrate)
 app.command()(serve.run)
 app.command()(serve.emulate)
 app.command()(gateway.gateway)

@@ -1,0 +1,48 @@
+"""`wattrover doctor`"""
+
+from typing import Annotated
+
+import typer
+
+from controller.cli.common import configure
+from controller.cli.options import BrokerOption, SiteArgument
+
+
+def doctor(
+    site: SiteArgument,
+    broker: BrokerOption = None,
+    wait: Annotated[
+        str, typer.Option(metavar="TIME", help="The longest to listen for every sensor. 0 skips it.")
+    ] = "60s",
+    move: Annotated[
+        bool, typer.Option("--move", help="Have each robot drive 0.5 m, turn its antenna and return.")
+    ] = False,
+) -> None:
+    """Check the site, broker, ports, robots and reports, and name each remedy. Exits 1 on any failure.
+
+    It never transmits, moves nothing without --move, and leaves a running controller's robots alone.
+
+    Example: wattrover doctor lab.toml --wait 5m
+    """
+    from collections import Counter
+
+    from controller.daemon.launch import stop_signals
+    from controller.doctor.examination import examine
+    from controller.plots.formats import counted
+    from planning.errors import JobError
+    from planning.wording import parse_duration
+
+    wait_s = 0.0 if wait.strip() in ("0", "0s") else parse_duration(wait)
+    config = configure(site, broker=broker)
+    verdicts: Counter[str] = Counter()
+    with stop_signals() as stopping:
+        for finding in examine(config, wait_s=wait_s, move=move, stopping=stopping):
+            if not stopping():
+                print(finding, flush=True)
+            verdicts[finding.verdict] += 1
+        if stopping():
+            raise JobError("Interrupted.")
+    print(
+        f"{counted(verdicts['FAIL'], 'failure')}, {counted(verdicts['warn'], 'warning')}, {verdicts['skip']} skipped."
+    )
+    raise typer.Exit(1 if verdicts["FAIL"] else 0)

@@ -1,0 +1,82 @@
+"""The checks in order. Each is skipped where an earlier one makes it unsafe or pointless."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import replace
+
+from controller.config import Config
+from controller.doctor.broker import check_broker, check_controller, hears_heartbeats, running_controller
+from controller.doctor.findings import Finding
+from controller.doctor.handshake import shake_hands
+from controller.doctor.ports import check_port
+from controller.doctor.reports import Listener
+from controller.doctor.robots import check_robot
+from controller.doctor.site import check_site
+from controller.doctor.trial import try_moves
+from drivers.addresses import SerialAddress
+from drivers.transports.embedded_broker import embedded_broker
+from planning.site import Robot
+
+
+def examine(config: Config, *, wait_s: float, move: bool, stopping: Callable[[], bool]) -> Iterator[Finding]:
+    yield from check_site(config.site)
+    with ExitStack() as stack:
+        if config.broker.url is None:
+            stack.enter_context(embedded_broker(config.broker.embedded_port))
+        yield (broker := check_broker(config))
+        if broker.verdict == "FAIL":
+            yield from _check_links(config, [], stopping, broker_works=False)
+            yield Finding("skip", "reports and moves" if move else "reports", "They need the broker.")
+            return
+        listener = stack.enter_context(closing(Listener(config)))
+        sound: list[Robot] = []
+        if status := running_controller(config):
+            yield from check_controller(config, status)
+        elif hears_heartbeats(config):
+            text = "Something is commanding the robots, but gives no status. They are left alone."
+            yield Finding("FAIL", "controller", text, "Stop or restart it.")
+        else:
+            yield from _check_links(config, sound, stopping, broker_works=True)
+        if wait_s:
+            yield from listener.findings(wait_s, stopping)
+        else:
+            yield Finding("skip", "reports", "--wait is 0.")
+        if not move or stopping():
+            return
+        # One may have started while the reports came in.
+        if status or running_controller(config):
+            remedy = 'Stop it first, or use "wattrover send SITE goto ROBOT X Y".'
+            yield Finding("FAIL", "move", "Nothing was moved, as a controller is running.", remedy)
+        elif len(sound) < len(config.site.robots):
+            yield Finding("skip", "move", "Nothing moves until every robot passes its checks.")
+        else:
+            yield from try_moves(config, sound, stopping)
+
+
+def _check_links(
+    config: Config, sound: list[Robot], stopping: Callable[[], bool], *, broker_works: bool
+) -> Iterator[Finding]:
+    """Adds the robots that pass to `sound`."""
+    reachable = []
+    for robot in config.site.robots:
+        link = config.links.get(robot.id)
+        if isinstance(link, SerialAddress):
+            yield from (found := list(check_port(robot.id, link)))
+            usable, need = _passed(found), "its port"
+        else:
+            usable, need = broker_works, "the broker"
+        if usable:
+            reachable.append(robot)
+        else:
+            yield Finding("skip", f"robot {robot.id}", f"A handshake needs {need}.")
+    if not reachable:
+        return
+    shakes = shake_hands(replace(config, site=replace(config.site, robots=tuple(reachable))), stopping)
+    for robot in reachable:
+        yield from (found := list(check_robot(config, robot, shakes[robot.id])))
+        if _passed(found) and (able := shakes[robot.id].capabilities):
+            sound.append(replace(robot, turns_antenna=robot.turns_antenna and able.turns_antenna))
+
+
+def _passed(found: list[Finding]) -> bool:
+    return all(finding.verdict != "FAIL" for finding in found)

@@ -1,0 +1,267 @@
+"""Steer one robot by an operator's commands, so that every move passes the controller's own checks."""
+
+import json
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from controller.client import read_status, send_command
+from controller.config import Config
+from controller.core.status import RobotStatus, robot_status
+from controller.daemon.intake import Intake
+from controller.simulation import Simulation
+from drivers.commands import Command, encode_request
+from drivers.topics import Topics
+from drivers.transports.mqtt import Message, MqttConnection
+from planning.errors import InputError, JobError
+from planning.site import Robot, Site
+from planning.transfer import turn_deg
+from planning.values import Floats, Indices, Point
+
+log = logging.getLogger(__name__)
+
+REPLY_S = 5.0
+ARRIVED_M = 0.25
+AIMED_DEG = 5.0
+PATIENCE_S = 20.0
+
+
+@dataclass(frozen=True)
+class Heard:
+    """One report. NaN stands for what it lacks."""
+
+    at_s: float
+    energy_j: float
+    rx_dbm: float = math.nan
+
+
+class Rig(Protocol):
+    """A controller with one robot in view. `heard` has the reports so far, by sensor."""
+
+    heard: dict[int, list[Heard]]
+    pace: float
+
+    @property
+    def now_s(self) -> float: ...
+    def robot(self) -> RobotStatus: ...
+    def pause(self) -> None:
+        """Let a moment pass."""
+        ...
+
+    def command(self, command: Command) -> None:
+        """Raises JobError if it is refused."""
+        ...
+
+
+class Pilot:
+    """Raises JobError once `stopping` holds, or the robot is lost or taken out of its hands."""
+
+    def __init__(self, rig: Rig, site: Site, robot: Robot, stopping: Callable[[], bool]) -> None:
+        self.rig, self.robot = rig, robot
+        self._site, self._stopping = site, stopping
+        self._steering = False
+        self._patience_s = max(PATIENCE_S, 2 * rig.pace)
+
+    def order(self, do: str, **values: Any) -> None:
+        self._check()
+        self.rig.command(Command(do, self.robot.id, **values))
+
+    def wait(self, until: Callable[[], bool], seconds: float) -> bool:
+        end_s = self.rig.now_s + seconds
+        while not until():
+            if self.rig.now_s >= end_s:
+                return False
+            self.rig.pause()
+            self._check()
+        return True
+
+    @contextmanager
+    def in_charge(self) -> Iterator[None]:
+        """Pause dispatch and take the robot. If what follows fails, it stops with RF off."""
+        if not self.wait(lambda: self.rig.robot().online, self._patience_s):
+            raise JobError(f'Robot {self.robot.id} is offline. Run "wattrover doctor".')
+        self.order("pause")
+        try:
+            self.order("transmit", on=False)
+            self._expect(lambda state: state.manual and not state.transmitting, "come under manual control")
+            self._steering = True
+            yield
+        except BaseException:
+            self._halt()
+            raise
+        finally:
+            self._steering = False
+
+    @contextmanager
+    def transmitting(self) -> Iterator[None]:
+        """Use it within `in_charge`, which cuts RF on a failure."""
+        self.order("transmit", on=True)
+        self._expect(lambda state: state.transmitting, "switch its transmitter on")
+        yield
+        self.order("transmit", on=False)
+        self._expect(lambda state: not state.transmitting, "switch its transmitter off")
+
+    def drive_to(self, xy: Point, speed_mps: float | None = None, within_m: float = ARRIVED_M) -> Point:
+        """Returns where the robot says that it stands."""
+        state, speed_mps = self.rig.robot(), speed_mps or self.robot.max_speed_mps
+        self.order("goto", x=xy[0], y=xy[1], speed_mps=speed_mps)
+        # Until the robot's state shows the move, "no steps left" means nothing.
+        self.wait(lambda: self.rig.robot() != state, self.rig.pace)
+        self._expect(
+            lambda now: not now.steps_left and math.dist((now.x, now.y), xy) <= within_m,
+            f"reach ({xy[0]:g}, {xy[1]:g})",
+            3 * self._site.area.free_space.distance((state.x, state.y), xy) / speed_mps
+            + 720 / (self.robot.turn_deg_per_s or math.inf),
+        )
+        return self.rig.robot().x, self.rig.robot().y
+
+    def recharge(self) -> None:
+        self.drive_to(self.robot.dock)
+        before_j = self.rig.robot().battery_j
+        self.order("dock")
+        self._expect(
+            lambda state: not state.steps_left and state.battery_j > before_j,
+            "recharge",
+            2 * self.robot.battery_j / (self.robot.recharge_w or math.inf),
+        )
+
+    def aim(self, antenna_deg: float) -> None:
+        self.order("antenna", antenna_deg=antenna_deg)
+        self._expect(
+            lambda state: not state.steps_left and abs(turn_deg(state.antenna_deg, antenna_deg)) <= AIMED_DEG,
+            f"turn its antenna to {antenna_deg % 360:.0f}°",
+            360 / (self.robot.slew_deg_per_s or math.inf),
+        )
+
+    def _expect(self, holds: Callable[[RobotStatus], bool], what: str, seconds: float = 0.0) -> None:
+        if not self.wait(lambda: holds(self.rig.robot()), seconds + self._patience_s):
+            state = self.rig.robot()
+            raise JobError(
+                f"Robot {state.id} did not {what}. It is {state.doing} at ({state.x:g}, {state.y:g})."
+            )
+
+    def _check(self) -> None:
+        if self._stopping():
+            raise JobError("Interrupted.")
+        if self._steering and not (state := self.rig.robot()).online:
+            raise JobError(f"Robot {self.robot.id} or its controller has gone offline.")
+        if self._steering and not state.manual:
+            raise JobError(f"Robot {self.robot.id} has been returned to automatic dispatch.")
+
+    def _halt(self) -> None:
+        name = self.robot.id
+        try:
+            self.rig.command(Command("transmit", name, on=False))
+        except JobError as error:
+            log.error('Robot %s may still be transmitting: send "estop", or cut its power. %s', name, error)
+            return
+        log.info("Robot %s was told to switch its transmitter off.", name)
+        # That does not end a move, but a move to where it is does. An emergency stop refuses it.
+        with suppress(JobError):
+            state = self.rig.robot()
+            self.rig.command(Command("goto", name, x=state.x, y=state.y))
+
+
+class _LiveRig:
+    def __init__(self, config: Config, robot: str, pace: float) -> None:
+        self.heard: dict[int, list[Heard]] = {}
+        self.pace = pace
+        self.mqtt = MqttConnection(config.broker)
+        self._config, self._intake = config, Intake(config)
+        self._started = time.monotonic()
+        status = read_status(config.site.name, config.broker, REPLY_S)
+        states = [state for state in status["robots"] if state["id"] == robot]
+        if not status["online"] or not states:
+            raise JobError(
+                f'No controller is serving robot {robot}. Start "wattrover run SITE --manual" first.'
+            )
+        self._state, self._online = states[0], True
+        topics = Topics(config.site.name)
+        self.mqtt.subscribe(
+            topics.state(robot), lambda message: self._state.update(json.loads(message.payload))
+        )
+        self.mqtt.subscribe(topics.status, self._hear_status)
+        for topic_filter in self._intake.subscriptions:
+            self.mqtt.subscribe(topic_filter, self._hear_report)
+
+    @property
+    def now_s(self) -> float:
+        return (time.monotonic() - self._started) * self.pace
+
+    def robot(self) -> RobotStatus:
+        online = self._state["online"] and self._online and self.mqtt.ready.is_set()
+        return RobotStatus(**{**self._state, "online": online})
+
+    def pause(self) -> None:
+        time.sleep(0.02)
+
+    def command(self, command: Command) -> None:
+        reply = send_command(self._config.site.name, self._config.broker, command, REPLY_S)
+        if not reply["ok"]:
+            raise JobError(f'"{command}" was refused: {reply["error"]}')
+
+    def _hear_status(self, message: Message) -> None:
+        self._online = json.loads(message.payload)["online"]
+
+    def _hear_report(self, message: Message) -> None:
+        with suppress(InputError):  # The daemon complains of it.
+            for sensor, report, age_s in [] if message.retained else self._intake.read(message):
+                energy_j, rx_dbm = (math.nan if v is None else v for v in (report.energy_j, report.rx_dbm))
+                if age_s < math.inf:
+                    heard = Heard(self.now_s - age_s * self.pace, energy_j, rx_dbm)
+                    self.heard.setdefault(sensor, []).append(heard)
+
+
+class _VirtualRig:
+    def __init__(self, config: Config, robot: str, seed: int) -> None:
+        self.heard: dict[int, list[Heard]] = {}
+        self.pace = 1.0
+        self._robot = robot
+        self._simulation = _Overheard(config, self.heard, seed)
+
+    @property
+    def now_s(self) -> float:
+        return self._simulation.now_s
+
+    def robot(self) -> RobotStatus:
+        return robot_status(self._simulation.station.core.fleet[self._robot])
+
+    def pause(self) -> None:
+        self._simulation.run(1.0)
+
+    def command(self, command: Command) -> None:
+        reply = self._simulation.command(encode_request(command, "").decode())
+        if not reply.ok:
+            raise JobError(f'"{command}" was refused: {reply.text}')
+
+
+class _Overheard(Simulation):
+    def __init__(self, config: Config, heard: dict[int, list[Heard]], seed: int) -> None:
+        super().__init__(config, seed=seed, mode="manual", pace=2.0)
+        self._heard = heard
+
+    def _report(self, who: Indices, energy_j: Floats) -> None:
+        for i, joules in zip(who.tolist(), energy_j.tolist(), strict=True):
+            self._heard.setdefault(i, []).append(Heard(self.now_s, joules))
+        super()._report(who, energy_j)
+
+
+@contextmanager
+def live_rig(config: Config, robot: str, pace: float = 1.0) -> Iterator[Rig]:
+    """The running daemon, through its broker."""
+    rig = _LiveRig(config, robot, pace)
+    rig.mqtt.start()
+    try:
+        yield rig
+    finally:
+        rig.mqtt.close()
+
+
+@contextmanager
+def virtual_rig(config: Config, robot: str, seed: int = 0) -> Iterator[Rig]:
+    """A controller of its own, in the simulated world."""
+    yield _VirtualRig(config, robot, seed)
