@@ -66,6 +66,8 @@ def _no_answer(config: Config, robot: Robot, shake: Handshake) -> tuple[str, str
         remedy = (
             f"Switch it on, and have it read {topics.down(robot.id)} and write {topics.up(robot.id)} here."
         )
+        if config.broker.url is None:
+            remedy += " The embedded broker listens on this computer only, so name another under [broker]."
         return "It does not answer.", remedy
     if not noise:
         return "It is silent.", f"Check its power, its firmware, that TX goes to RX, and baud={link.baud}."
