@@ -40,10 +40,14 @@ class Heard:
 
 
 class Rig(Protocol):
-    """A controller with one robot in view. `heard` has the reports so far, by sensor."""
+    """A controller with one robot in view. `heard` has the reports so far, by sensor.
+
+    `estopped` holds once there has been an emergency stop, even after its release.
+    """
 
     heard: dict[int, list[Heard]]
     pace: float
+    estopped: bool
 
     @property
     def now_s(self) -> float: ...
@@ -147,23 +151,25 @@ class Pilot:
     def _check(self) -> None:
         if self._stopping():
             raise JobError("Interrupted.")
+        if self.rig.estopped:
+            raise JobError('Ended by an emergency stop. Send "reset" when it is safe, and start again.')
         if self._steering and not (state := self.rig.robot()).online:
             raise JobError(f"Robot {self.robot.id} or its controller has gone offline.")
         if self._steering and not state.manual:
             raise JobError(f"Robot {self.robot.id} has been returned to automatic dispatch.")
 
     def _halt(self) -> None:
-        name = self.robot.id
+        name, state = self.robot.id, self.rig.robot()
         try:
             self.rig.command(Command("transmit", name, on=False))
         except JobError as error:
             log.error('Robot %s may still be transmitting: send "estop", or cut its power. %s', name, error)
             return
         log.info("Robot %s was told to switch its transmitter off.", name)
-        # That does not end a move, but a move to where it is does. An emergency stop refuses it.
-        with suppress(JobError):
-            state = self.rig.robot()
-            self.rig.command(Command("goto", name, x=state.x, y=state.y))
+        # That does not end a move, but a move to where it is does.
+        if state.steps_left and not state.transmitting and not self.rig.estopped:
+            with suppress(JobError):
+                self.rig.command(Command("goto", name, x=state.x, y=state.y))
 
 
 class _LiveRig:
@@ -179,7 +185,7 @@ class _LiveRig:
             raise JobError(
                 f'No controller is serving robot {robot}. Start "wattrover run SITE --manual" first.'
             )
-        self._state, self._online = states[0], True
+        self._state, self._online, self.estopped = states[0], True, status["mode"] == "estop"
         topics = Topics(config.site.name)
         self.mqtt.subscribe(
             topics.state(robot), lambda message: self._state.update(json.loads(message.payload))
@@ -205,7 +211,9 @@ class _LiveRig:
             raise JobError(f'"{command}" was refused: {reply["error"]}')
 
     def _hear_status(self, message: Message) -> None:
-        self._online = json.loads(message.payload)["online"]
+        status = json.loads(message.payload)
+        self._online = status["online"]
+        self.estopped |= status["mode"] == "estop"
 
     def _hear_report(self, message: Message) -> None:
         with suppress(InputError):  # The daemon complains of it.
@@ -219,7 +227,7 @@ class _LiveRig:
 class _VirtualRig:
     def __init__(self, config: Config, robot: str, seed: int) -> None:
         self.heard: dict[int, list[Heard]] = {}
-        self.pace = 1.0
+        self.pace, self.estopped = 1.0, False
         self._robot = robot
         self._simulation = _Overheard(config, self.heard, seed)
 
