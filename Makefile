@@ -3,7 +3,7 @@ BIN := .venv/bin
 SHARED ?= ../shared
 BENCHMARKS ?= joint fleet policies close_enough tours papers
 
-.PHONY: setup demo test test-slow lint bench
+.PHONY: setup demo firmware test test-slow lint bench
 
 setup: .venv/installed
 
@@ -15,6 +15,9 @@ setup: .venv/installed
 
 demo: setup
 	$(BIN)/wattrover demo
+
+firmware:
+	$(MAKE) -C firmware_stubs
 
 test: setup
 	$(BIN)/pytest -q -n auto -m 'not slow'

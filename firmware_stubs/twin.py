@@ -101,12 +101,14 @@ class Twin:
         for frame in self._reader.feed(data):
             if frame.verb in self._greetings:
                 self._on_hello(frame, now_s)
+            elif frame.verb == "rehearse":
+                continue
             elif self._session and frame.session == self._session:
                 self._on_frame(frame, now_s)
             else:
                 if frame.verb == "stop":
                     self._close()
-                self._state_due |= frame.verb != "rehearse"
+                self._state_due = True
 
     def poll(self, now_s: float) -> None:
         self._check_timers(now_s)
@@ -242,8 +244,8 @@ class Twin:
             f"done={self._done}",
             f"x={now.x:.3f}",
             f"y={now.y:.3f}",
-            f"heading={now.heading_deg % 360:.2f}",
-            f"antenna={now.antenna_deg % 360:.2f}",
+            f"heading={round(now.heading_deg, 2) % 360:.2f}",
+            f"antenna={round(now.antenna_deg, 2) % 360:.2f}",
             f"tx={now.transmitting:d}",
             f"battery={now.battery_j:.3f}",
             *([f"fault={self._fault}"] if self._fault else []),

@@ -1,0 +1,19 @@
+#include "wr_reckoning.h"
+
+#include "wr_geometry.h"
+
+static void advance(int32_t *whole_mm, float *spare_mm, float by_mm) {
+    *spare_mm += by_mm;
+    int32_t carried_mm = (int32_t)lroundf(*spare_mm);
+    *whole_mm += carried_mm;
+    *spare_mm -= (float)carried_mm;
+}
+
+void wr_reckon(wr_reckoning *reckoning, float left_m, float right_m, float track_m) {
+    wr_pose *pose = &reckoning->pose;
+    float turn_rad = (right_m - left_m) / track_m, forward_mm = (left_m + right_m) * 500;
+    float course_rad = pose->heading_deg * WR_RAD_PER_DEG + turn_rad / 2;
+    advance(&pose->at.x_mm, &reckoning->spare_x_mm, forward_mm * cosf(course_rad));
+    advance(&pose->at.y_mm, &reckoning->spare_y_mm, forward_mm * sinf(course_rad));
+    pose->heading_deg = wr_wrap_deg(pose->heading_deg + turn_rad / WR_RAD_PER_DEG);
+}
