@@ -3,8 +3,6 @@
 import argparse
 import math
 import multiprocessing
-import resource
-import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -39,7 +37,7 @@ def scaled(config: Config, sensors: int, seed: int = 0) -> Config:
     scenario = Scenario.like(config, "uniform")
     changes = {"sensors": sensors, "side_m": max(scenario.size_m) * math.sqrt(factor)}
     if len(site.robots) > 1:
-        scenario, changes["robots"] = replace(scenario, scatter_docks=True), len(site.robots) * factor
+        scenario, changes["robots"] = replace(scenario, scatter_docks=True), max(len(site.robots) * factor, 2)
     else:
         changes["battery_j"] = site.robots[0].battery_j * max(math.sqrt(factor), 1)
     return scenario.changed(changes).build(seed)
@@ -51,7 +49,8 @@ def timed(work: Callable[..., T], *arguments: Any, **options: Any) -> tuple[T, f
 
 
 def peak_mb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    """Linux's own count, since getrusage carries the parent's peak over into a new process."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
 
 
 def in_fresh_process(work: Callable[..., T], *arguments: Any) -> T:

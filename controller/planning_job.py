@@ -17,6 +17,7 @@ def answer(job: StartPlanning) -> PlanFinished:
             options=job.options,
             effort=job.effort,
             with_bound=False,
+            pose_error_m=job.pose_error_m,
         )
         evaluation = evaluate(job.site, plan, job.demand_j)
     except (

@@ -45,6 +45,7 @@ class Situation:
 
     `urgent` marks sensors that asked for a charge, or that an operator asked for, until they get one.
     `low_j` is the level at which each sensor is due. `planned` is set once, when a `PlanRound` is answered.
+    `revision` rises when the controller has learnt enough about the charger to make earlier plans stale.
     """
 
     now_s: float
@@ -56,6 +57,7 @@ class Situation:
     robots: tuple[RobotView, ...]
     planning: bool = False
     planned: Planned | None = None
+    revision: int = 0
 
     @property
     def demand_j(self) -> Floats:
@@ -82,12 +84,14 @@ class Follow:
     """Replace what a robot does with these steps, from where it stands.
 
     The controller routes them around zones, and adds returns to the dock so that the robot can always get
-    home. Set `from_dock` for a planned route, whose first step assumes a start at the dock.
+    home. Set `from_dock` for a planned route, whose first step assumes a start at the dock. Name the round in
+    `planned`, and its stops are cut short or extended until the sensors have what the round was meant to give.
     """
 
     robot: str
     steps: tuple[Step, ...]
     from_dock: bool = False
+    planned: Planned | None = None
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ class Core:
     ) -> None:
         self._effects: list[Effect] = []
         emit = self._effects.append
-        self.network = Network(site, settings.low_percent, 0.0)
+        self.network = Network(site, settings, 0.0)
         self.alerts = Alerts(emit)
         self.fleet = Fleet(self.network, self.alerts, emit)
         self._dispatcher = Dispatcher(
@@ -42,6 +42,7 @@ class Core:
         self._desk = Desk(self.network, self.fleet, self._dispatcher, settings, mode)
         self._settings = settings
         self._unheard_s = settings.watchdog_s * pace
+        self._check_sensors_s = 0.0
         self._closing = False
 
     @property
@@ -60,6 +61,8 @@ class Core:
         match event:
             case Reports():
                 self.network.take(event, now_s)
+                for member in self.fleet:
+                    member.agent.hear_reports(now_s)
                 self._dispatcher.hear_reports(now_s)
             case Request():
                 self._effects.append(self._answer(event, now_s))
@@ -75,6 +78,8 @@ class Core:
 
     def tick(self, now_s: float) -> list[Effect]:
         self.fleet.tick(now_s)
+        if now_s >= self._check_sensors_s:
+            self._check_sensors(now_s)
         if self._dispatching and now_s >= self._dispatcher.due_s:
             self._dispatcher.decide(now_s)
         return self._take_effects()
@@ -86,7 +91,7 @@ class Core:
         flat = [sensors.ids[i] for i in np.flatnonzero(energy_j <= 0)]
         summary = SensorSummary(
             count=len(sensors),
-            reporting=int(np.isfinite(network.estimator.heard_s).sum()),
+            reporting=int(np.isfinite(network.estimator.alive_s).sum()),
             low=int((energy_j <= network.low_j).sum()),
             flat=len(flat),
             mean_percent=round(float(percent.mean()), 1) if len(sensors) else 100.0,
@@ -102,6 +107,23 @@ class Core:
         return Status(
             self.mode, why, self._dispatcher.planner, self._settings.policy, alerts, summary, robots
         )
+
+    def _check_sensors(self, now_s: float) -> None:
+        network, ids = self.network, self.network.site.sensors.ids
+        self._check_sensors_s = now_s + self._unheard_s
+        network.check_silence(now_s, 3 * self._unheard_s)
+        silent, barren = (
+            [ids[i] for i in np.flatnonzero(m)] for m in (network.silent, network.harvest.barren(now_s))
+        )
+        self.alerts.set("silent", f"Silent, and so taken for flat: {some(silent)}." if silent else None)
+        text = (
+            f"Gaining next to nothing, even from close by: {some(barren)}. Check the antenna and position."
+            if barren
+            else None
+        )
+        self.alerts.set("barren", text)
+        if silent:
+            self._dispatcher.hear_reports(now_s)
 
     def _answer(self, request: Request, now_s: float) -> Reply:
         if request.command is None:

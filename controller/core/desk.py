@@ -106,7 +106,7 @@ class Desk:
                 self._fleet.stop(member, now_s)
 
     def _charge(self, sensor: str, now_s: float) -> str:
-        site = self._network.as_now(now_s)
+        site = self._network.as_now(now_s, learnt=False)
         i = site.sensor_index(sensor)
         members = [m for m in self._fleet if m.agent.online and len(m.errands) < MOST_ERRANDS]
         if not members:
@@ -157,7 +157,7 @@ class Desk:
             case "dock":
                 wish, doing = Manual(wish.speed_mps, robot.dock, docking=True), "returns to its dock"
             case "antenna":
-                if not agent.capabilities.turns_antenna:
+                if not robot.turns_antenna:
                     raise InputError(f"Robot {robot.id} cannot turn its antenna.")
                 wish = replace(wish, antenna_deg=command.antenna_deg % 360)
                 doing = f"turns its antenna to {wish.antenna_deg:g}°"

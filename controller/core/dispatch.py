@@ -1,6 +1,7 @@
 """Automatic dispatch: show the policy the situation, and carry out what it decides."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from controller.core.events import PlanFinished
 from controller.core.fleet import Fleet, Member
 from controller.core.network import Network
 from controller.core.settings import Settings
+from controller.core.stop_watch import Promise
 from planning.plan import transmits
 from planning.policy import Follow, Planned, PlanRound, Policy, RobotView, Situation
 from planning.registry import PLANNERS, POLICIES
@@ -19,6 +21,8 @@ from planning.registry import PLANNERS, POLICIES
 # Reports trickle in one by one on a real site, and a decision looks at every sensor.
 LEAST_GAP_S = 1.0
 RETRY_PLANNING_S = 30.0
+# Plans take no virtual time, so a policy that asks for one after another would stop a simulation's clock.
+MOST_PLANS_AT_ONCE = 8
 
 
 class Dispatcher:
@@ -46,6 +50,9 @@ class Dispatcher:
         self._decided_s = -math.inf
         self._planning = False
         self._planned: Planned | None = None
+        self._planned_site, self._asked_j = network.site, np.empty(0)
+        self._asked_at_s: deque[float] = deque(maxlen=MOST_PLANS_AT_ONCE)
+        self._promise: Promise | None = None
         self._policy = self._new_policy()
         PLANNERS.check(self.planner, network.site.charger.model)
 
@@ -73,6 +80,9 @@ class Dispatcher:
             self.why = "Planning failed, and will be tried again."
             self.due_s = self._not_before_s = now_s + RETRY_PLANNING_S
             return
+        self._promise = Promise(self._planned_site, finished.planned)
+        # The policy gets back the demand that it asked for, with the sensors that were left out of it.
+        self._planned = replace(finished.planned, demand_j=self._asked_j)
         unserved = finished.planned.plan.unserved
         text = (
             f"The plan leaves {some(list(unserved))} short: {next(iter(unserved.values()))}"
@@ -99,6 +109,7 @@ class Dispatcher:
             robots=tuple(_view(member, now_s) for member in members),
             planning=self._planning,
             planned=planned,
+            revision=network.harvest.revision,
         )
         decision = self._policy.decide(situation)
         self.why, self._decided_s = decision.why or self.why, now_s
@@ -118,18 +129,32 @@ class Dispatcher:
     def _follow(self, order: Follow, now_s: float) -> None:
         if order.from_dock:
             self._emit(Notice("info", f"Robot {order.robot} sets out. {self.why}"))
-        self._fleet.follow(order, now_s)
+        self._fleet.follow(order, now_s, self._promise if order.planned else None)
 
     def _start_planning(self, order: PlanRound, now_s: float) -> None:
         self._ticket += 1
-        self._planning = True
-        site = replace(
+        self._planning, self._asked_j = True, order.demand_j
+        self._asked_at_s.append(now_s)
+        if self._asked_at_s.count(now_s) == MOST_PLANS_AT_ONCE:
+            self._not_before_s = now_s + RETRY_PLANNING_S
+        self._network.harvest.set_aside_the_feeble(now_s)
+        demand_j = np.where(self._network.harvest.barren(now_s), 0, order.demand_j)
+        site = self._planned_site = replace(
             self._network.as_now(now_s), robots=tuple(self._fleet[name].agent.robot for name in order.robots)
         )
         planner = order.planner or self.planner
         options = self._settings.options_for_planner(planner)
         self._emit(
-            StartPlanning(self._ticket, site, order.demand_j, planner, options, self._seed, order.effort)
+            StartPlanning(
+                self._ticket,
+                site,
+                demand_j,
+                planner,
+                options,
+                self._seed,
+                order.effort,
+                self._settings.pose_error_m,
+            )
         )
 
     def _new_policy(self) -> Policy:

@@ -34,6 +34,7 @@ class StartPlanning:
     options: Options
     seed: int
     effort: float = 1.0
+    pose_error_m: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from controller.core.alerts import Alerts
 from controller.core.effects import Effect, Notice
 from controller.core.manual import Manual, home_j, manual_steps
 from controller.core.network import Network
+from controller.core.stop_watch import Promise
 from planning.errors import InputError
 from planning.evaluator import RobotState
 from planning.finishing import drivable
@@ -53,20 +54,20 @@ class Fleet:
         ends_s = [member.manual.transmit_until_s for member in self if member.manual]
         return min((end_s for end_s in ends_s if end_s > -math.inf), default=math.inf)
 
-    def follow(self, order: Follow, now_s: float) -> None:
+    def follow(self, order: Follow, now_s: float, promise: Promise | None = None) -> None:
         agent = self[order.robot].agent
 
         def task(state: RobotState) -> Sequence[Step]:
             return drivable(self._network.site, agent.robot, state, order.steps, from_dock=order.from_dock)
 
-        agent.assign(task, now_s)
+        agent.assign(task, now_s, supervised=True, promise=promise)
 
     def steer(self, member: Member, wish: Manual, now_s: float) -> None:
         """Take a robot out of automatic dispatch. Raises InputError, and changes nothing, if it is unsafe."""
         agent = member.agent
 
         def task(state: RobotState) -> Sequence[Step]:
-            return manual_steps(self._network.site, agent.robot, agent.capabilities, wish, state, now_s)
+            return manual_steps(self._network.site, agent.robot, wish, state, now_s)
 
         task(agent.state_at(now_s))
         self._forget(member)
@@ -116,8 +117,7 @@ class Fleet:
         self._emit(Notice("warning", f"Robot {robot.id} returns to its dock, as its battery is low."))
         self._forget(member)
         wish = Manual(robot.max_speed_mps, robot.dock, docking=True)
-        site, able = self._network.site, agent.capabilities
-        agent.assign(lambda state: manual_steps(site, robot, able, wish, state, now_s), now_s)
+        agent.assign(lambda state: manual_steps(self._network.site, robot, wish, state, now_s), now_s)
 
     def _end_transmission(self, member: Member, wish: Manual, now_s: float) -> None:
         quiet = replace(wish, transmit_until_s=-math.inf)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drivers.robot import Capabilities
 from planning.chargers import Contact
 from planning.errors import InputError
 from planning.evaluator import RobotState, step_cost
@@ -30,9 +29,7 @@ def home_j(site: Site, robot: Robot, xy: Point) -> float:
     return site.area.free_space.distance(xy, robot.dock) * robot.cruise_j_per_m
 
 
-def manual_steps(
-    site: Site, robot: Robot, able: Capabilities, wish: Manual, state: RobotState, now_s: float
-) -> list[Step]:
+def manual_steps(site: Site, robot: Robot, wish: Manual, state: RobotState, now_s: float) -> list[Step]:
     """Raises InputError where the wish is unsafe."""
     transmit_s = wish.transmit_until_s - now_s
     antenna_deg = state.antenna_deg if wish.antenna_deg is None else wish.antenna_deg
@@ -43,7 +40,7 @@ def manual_steps(
     if wish.docking:
         return [*steps, Dock()]
     if transmit_s > 0:
-        _check_transmitting(site, able, state.xy, steps)
+        _check_transmitting(site, robot, state.xy, steps)
     after = state
     for step in steps:
         cost = step_cost(site, robot, after, step)
@@ -71,15 +68,17 @@ def _path(site: Site, robot: Robot, start: Point, target: Point) -> list[Point]:
     return path
 
 
-def _check_transmitting(site: Site, able: Capabilities, start: Point, steps: list[Step]) -> None:
+def _check_transmitting(site: Site, robot: Robot, start: Point, steps: list[Step]) -> None:
     space = site.area.free_space
     if not space.can_transmit(start, start):
-        raise InputError("The robot stands in a no-transmit zone.")
+        raise InputError("The robot stands in a no-transmit zone, or too near a receiver.")
     for here, step, there in walk(start, steps):
-        if isinstance(step, Move) and not able.transmits_moving:
+        if isinstance(step, Move) and not robot.transmits_moving:
             raise InputError("This robot cannot transmit while it moves.")
         if not space.can_transmit(here, there):
-            raise InputError("The way crosses a no-transmit zone, so the transmitter must be off for it.")
+            raise InputError(
+                "The way crosses a no-transmit zone or passes too near a receiver, so RF must be off."
+            )
 
 
 def _touched_sensor(site: Site, xy: Point) -> str | None:

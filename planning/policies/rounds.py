@@ -13,11 +13,15 @@ from planning.wording import duration
 # Shares of a sensor's capacity.
 WORTH_A_VISIT = 0.05
 WORTH_A_FIRST_ROUND = 0.1
+FULL_ENOUGH = 0.04
+BUSY_DRAIN = 0.3
 # A round is assumed to take this much longer than planned.
 SLACK = 1.25
 # A rescue helps only if few need one. Beyond that the fleet is too small, and detours make it worse.
 MOST_RESCUED_SHARE = 0.25
 SET_ASIDE_S = 3600.0
+# Rounds that follow at once for sensors which stored less than was planned.
+MOST_FOLLOW_UPS = 2
 # Demands are estimates, so the last per cent that a planner could find is not worth the wait.
 ROUND_EFFORT = 0.25
 
@@ -44,14 +48,18 @@ class Rounds:
         self._forecast: Planned | None = None
         self._running: _Running | None = None
         self._unfinished = True
+        self._revision = self._follow_ups = 0
         self._rescue_after_s = -np.inf
         self._aside_until_s = np.empty(0)
         self._missed = np.empty(0, bool)
+        self._owed: Mask | None = None
 
     def decide(self, now: Situation) -> Decision:
         if len(self._missed) != len(now.energy_j):
             self._aside_until_s = np.full(len(now.energy_j), -np.inf)
             self._missed = np.zeros(len(now.energy_j), bool)
+        if self._owed is not None:
+            self._owed &= now.demand_j > FULL_ENOUGH * now.site.sensors.capacity_j
         if now.planned and self._asked is _Purpose.FORECAST:
             self._forecast = now.planned
         elif now.planned and (launch := self._launch(now, now.planned)):
@@ -61,17 +69,29 @@ class Rounds:
         if now.planning:
             return Decision(why="Planning the next round.")
         if self._running and not all(view.idle for view in now.robots):
-            return self._supervise(now, self._running)
+            if now.revision == self._revision or self._running.purpose is _Purpose.RESCUE:
+                return self._supervise(now, self._running)
+            return self._ask(
+                now, _Purpose.ROUND, self._demand_j(now), "Replanning with what the reports have shown."
+            )
         if self._running:
             self._review(now, self._running)
         return self._wait_or_start(now)
 
     def _ask(self, now: Situation, purpose: _Purpose, demand_j: Floats, why: str) -> Decision:
-        self._asked = purpose
+        if now.revision != self._revision:
+            self._forecast = None
+        self._asked, self._revision = purpose, now.revision
         effort = 0.0 if purpose is _Purpose.FORECAST else ROUND_EFFORT
         order = PlanRound(demand_j, tuple(view.robot.id for view in now.robots), effort=effort)
         requested = [] if purpose is _Purpose.FORECAST else np.flatnonzero(demand_j).tolist()
         return Decision((order,), why, requested)
+
+    def _demand_j(self, now: Situation) -> Floats:
+        """A round that is planned again, or followed up, leaves out the sensors that it has already filled."""
+        worth = now.demand_j > WORTH_A_VISIT * now.site.sensors.capacity_j
+        self._owed = worth if self._owed is None else self._owed | self._due(now)
+        return np.where(self._owed, now.demand_j, 0)
 
     def _watched(self, now: Situation) -> Mask:
         return self._aside_until_s <= now.now_s
@@ -84,10 +104,11 @@ class Rounds:
 
     def _wait_or_start(self, now: Situation) -> Decision:
         capacity_j, watched = now.site.sensors.capacity_j, self._watched(now)
-        left_over = self._unfinished and (watched & (now.demand_j > WORTH_A_FIRST_ROUND * capacity_j)).any()
+        wanting = now.demand_j > WORTH_A_FIRST_ROUND * capacity_j if self._owed is None else self._owed
+        if not (left_over := self._unfinished and (watched & wanting).any()):
+            self._owed = None
         if left_over or self._due(now).any():
-            demand_j = np.where(now.demand_j > WORTH_A_VISIT * capacity_j, now.demand_j, 0)
-            return self._ask(now, _Purpose.ROUND, demand_j, "Planning the next round.")
+            return self._ask(now, _Purpose.ROUND, self._demand_j(now), "Planning the next round.")
         self._unfinished = False
         low_in_s = float(now.seconds_until(now.low_j)[watched].min(initial=np.inf))
         if low_in_s > 1e9:
@@ -112,7 +133,7 @@ class Rounds:
         due = self._due(now)
         running = _Running(self._asked, planned, now.now_s, now.energy_j)
         if running.purpose is _Purpose.ROUND:
-            if not (helped if self._unfinished else helped & due).any():
+            if not (helped if self._unfinished or self._running else helped & due).any():
                 # No round can help those that called for one, so they must not call for the next at once.
                 self._aside_until_s[due] = now.now_s + SET_ASIDE_S
                 self._unfinished = False
@@ -123,7 +144,7 @@ class Rounds:
         if running.purpose is _Purpose.RESCUE:
             self._rescue_after_s = now.now_s + 2 * planned.evaluation.duration_s
         routes = {route.robot: route.steps for route in planned.plan.routes if route.steps}
-        orders = [Follow(robot, steps, from_dock=True) for robot, steps in routes.items()]
+        orders = [Follow(robot, steps, from_dock=True, planned=planned) for robot, steps in routes.items()]
         return Decision(tuple(orders), self._progress(now, running))
 
     def _progress(self, now: Situation, running: _Running) -> str:
@@ -169,6 +190,15 @@ class Rounds:
         self._aside_until_s[missed & self._missed] = now.now_s + max(
             SET_ASIDE_S, planned.evaluation.duration_s
         )
-        self._unfinished |= bool((missed & ~self._missed).any())
+        if self._owed is not None and running.purpose is _Purpose.ROUND:
+            # A sensor that drains much during a round is never quite full, however well it was served.
+            capacity_j, drained_j = now.site.sensors.capacity_j, now.drain_w * (now.now_s - running.started_s)
+            served = (gained_j >= promised_j - FULL_ENOUGH * capacity_j) & (
+                drained_j > BUSY_DRAIN * capacity_j
+            )
+            self._owed &= ~served & (promised_j > 0)
+        short = self._owed is not None and bool((self._owed & ~missed).any())
+        self._follow_ups = self._follow_ups + 1 if short and self._follow_ups < MOST_FOLLOW_UPS else 0
+        self._unfinished |= bool((missed & ~self._missed).any() or self._follow_ups)
         self._missed = np.where(promised_j > 0, missed, self._missed)
         self._running = None

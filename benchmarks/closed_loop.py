@@ -1,0 +1,72 @@
+"""The greenhouse with its truth hidden from the controller, beside one that is told it. Prints a Markdown table."""
+
+from dataclasses import replace
+
+import numpy as np
+from measuring import header, reference, row, shared_folder
+
+from controller.config import Config
+from controller.simulation import Simulation
+from planning.geometry.reach import approaches
+from planning.plan import transmits
+from sim_backend.truth import Truth
+
+HIDDEN = Truth(
+    gain=0.5, shadowing_db=3.0, harvester="P2110B-bench", pose_error_m=0.1, report_loss_percent=20.0
+)
+SEEDS = 10
+ROUNDS = 3
+TARGET = 0.95
+
+
+def told(config: Config, seed: int) -> Config:
+    """The same world, with all of it in the site file."""
+    truth = replace(HIDDEN, gain=1.0, shadowing_db=0.0, harvester=None)
+    control = replace(config.control, pose_error_m=HIDDEN.pose_error_m)
+    return replace(config, site=HIDDEN.of(config.site, seed), truth=truth, control=control)
+
+
+def charge_up(config: Config, seed: int) -> tuple[int, int, int, float]:
+    """Sensors that reached the target, sensors that can be charged, rounds driven, and the robot's energy.
+
+    It runs until all have reached the target at some time, and the robot is home, or for three rounds.
+    A round ends when the robot comes home with nothing left to do.
+    """
+    simulation = Simulation(config, seed=seed)
+    world = simulation.world
+    site, body = world.site, next(iter(world.bodies.values()))
+    chargeable = approaches(site, site.robots[0], np.arange(len(site.sensors))).power_w > site.sensors.drain_w
+    reached = np.zeros(len(site.sensors), bool)
+
+    agent, rounds, homing = next(iter(simulation.station.core.fleet)).agent, 0, False
+
+    def finished() -> bool:
+        nonlocal rounds, homing
+        reached[:] |= world.field.energy_j >= TARGET * world.field.capacity_j
+        ended = homing and body.at_dock
+        rounds += ended
+        homing = not body.at_dock and bool(agent.steps) and not any(map(transmits, agent.steps))
+        return ended and (rounds == ROUNDS or bool(reached[chargeable].all()))
+
+    simulation.run(7 * 86400, until=finished)
+    return int(reached[chargeable].sum()), int(chargeable.sum()), rounds, body.spent_j
+
+
+if __name__ == "__main__":
+    greenhouse = replace(reference(shared_folder(__doc__), "greenhouse"), truth=HIDDEN)
+    open_loop = replace(greenhouse, control=replace(greenhouse.control, closed_loop=False))
+    controllers = {
+        "told the truth": lambda seed: told(greenhouse, seed),
+        "closed loop": lambda seed: greenhouse,
+        "open loop": lambda seed: open_loop,
+    }
+    header(
+        "controller", "reached 95 %", "worst seed", "rounds", "robot energy", "/ told the truth", "worst seed"
+    )
+    yardstick_j = None
+    for name, make in controllers.items():
+        reached, able, rounds, joules = np.array([charge_up(make(seed), seed) for seed in range(SEEDS)]).T
+        yardstick_j = joules if yardstick_j is None else yardstick_j
+        shares = f"{100 * reached.sum() / able.sum():.1f} %", f"{100 * (reached / able).min():.1f} %"
+        ratios = f"{joules.sum() / yardstick_j.sum():.2f}", f"{(joules / yardstick_j).max():.2f}"
+        row(name, *shares, f"{rounds.mean():.1f}", f"{joules.mean() / 1e3:.0f} kJ", *ratios)

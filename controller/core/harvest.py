@@ -1,0 +1,216 @@
+"""Match what the robots transmit with what the sensors then report, and learn from the difference."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from planning.chargers import Contact, Friis
+from planning.estimator import Estimator
+from planning.geometry.reach import approaches
+from planning.learning import DISTANCE_BINS, Learner, Observations
+from planning.plan import Charge, Move
+from planning.site import Sensors, Site
+from planning.values import Floats, Indices, Mask, Point
+
+FULL = 0.99
+_SAMPLES_OF_A_PASS = 12
+# An observation is closed once it is this many times the noise of a report, or this share of the capacity.
+_CLEAR_SIGMAS, _CLEAR_SHARE = 8.0, 0.05
+# A sensor that stores less than this share of what the others would, even from close by, is given up on
+# after so many stops.
+_NOTHING, _FAILED_STOPS = 0.003, 2
+_FEEBLE, _LEAST_OVER_DRAIN = 0.05, 2.0
+RETRY_BARREN_S = 86400.0
+# Plans are made again when the typical sensor's power has changed by this factor.
+_WORTH_REPLANNING = 1.3
+
+
+@dataclass(frozen=True, eq=False)
+class _Beam:
+    who: Indices
+    exposure: Floats
+    doubtful_w: Floats
+
+
+def _around(
+    sensors: Sensors, charger: Friis, places: Floats, antenna_deg: float, margin_m: float
+) -> tuple[Indices, Floats, Floats]:
+    """For each place in turn, the sensors in or near the beam, their distance, and how far inside it they are."""
+    near = sensors.tree.query_ball_point(places, charger.range_m + margin_m)
+    who = np.concatenate(near).astype(np.intp)
+    dx, dy = (sensors.xy[who] - np.repeat(places, [len(each) for each in near], axis=0)).T
+    ground_m = np.hypot(dx, dy)
+    distance_m = np.hypot(ground_m, sensors.z[who])
+    inside_m = charger.range_m - distance_m
+    if charger.beam_deg < 360:
+        spare_deg = charger.beam_deg / 2 - np.abs(
+            (np.degrees(np.arctan2(dy, dx)) - antenna_deg + 180) % 360 - 180
+        )
+        inside_m = np.minimum(inside_m, ground_m * np.sin(np.radians(spare_deg.clip(-90, 90))))
+    close = inside_m > -margin_m
+    return who[close], distance_m[close], inside_m[close]
+
+
+class Harvest:
+    """`site` is the site as learnt. `revision` rises when it has changed enough to make plans stale."""
+
+    def __init__(self, site: Site, estimator: Estimator, pose_error_m: float) -> None:
+        count = len(site.sensors)
+        self.site = self._stated = site
+        self.revision = 0
+        self.learner = Learner(site)
+        self.barren_until_s = np.full(count, -np.inf)
+        self._estimator = estimator
+        self._beams: dict[str, _Beam] = {}
+        self._accrued_s = 0.0
+        self._exposure = np.zeros((count, DISTANCE_BINS))
+        self._exposed = np.zeros(count, bool)
+        self._level_j, self._level_at_s = np.zeros(count), np.full(count, -np.inf)
+        self._nearest_m = np.full(count, np.nan)
+        self._doubtful_j, self._repeats = np.zeros((2, count))
+        self._trials = np.zeros((count, 3))  # Since the last gain: joules offered, joules stored, and stops.
+        self._slip_m = max(pose_error_m, 1e-3)
+        self._planned_with = self._typical_w()
+
+    def barren(self, now_s: float) -> Mask:
+        return self.barren_until_s > now_s
+
+    def set_aside_the_feeble(self, now_s: float) -> None:
+        """A sensor far weaker than the rest, which barely outpaces its own drain, would take a robot from all others."""
+        who = np.flatnonzero((self.site.sensors.gain < 0.5) & ~self.barren(now_s))
+        if len(who):
+            best_w = self.best_w(who)
+            usual_w = self.learner.usual_j(self.learner.exposure(self._nearest(who)))
+            feeble = (best_w < _LEAST_OVER_DRAIN * self._estimator.drain_w[who]) & (
+                best_w < _FEEBLE * usual_w
+            )
+            for i in who[feeble].tolist():
+                self._set_aside(i, now_s)
+
+    def _set_aside(self, sensor: int, now_s: float) -> None:
+        self.barren_until_s[sensor], self._trials[sensor] = now_s + RETRY_BARREN_S, 0
+        self.learner.forget(sensor)
+        self._adopt()
+
+    def best_w(self, who: Indices) -> Floats:
+        """What each sensor stores with the robot as near as it may come."""
+        charger, gain = self.site.charger, self.site.sensors.gain[who]
+        return (
+            charger.power_w * gain
+            if isinstance(charger, Contact)
+            else charger.power_w(self._nearest(who), gain)
+        )
+
+    def start(self, robot: str, here: Point, step: Move | Charge, duty: float, now_s: float) -> None:
+        """`duty` is the share of the step's time for which RF is on."""
+        self._accrue(now_s)
+        sensors, charger = self._stated.sensors, self._stated.charger
+        if isinstance(charger, Contact):
+            who = np.array(
+                [sensors.index[step.sensor]] if isinstance(step, Charge) and step.sensor else [], np.intp
+            )
+            distance_m, lit, doubt = np.zeros(len(who)), np.ones(len(who)), np.zeros(len(who))
+        else:
+            places = np.array([here])
+            if isinstance(step, Move):
+                shares = (np.arange(_SAMPLES_OF_A_PASS) + 0.5) / _SAMPLES_OF_A_PASS
+                places = here + np.outer(shares, np.subtract(step.xy, here))
+            who, distance_m, inside_m = _around(sensors, charger, places, step.antenna_deg, 3 * self._slip_m)
+            lit, doubt, duty = (
+                inside_m >= 0,
+                np.exp(-((inside_m / self._slip_m) ** 2) / 2) / 2,
+                duty / len(places),
+            )
+        exposure = duty * self.learner.exposure(distance_m)
+        self._beams[robot] = _Beam(who, exposure * lit[:, None], doubt * self.learner.usual_j(exposure))
+        self._repeats[who] = 0
+
+    def end(self, robot: str, now_s: float) -> None:
+        self._accrue(now_s)
+        self._beams.pop(robot, None)
+
+    def observe(self, who: Indices, energy_j: Floats, now_s: float) -> None:
+        self._accrue(now_s)
+        exposed = self._exposed[who]
+        closed = ~exposed
+        if exposed.any():
+            closed[exposed] = self._close(who[exposed], energy_j[exposed], now_s)
+        self._level_j[who[closed]], self._level_at_s[who[closed]] = energy_j[closed], now_s
+
+    def _accrue(self, now_s: float) -> None:
+        for beam in self._beams.values():
+            np.add.at(self._exposure, beam.who, beam.exposure * (now_s - self._accrued_s))
+            np.add.at(self._doubtful_j, beam.who, beam.doubtful_w * (now_s - self._accrued_s))
+            self._exposed[beam.who] |= now_s > self._accrued_s
+        self._accrued_s = now_s
+
+    def _close(self, who: Indices, energy_j: Floats, now_s: float) -> Mask:
+        """Learn from the exposures that are over or clear, and say which those are."""
+        capacity_j, noise_j = (
+            self._stated.sensors.capacity_j[who],
+            math.sqrt(2) * self._estimator.noise_j[who],
+        )
+        seconds = np.minimum(now_s - self._level_at_s[who], 1e12)
+        drained_j = self._estimator.drain_w[who] * seconds
+        gained_j = energy_j - self._level_j[who] + drained_j
+        exposures = self._exposure[who]
+        expected_j = self.learner.expected_j(who, exposures)
+        # A sensor that filled, or may have been flat, stored an unknown share of what arrived.
+        unknown = (
+            (energy_j >= FULL * capacity_j)
+            | (drained_j >= self._level_j[who])
+            | np.isinf(self._level_at_s[who])
+        )
+        lit = np.isin(who, np.concatenate([who[:0], *(beam.who for beam in self._beams.values())]))
+        clear_j = np.maximum(_CLEAR_SIGMAS * noise_j, _CLEAR_SHARE * capacity_j)
+        usual_j = np.maximum(expected_j, self.learner.usual_j(exposures))
+        closed = unknown | ~lit | (np.maximum(usual_j, gained_j) >= clear_j)
+        telling = closed & ~unknown & (usual_j > 0) & (np.maximum(usual_j, gained_j) >= 2 * noise_j)
+        if telling.any():
+            doubt = self._doubtful_j[who] / np.maximum(usual_j, 1e-300)
+            self._repeats[who[telling]] += 1
+            error_j, weight = np.hypot(noise_j, 0.3 * drained_j), 1 / np.maximum(self._repeats[who], 1) ** 2
+            columns = (who, exposures, gained_j, error_j, np.minimum(2 * doubt, 10), weight)
+            seen = Observations(*(column[telling] for column in columns))
+            if self.learner.observe(seen):
+                self._adopt()
+            self._note_failures(seen, now_s)
+        self._exposure[who[closed]], self._doubtful_j[who[closed]], self._exposed[who[closed]] = 0, 0, False
+        return closed
+
+    def _note_failures(self, seen: Observations, now_s: float) -> None:
+        """Only a failure from close by counts: until then, the low gain makes the planner come nearer."""
+        usual_j = self.learner.usual_j(seen.exposures)
+        best_w = self.learner.usual_j(self.learner.exposure(self._nearest(seen.who) + 0.15))
+        close = (usual_j >= 0.7 * best_w * seen.exposures.sum(axis=1)) & (seen.doubt < 0.5)
+        self._trials[seen.who] += np.column_stack([usual_j, seen.gained_j, seen.weight == 1]) * close[:, None]
+        offered_j, gained_j, stops = self._trials[seen.who].T
+        gaining = np.maximum(gained_j, seen.gained_j) > _NOTHING * offered_j + 4 * seen.error_j
+        self._trials[seen.who[gaining]] = 0
+        failed = (
+            ~gaining & (stops >= _FAILED_STOPS) & (offered_j >= self._stated.sensors.capacity_j[seen.who])
+        )
+        for i in seen.who[failed].tolist():
+            self._set_aside(i, now_s)
+
+    def _nearest(self, who: Indices) -> Floats:
+        if len(new := who[np.isnan(self._nearest_m[who])]):
+            docks = {robot.dock: robot for robot in self._stated.robots[:8]}.values()
+            self._nearest_m[new] = np.min(
+                [approaches(self._stated, robot, new).gap_m for robot in docks], axis=0
+            )
+        return self._nearest_m[who]
+
+    def _typical_w(self) -> Floats:
+        """At a sixth and at half of the range, where most energy is delivered."""
+        return self.learner.usual_j(
+            self.learner.exposure(self._stated.charger.range_m * np.array([1 / 6, 1 / 2]))
+        )
+
+    def _adopt(self) -> None:
+        self.site, typical_w = self.learner.site(), self._typical_w()
+        scale_w = np.maximum(np.minimum(typical_w, self._planned_with), 0.05 * self._planned_with[0])
+        if (np.abs(typical_w - self._planned_with) > (_WORTH_REPLANNING - 1) * scale_w).any():
+            self._planned_with = typical_w
+            self.revision += 1

@@ -1,0 +1,181 @@
+"""Learn what the charger really delivers, from what the sensors say that they stored.
+
+The stated model gets two corrections. Each sensor has a gain, and the gains scatter around a common one. And
+the harvester may have a knee, below which it stores much less than stated. Both are few enough to keep the
+likelihood of every candidate on a grid, so there is nothing to converge and nothing to start from.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from planning.chargers import Charger, Contact, Friis, dbm_of
+from planning.site import Site
+from planning.values import Floats, Indices
+
+GAINS_DB = np.arange(-30.0, 12.1, 0.5)
+COMMON_DB = np.arange(-15.0, 6.1, 0.5)
+DISTANCE_BINS = 40
+SCATTER_DB = 3.0
+# No sensor is planned for as if it were weaker than this beside the others: the stop would never end.
+WEAKEST_DB = -12.0
+_COMMON_SPREAD_DB = 4.0
+_KNEE_WIDTHS_DB = (1.5, 3.0)
+_MOST_KNEES = 6
+# How much more likely a knee must make the reports, as a logarithm, before it is believed.
+_KNEE_DOUBT = 4.0
+# Pose, timing and fading: one observation is good to about this share, and a few are plain wrong.
+_RELATIVE_ERROR = 0.15
+_OUTLIERS = 0.03
+_MEMORY = 0.9
+_DEAD_BAND_DB = 0.6
+
+
+@dataclass(frozen=True)
+class _Knee:
+    level_dbm: float
+    width_db: float
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """What each of the sensors `who` stored from one exposure, give or take `error_j`.
+
+    `doubt` is the chance that the beam's edge fell on the other side of it than was thought. A `weight` under 1
+    marks a repeat from the same stop, whose errors are the same.
+    """
+
+    who: Indices
+    exposures: Floats
+    gained_j: Floats
+    error_j: Floats
+    doubt: Floats
+    weight: Floats
+
+
+def _with_knee(charger: Friis, knee: _Knee) -> Friis:
+    levels = knee.level_dbm + knee.width_db * np.array([-30, -8, -6, -4, -3, -2, -1, 0, 1, 2, 3, 5, 8])
+    levels = np.union1d(levels, [dbm for dbm, _ in charger.efficiency])
+    levels = levels[charger.efficiency_at(levels) > 0]
+    share = charger.efficiency_at(levels) / (1 + np.exp((knee.level_dbm - levels) / knee.width_db))
+    return replace(charger, efficiency=tuple(zip(levels.tolist(), (100 * share).tolist(), strict=True)))
+
+
+def _candidates(charger: Charger) -> list[Charger]:
+    if isinstance(charger, Contact):
+        return [charger]
+    ends_m = np.array([charger.range_m, max(charger.least_distance_m, 0.1 * charger.range_m)])
+    far_dbm, near_dbm = dbm_of(charger.alpha / (ends_m + charger.beta_m) ** 2).tolist()
+    if near_dbm - far_dbm < 6:
+        return [charger]  # A knee could not be told from a gain.
+    levels = np.linspace(far_dbm - 3, near_dbm - 3, _MOST_KNEES).tolist()
+    return [
+        charger,
+        *(_with_knee(charger, _Knee(level, width)) for level in levels for width in _KNEE_WIDTHS_DB),
+    ]
+
+
+class Learner:
+    """An exposure is a row of seconds in the beam, by distance: see `exposure`."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._chargers = _candidates(site.charger)
+        beta_m = site.charger.beta_m if isinstance(site.charger, Friis) else 1.0
+        self._bins_m = np.geomspace(beta_m, site.charger.range_m + 1.001 * beta_m, DISTANCE_BINS) - beta_m
+        self._watts = np.stack([self._table(charger) for charger in self._chargers], axis=1)
+        scatter = np.exp(-0.5 * ((GAINS_DB[:, None] - COMMON_DB) / SCATTER_DB) ** 2)
+        # The floor lets one broken sensor stand apart without dragging the common gain down.
+        self._scatter = scatter / scatter.sum(axis=0) + 2e-4
+        self._support = np.tile(-0.5 * (COMMON_DB / _COMMON_SPREAD_DB) ** 2, (len(self._chargers), 1))
+        self._support[1:] -= _KNEE_DOUBT
+        self._likelihood: dict[int, Floats] = {}
+        self._knee, self._common = 0, int(np.flatnonzero(COMMON_DB == 0)[0])
+        self.gain_db = dbm_of(site.sensors.gain * 1e-3).clip(GAINS_DB[0])
+        self._stated_db = self.gain_db.copy()
+
+    @property
+    def common_db(self) -> float:
+        return float(COMMON_DB[self._common])
+
+    def site(self) -> Site:
+        """The site as learnt so far."""
+        site, charger, common = self._site, self._chargers[self._knee], 10 ** (self.common_db / 10)
+        own_db = np.maximum(self.gain_db - self.common_db, np.minimum(self._stated_db, WEAKEST_DB))
+        gain = np.where(site.sensors.gain > 0, 10 ** (own_db / 10), 0)
+        if isinstance(charger, Contact):
+            charger = replace(charger, power_w=charger.power_w * common)
+        elif charger.power_w(charger.least_distance_m, common):
+            charger = replace(charger, alpha=charger.alpha * common).within_sensitivity()
+        return replace(site, charger=charger, sensors=replace(site.sensors, gain=gain))
+
+    def exposure(self, distances_m: Floats) -> Floats:
+        """A row for each distance: one second, shared between the two nearest bins."""
+        at = np.interp(distances_m, self._bins_m, np.arange(DISTANCE_BINS))
+        return np.maximum(1 - np.abs(at[:, None] - np.arange(DISTANCE_BINS)), 0)
+
+    def expected_j(self, who: Indices, exposures: Floats) -> Floats:
+        """By the model as learnt so far."""
+        column = np.searchsorted(GAINS_DB, self.gain_db[who] - 0.25).clip(0, len(GAINS_DB) - 1)
+        return np.asarray((exposures * self._watts[:, self._knee, column].T).sum(axis=1))
+
+    def usual_j(self, exposures: Floats) -> Floats:
+        """The same for a sensor with the common gain."""
+        return exposures @ self._watts[:, self._knee, int(np.searchsorted(GAINS_DB, self.common_db))]
+
+    def observe(self, seen: Observations) -> bool:
+        """Returns whether the model has changed."""
+        before, who = (self._knee, self._common), seen.who
+        for row, (i, joules) in enumerate(
+            zip(who.tolist(), np.tensordot(seen.exposures, self._watts, 1), strict=True)
+        ):
+            gained_j = seen.gained_j[row]
+            spread_j = np.hypot(seen.error_j[row], _RELATIVE_ERROR * (joules + max(gained_j, 0)) / 2)
+            fits = np.exp(-0.5 * ((gained_j - joules) / spread_j) ** 2)
+            news, weight = np.log(fits + _OUTLIERS + seen.doubt[row]), seen.weight[row]
+            old = self._likelihood.get(i)
+            new = self._likelihood[i] = weight * news + (0 if old is None else _MEMORY**weight * old)
+            self._support += self._evidence(i, new) - (0 if old is None else self._evidence(i, old))
+        knee, common = np.unravel_index(int(self._support.argmax()), self._support.shape)
+        if self._support[knee, common] > self._support[before] + 1:
+            self._knee, self._common = int(knee), int(common)
+        if before == (self._knee, self._common):
+            return self._update_gains(who.tolist())
+        self.gain_db = self._stated_db + self.common_db
+        self._update_gains(list(self._likelihood))
+        return True
+
+    def forget(self, sensor: int) -> None:
+        if (old := self._likelihood.pop(sensor, None)) is not None:
+            self._support -= self._evidence(sensor, old)
+        self.gain_db[sensor] = self._stated_db[sensor] + self.common_db
+
+    def _table(self, charger: Charger) -> Floats:
+        gains = 10 ** (GAINS_DB / 10)
+        if isinstance(charger, Contact):
+            return np.tile(charger.power_w * gains, (DISTANCE_BINS, 1))
+        return charger.power_w(self._bins_m[:, None], gains)
+
+    def _prior(self, sensor: int) -> Floats:
+        """The chance of each gain under each common gain, centred on what the site says of this sensor."""
+        shift = round(self._stated_db[sensor] / 0.5)
+        return (
+            self._scatter[(np.arange(len(GAINS_DB)) - shift).clip(0, len(GAINS_DB) - 1)]
+            if shift
+            else self._scatter
+        )
+
+    def _evidence(self, sensor: int, likelihood: Floats) -> Floats:
+        return np.asarray(np.log(np.exp(likelihood - likelihood.max()) @ self._prior(sensor) + 1e-300))
+
+    def _update_gains(self, who: list[int]) -> bool:
+        changed = False
+        for i in who:
+            likelihood = self._likelihood[i][self._knee]
+            weight = np.exp(likelihood - likelihood.max()) * self._prior(i)[:, self._common]
+            best = int(weight.argmax())
+            near = slice(max(best - 4, 0), best + 5)
+            gain_db = float(weight[near] @ GAINS_DB[near] / weight[near].sum())
+            if abs(gain_db - self.gain_db[i]) > _DEAD_BAND_DB:
+                self.gain_db[i], changed = gain_db, True
+        return changed
