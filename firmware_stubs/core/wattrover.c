@@ -6,7 +6,7 @@
 
 #define VERSION 1
 #define STEER_MS 10
-#define DOCK_REACH_M 0.1f
+#define DOCK_REACH_M 0.15f /* as far as the controller takes a robot to be docked */
 
 enum { MOVE, AIM, TX_ON, TX_OFF, DWELL, DOCK };
 
