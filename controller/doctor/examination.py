@@ -13,7 +13,7 @@ from controller.doctor.reports import Listener
 from controller.doctor.robots import check_robot
 from controller.doctor.site import check_site
 from controller.doctor.trial import try_moves
-from drivers.addresses import SerialAddress
+from drivers.addresses import MqttAddress, SerialAddress
 from drivers.transports.embedded_broker import embedded_broker
 from planning.site import Robot
 
@@ -59,7 +59,12 @@ def _check_links(
     """Adds the robots that pass to `sound`."""
     reachable = []
     for robot in config.site.robots:
-        link = config.links.get(robot.id)
+        link = config.links.get(robot.id, MqttAddress())
+        if not isinstance(link, SerialAddress | MqttAddress):
+            yield Finding(
+                "skip", f"robot {robot.id}", 'Start "wattrover run SITE --manual" to have it checked.'
+            )
+            continue
         if isinstance(link, SerialAddress):
             yield from (found := list(check_port(robot.id, link)))
             usable, need = _passed(found), "its port"
