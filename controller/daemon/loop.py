@@ -19,13 +19,12 @@ from controller.core.events import Shutdown
 from controller.core.status import Status
 from controller.daemon.board import LAST_WILL, Board
 from controller.daemon.intake import Intake
+from controller.daemon.links import Writer, open_links
 from controller.daemon.worker import PlanningWorker
 from controller.station import Outward, Station
-from drivers.addresses import SerialAddress
 from drivers.commands import Command, Request, decode_request
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection
-from drivers.transports.serial_port import SerialPort
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +57,7 @@ class Daemon:
         self._inbox: queue.PriorityQueue[tuple[int, int, Callable[[], None]]] = queue.PriorityQueue()
         self._arrivals = count()
         self._estop_arrival = -1
-        self._writers: dict[str, Callable[[bytes], object]] = {}
+        self._writers: dict[str, Writer] = {}
         # Reports have a connection of their own, so that a flood of them is never ahead of a stop.
         will = (self._topics.status, LAST_WILL)
         self._control = MqttConnection(config.broker, will=will, on_change=partial(self._trouble, "broker"))
@@ -91,15 +90,7 @@ class Daemon:
             self.config.control.planning_timeout_s,
         )
         stack.callback(self._worker.close)
-        for robot in (robot.id for robot in self.config.site.robots):
-            link = self.config.links.get(robot)
-            if isinstance(link, SerialAddress):
-                port = SerialPort(link, partial(self._heard, robot), partial(self._trouble, f"port {robot}"))
-                stack.callback(port.close)
-                self._writers[robot] = port.write
-            else:
-                self._control.subscribe(self._topics.up(robot), partial(self._heard_message, robot))
-                self._writers[robot] = partial(self._control.publish, self._topics.down(robot))
+        self._writers = open_links(self.config, self._control, stack, self._heard, self._trouble)
         self._control.subscribe(self._topics.command, self._heard_command, qos=1)
         for topic_filter in self.intake.subscriptions:
             self._reports.subscribe(topic_filter, self.intake.hear, qos=1)
@@ -167,10 +158,6 @@ class Daemon:
 
     def _heard(self, robot: str, data: bytes) -> None:
         self._post(lambda: self.station.receive(robot, data, self.now_s))
-
-    def _heard_message(self, robot: str, message: Message) -> None:
-        if not message.retained:
-            self._heard(robot, message.payload)
 
     def _heard_command(self, message: Message) -> None:
         if not message.payload:

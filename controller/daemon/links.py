@@ -1,0 +1,40 @@
+"""Joins each robot to the port or the topics that its link names."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+
+from controller.config import Config
+from drivers.addresses import SerialAddress
+from drivers.topics import Topics
+from drivers.transports.mqtt import Message, MqttConnection
+from drivers.transports.serial_port import SerialPort
+
+Writer = Callable[[bytes], object]
+
+
+def open_links(
+    config: Config,
+    connection: MqttConnection,
+    stack: ExitStack,
+    heard: Callable[[str, bytes], None],
+    trouble: Callable[[str, str | None], None],
+) -> dict[str, Writer]:
+    """A writer for each robot. `heard` and `trouble` are called on other threads."""
+
+    def heard_message(robot: str, message: Message) -> None:
+        if not message.retained:
+            heard(robot, message.payload)
+
+    topics = Topics(config.site.name)
+    writers: dict[str, Writer] = {}
+    for robot in (robot.id for robot in config.site.robots):
+        link = config.links.get(robot)
+        if isinstance(link, SerialAddress):
+            port = SerialPort(link, partial(heard, robot), partial(trouble, f"port {robot}"))
+            stack.callback(port.close)
+            writers[robot] = port.write
+        else:
+            connection.subscribe(topics.up(robot), partial(heard_message, robot))
+            writers[robot] = partial(connection.publish, topics.down(robot))
+    return writers
