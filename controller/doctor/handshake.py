@@ -7,15 +7,12 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import partial
 
 from controller.config import Config
-from drivers.addresses import SerialAddress
+from controller.daemon.links import open_links
 from drivers.protocol.host import HostSession
 from drivers.robot import Capabilities, Connected, LinkEvent, Telemetry, Timing
-from drivers.topics import Topics
-from drivers.transports.mqtt import Message, MqttConnection
-from drivers.transports.serial_port import SerialPort
+from drivers.transports.mqtt import MqttConnection
 
 # Long enough for an Arduino's boot loader.
 PATIENCE_S = 4.0
@@ -49,11 +46,15 @@ def shake_hands(config: Config, stopping: Callable[[], bool]) -> dict[str, Hands
     sessions = {r.id: HostSession(r, site.sensors.index, timing, secrets.randbits(16)) for r in site.robots}
     inbox: queue.SimpleQueue[tuple[str, bytes]] = queue.SimpleQueue()
 
-    def trouble(robot: str, problem: str | None) -> None:
-        shakes[robot].problem = problem
+    def trouble(key: str, problem: str | None) -> None:
+        shakes[key.removeprefix("port ")].problem = problem
 
     with ExitStack() as stack:
-        writers = _open(stack, config, lambda robot, data: inbox.put((robot, data)), trouble)
+        mqtt = MqttConnection(config.broker)
+        writers = open_links(config, mqtt, stack, lambda robot, data: inbox.put((robot, data)), trouble)
+        mqtt.start()
+        stack.callback(mqtt.close)
+        mqtt.ready.wait(0.5)
         started = time.monotonic()
         while (now_s := time.monotonic() - started) < PATIENCE_S + 2 * timing.heartbeat_s and not stopping():
             while not inbox.empty():
@@ -69,30 +70,3 @@ def shake_hands(config: Config, stopping: Callable[[], bool]) -> dict[str, Hands
                     writers[robot](message)
             time.sleep(0.01)
     return shakes
-
-
-def _open(
-    stack: ExitStack,
-    config: Config,
-    heard: Callable[[str, bytes], None],
-    trouble: Callable[[str, str | None], None],
-) -> dict[str, Callable[[bytes], object]]:
-    def hear(robot: str, message: Message) -> None:
-        if not message.retained:
-            heard(robot, message.payload)
-
-    writers: dict[str, Callable[[bytes], object]] = {}
-    topics, mqtt = Topics(config.site.name), MqttConnection(config.broker)
-    for robot in (robot.id for robot in config.site.robots):
-        link = config.links.get(robot)
-        if isinstance(link, SerialAddress):
-            port = SerialPort(link, partial(heard, robot), partial(trouble, robot))
-            stack.callback(port.close)
-            writers[robot] = port.write
-        else:
-            mqtt.subscribe(topics.up(robot), partial(hear, robot))
-            writers[robot] = partial(mqtt.publish, topics.down(robot))
-    mqtt.start()
-    stack.callback(mqtt.close)
-    mqtt.ready.wait(0.5)
-    return writers
