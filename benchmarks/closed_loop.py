@@ -30,7 +30,8 @@ def charge_up(config: Config, seed: int) -> tuple[int, int, int, float]:
     """Sensors that reached the target, sensors that can be charged, rounds driven, and the robot's energy.
 
     It runs until all have reached the target at some time, and the robot is home, or for three rounds.
-    A round ends when the robot comes home with nothing left to do.
+    A round ends when the robot comes home with nothing left to do. Rounds and energy are counted up to the
+    last round that brought a sensor to the target.
     """
     simulation = Simulation(config, seed=seed)
     world = simulation.world
@@ -39,17 +40,20 @@ def charge_up(config: Config, seed: int) -> tuple[int, int, int, float]:
     reached = np.zeros(len(site.sensors), bool)
 
     agent, rounds, homing = next(iter(simulation.station.core.fleet)).agent, 0, False
+    best = (0, 0, 0.0)
 
     def finished() -> bool:
-        nonlocal rounds, homing
+        nonlocal rounds, homing, best
         reached[:] |= world.field.energy_j >= TARGET * world.field.capacity_j
         ended = homing and body.at_dock
         rounds += ended
+        if ended and reached[chargeable].sum() > best[0]:
+            best = (int(reached[chargeable].sum()), rounds, body.spent_j)
         homing = not body.at_dock and bool(agent.steps) and not any(map(transmits, agent.steps))
         return ended and (rounds == ROUNDS or bool(reached[chargeable].all()))
 
     simulation.run(7 * 86400, until=finished)
-    return int(reached[chargeable].sum()), int(chargeable.sum()), rounds, body.spent_j
+    return best[0], int(chargeable.sum()), *best[1:]
 
 
 if __name__ == "__main__":

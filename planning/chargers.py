@@ -62,7 +62,9 @@ class Friis:
 
     def efficiency_at(self, dbm: Floats | float) -> Floats:
         """The share of the arriving power that is stored."""
-        return np.asarray(np.interp(dbm, *self._curve, left=0.0) if self.efficiency else np.ones_like(dbm))
+        return np.asarray(
+            np.interp(dbm, self._curve[0], self._curve[1], left=0.0) if self.efficiency else np.ones_like(dbm)
+        )
 
     def within_sensitivity(self) -> "Friis":
         """The same with its range cut to where something is stored."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from planning.chargers import Charger, Contact, Friis, dbm_of
 from planning.site import Site
-from planning.values import Floats, Indices
+from planning.values import Floats, Indices, Mask
 
 GAINS_DB = np.arange(-30.0, 12.1, 0.5)
 COMMON_DB = np.arange(-15.0, 6.1, 0.5)
@@ -26,7 +26,7 @@ _MOST_KNEES = 6
 _KNEE_DOUBT = 4.0
 # Pose, timing and fading: one observation is good to about this share, and a few are plain wrong.
 _RELATIVE_ERROR = 0.15
-_OUTLIERS = 0.03
+_OUTLIERS = 0.01
 _MEMORY = 0.9
 _DEAD_BAND_DB = 0.6
 
@@ -42,7 +42,7 @@ class Observations:
     """What each of the sensors `who` stored from one exposure, give or take `error_j`.
 
     `doubt` is the chance that the beam's edge fell on the other side of it than was thought. A `weight` under 1
-    marks a repeat from the same stop, whose errors are the same.
+    marks a repeat from the same stop, whose errors are the same. A sensor that `filled` could have stored more.
     """
 
     who: Indices
@@ -51,6 +51,7 @@ class Observations:
     error_j: Floats
     doubt: Floats
     weight: Floats
+    filled: Mask
 
 
 def _with_knee(charger: Friis, knee: _Knee) -> Friis:
@@ -121,7 +122,9 @@ class Learner:
 
     def usual_j(self, exposures: Floats) -> Floats:
         """The same for a sensor with the common gain."""
-        return exposures @ self._watts[:, self._knee, int(np.searchsorted(GAINS_DB, self.common_db))]
+        return np.asarray(
+            exposures @ self._watts[:, self._knee, int(np.searchsorted(GAINS_DB, self.common_db))]
+        )
 
     def observe(self, seen: Observations) -> bool:
         """Returns whether the model has changed."""
@@ -131,8 +134,11 @@ class Learner:
         ):
             gained_j = seen.gained_j[row]
             spread_j = np.hypot(seen.error_j[row], _RELATIVE_ERROR * (joules + max(gained_j, 0)) / 2)
-            fits = np.exp(-0.5 * ((gained_j - joules) / spread_j) ** 2)
-            news, weight = np.log(fits + _OUTLIERS + seen.doubt[row]), seen.weight[row]
+            off_j = np.maximum(gained_j - joules, 0) if seen.filled[row] else gained_j - joules
+            fits = np.exp(-0.5 * (off_j / spread_j) ** 2)
+            # A miss explains storing much less. Storing more needs doubtful time that was counted as unlit.
+            excuse = seen.doubt[row] * (gained_j < 0.3 * joules) + max(seen.doubt[row] - 1, 0)
+            news, weight = np.log(fits + _OUTLIERS + excuse), seen.weight[row]
             old = self._likelihood.get(i)
             new = self._likelihood[i] = weight * news + (0 if old is None else _MEMORY**weight * old)
             self._support += self._evidence(i, new) - (0 if old is None else self._evidence(i, old))
@@ -160,7 +166,7 @@ class Learner:
         """The chance of each gain under each common gain, centred on what the site says of this sensor."""
         shift = round(self._stated_db[sensor] / 0.5)
         return (
-            self._scatter[(np.arange(len(GAINS_DB)) - shift).clip(0, len(GAINS_DB) - 1)]
+            np.asarray(self._scatter[(np.arange(len(GAINS_DB)) - shift).clip(0, len(GAINS_DB) - 1)])
             if shift
             else self._scatter
         )

@@ -71,12 +71,16 @@ class Situation:
 
 @dataclass(frozen=True, eq=False)
 class PlanRound:
-    """Have a round planned for these robots, away from the control loop. Nothing moves until a `Follow`."""
+    """Have a round planned for these robots, away from the control loop. Nothing moves until a `Follow`.
+
+    A `careful` plan keeps its sensors further inside the beam, for those that an earlier one has missed.
+    """
 
     demand_j: Floats
     robots: tuple[str, ...]
     planner: str | None = None
     effort: float = 1.0
+    careful: bool = False
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,8 @@ from planning.registry import PLANNERS, POLICIES
 # Reports trickle in one by one on a real site, and a decision looks at every sensor.
 LEAST_GAP_S = 1.0
 RETRY_PLANNING_S = 30.0
+# Margins from the beam's edge, in units of the pose error.
+USUAL, CAREFUL = 2.0, 4.0
 # Plans take no virtual time, so a policy that asks for one after another would stop a simulation's clock.
 MOST_PLANS_AT_ONCE = 8
 
@@ -153,7 +155,7 @@ class Dispatcher:
                 options,
                 self._seed,
                 order.effort,
-                self._settings.pose_error_m,
+                self._settings.pose_error_m * (CAREFUL if order.careful else USUAL),
             )
         )
 

@@ -18,8 +18,8 @@ _SAMPLES_OF_A_PASS = 12
 # An observation is closed once it is this many times the noise of a report, or this share of the capacity.
 _CLEAR_SIGMAS, _CLEAR_SHARE = 8.0, 0.05
 # A sensor that stores less than this share of what the others would, even from close by, is given up on
-# after so many stops.
-_NOTHING, _FAILED_STOPS = 0.003, 2
+# after so many stops, of which one at the beam's edge counts for half.
+_NOTHING, _FAILED_STOPS = 0.003, 1.5
 _FEEBLE, _LEAST_OVER_DRAIN = 0.05, 2.0
 RETRY_BARREN_S = 86400.0
 # Plans are made again when the typical sensor's power has changed by this factor.
@@ -69,8 +69,10 @@ class Harvest:
         self._level_j, self._level_at_s = np.zeros(count), np.full(count, -np.inf)
         self._nearest_m = np.full(count, np.nan)
         self._doubtful_j, self._repeats = np.zeros((2, count))
-        self._trials = np.zeros((count, 3))  # Since the last gain: joules offered, joules stored, and stops.
-        self._slip_m = max(pose_error_m, 1e-3)
+        self._trials = np.zeros(
+            (count, 3)
+        )  # Since the last gain: joules offered and stored from close by, and stops.
+        self._slip_m = max(1.5 * pose_error_m, 1e-3)
         self._planned_with = self._typical_w()
 
     def barren(self, now_s: float) -> Mask:
@@ -92,6 +94,10 @@ class Harvest:
         self.barren_until_s[sensor], self._trials[sensor] = now_s + RETRY_BARREN_S, 0
         self.learner.forget(sensor)
         self._adopt()
+
+    def suspect(self, who: Indices) -> Mask:
+        """Sensors that gained nothing at their last stop."""
+        return np.asarray(self._trials[who, 2] > 0)
 
     def best_w(self, who: Indices) -> Floats:
         """What each sensor stores with the robot as near as it may come."""
@@ -118,7 +124,7 @@ class Harvest:
                 places = here + np.outer(shares, np.subtract(step.xy, here))
             who, distance_m, inside_m = _around(sensors, charger, places, step.antenna_deg, 3 * self._slip_m)
             lit, doubt, duty = (
-                inside_m >= 0,
+                1.0 * (inside_m >= 0),
                 np.exp(-((inside_m / self._slip_m) ** 2) / 2) / 2,
                 duty / len(places),
             )
@@ -156,40 +162,45 @@ class Harvest:
         gained_j = energy_j - self._level_j[who] + drained_j
         exposures = self._exposure[who]
         expected_j = self.learner.expected_j(who, exposures)
-        # A sensor that filled, or may have been flat, stored an unknown share of what arrived.
+        # A sensor that was full, or may have been flat, stored an unknown share of what arrived.
         unknown = (
-            (energy_j >= FULL * capacity_j)
+            (self._level_j[who] >= FULL * capacity_j)
             | (drained_j >= self._level_j[who])
             | np.isinf(self._level_at_s[who])
         )
         lit = np.isin(who, np.concatenate([who[:0], *(beam.who for beam in self._beams.values())]))
         clear_j = np.maximum(_CLEAR_SIGMAS * noise_j, _CLEAR_SHARE * capacity_j)
         usual_j = np.maximum(expected_j, self.learner.usual_j(exposures))
-        closed = unknown | ~lit | (np.maximum(usual_j, gained_j) >= clear_j)
+        filled = energy_j >= FULL * capacity_j
+        closed = unknown | filled | ~lit | (np.maximum(usual_j, gained_j) >= clear_j)
         telling = closed & ~unknown & (usual_j > 0) & (np.maximum(usual_j, gained_j) >= 2 * noise_j)
         if telling.any():
             doubt = self._doubtful_j[who] / np.maximum(usual_j, 1e-300)
             self._repeats[who[telling]] += 1
             error_j, weight = np.hypot(noise_j, 0.3 * drained_j), 1 / np.maximum(self._repeats[who], 1) ** 2
-            columns = (who, exposures, gained_j, error_j, np.minimum(2 * doubt, 10), weight)
+            columns = (who, exposures, gained_j, error_j, np.minimum(2 * doubt, 10), weight, filled)
             seen = Observations(*(column[telling] for column in columns))
             if self.learner.observe(seen):
                 self._adopt()
             self._note_failures(seen, now_s)
         self._exposure[who[closed]], self._doubtful_j[who[closed]], self._exposed[who[closed]] = 0, 0, False
-        return closed
+        return np.asarray(closed)
 
     def _note_failures(self, seen: Observations, now_s: float) -> None:
         """Only a failure from close by counts: until then, the low gain makes the planner come nearer."""
         usual_j = self.learner.usual_j(seen.exposures)
         best_w = self.learner.usual_j(self.learner.exposure(self._nearest(seen.who) + 0.15))
-        close = (usual_j >= 0.7 * best_w * seen.exposures.sum(axis=1)) & (seen.doubt < 0.5)
-        self._trials[seen.who] += np.column_stack([usual_j, seen.gained_j, seen.weight == 1]) * close[:, None]
+        close = usual_j >= 0.7 * best_w * seen.exposures.sum(axis=1)
+        new_stop = (seen.weight == 1) * (usual_j > 5 * seen.error_j) * np.maximum(1.01 - seen.doubt / 2, 0)
+        self._trials[seen.who] += np.column_stack([usual_j * close, seen.gained_j * close, new_stop])
         offered_j, gained_j, stops = self._trials[seen.who].T
         gaining = np.maximum(gained_j, seen.gained_j) > _NOTHING * offered_j + 4 * seen.error_j
+        gaining |= seen.filled
         self._trials[seen.who[gaining]] = 0
         failed = (
-            ~gaining & (stops >= _FAILED_STOPS) & (offered_j >= self._stated.sensors.capacity_j[seen.who])
+            ~gaining
+            & (stops >= _FAILED_STOPS)
+            & (offered_j * stops >= 3 * self._stated.sensors.capacity_j[seen.who])
         )
         for i in seen.who[failed].tolist():
             self._set_aside(i, now_s)

@@ -53,6 +53,9 @@ class StopWatch:
         else:
             drained_j = network.estimator.drain_w[self._who] * stop.seconds
             self._goal_j = np.minimum(self._first_j + joules - drained_j, self._capacity_j)
+        self._planned_w = joules / stop.seconds
+        # A second try is seen through, to tell a weak sensor from one that gains nothing.
+        self._on_trial = network.harvest.suspect(self._who)
         self._extended = False
 
     def has_enough(self, now_s: float) -> bool:
@@ -64,12 +67,13 @@ class StopWatch:
             self._goal_j + _SHORT * self._capacity_j * (not self._extended), (1 - _ENOUGH) * self._capacity_j
         )
         reached = network.estimator.energy_j(now_s, self._who) >= goal_j
-        wanted = self._worth_staying_for(now_s)[0] if self._extended else ~barren
+        wanted = self._worth_staying_for(now_s)[0] if self._extended else ~barren & ~self._missed(now_s)
         return bool(len(self._who) and heard.any() and ((reached & heard) | ~wanted).all())
 
     def extension_s(self, now_s: float) -> float:
         """How much longer to stay, now that the time is up."""
         wanted, rate_w = self._worth_staying_for(now_s)
+        rate_w = np.maximum(rate_w, 1e-30)
         lacking_j = self._goal_j - self._network.estimator.energy_j(now_s, self._who)
         if not (wanted & (lacking_j > _SHORT * self._capacity_j)).any():
             return 0.0
@@ -78,6 +82,15 @@ class StopWatch:
         self._extended = True
         return seconds if seconds >= _LEAST_EXTENSION_S else 0.0
 
+    def _missed(self, now_s: float) -> Mask:
+        """Sensors that by now have clearly stored less than was planned, and would do much better elsewhere."""
+        estimator, who, seconds = self._network.estimator, self._who, now_s - self._started_s
+        expected_j = self._planned_w * seconds
+        gained_j = estimator.energy_j(now_s, who) - self._first_j + estimator.drain_w[who] * seconds
+        clear = expected_j > np.maximum(10 * estimator.noise_j[who], _SHORT * self._capacity_j)
+        poor_j = np.minimum(0.6 * expected_j, _WORTH_STAYING * self._network.harvest.best_w(who) * seconds)
+        return np.asarray(clear & (gained_j < poor_j) & ~self._on_trial)
+
     def _worth_staying_for(self, now_s: float) -> tuple[Mask, Floats]:
         """Which sensors gain well here and have no better stop to come, and how fast each level rises."""
         network, who = self._network, self._who
@@ -85,4 +98,6 @@ class StopWatch:
         gaining = (rate_w > 0) & (
             rate_w + network.estimator.drain_w[who] >= _WORTH_STAYING * network.harvest.best_w(who)
         )
-        return gaining & self._last_chance & ~network.harvest.barren(now_s)[who], rate_w
+        return (
+            gaining | (self._on_trial & network.harvest.suspect(who))
+        ) & self._last_chance & ~network.harvest.barren(now_s)[who], rate_w

@@ -83,7 +83,12 @@ class Rounds:
             self._forecast = None
         self._asked, self._revision = purpose, now.revision
         effort = 0.0 if purpose is _Purpose.FORECAST else ROUND_EFFORT
-        order = PlanRound(demand_j, tuple(view.robot.id for view in now.robots), effort=effort)
+        order = PlanRound(
+            demand_j,
+            tuple(view.robot.id for view in now.robots),
+            effort=effort,
+            careful=self._follow_ups > 0 or bool(self._missed[demand_j > 0].any()),
+        )
         requested = [] if purpose is _Purpose.FORECAST else np.flatnonzero(demand_j).tolist()
         return Decision((order,), why, requested)
 

@@ -1,0 +1,104 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from planning.chargers import Friis
+from sim_backend.truth import Truth
+from tests.support.layouts import CONTACT, ROBOT, make_site
+from tests.support.simulations import simulation
+
+KIT = Friis(alpha=0.002, beta_m=0.2316, range_m=4.0, draw_w=5.0, beam_deg=60.0)
+XY = np.random.default_rng(3).uniform(1, 14, (12, 2))
+HOUR_S = 3600
+
+
+def rover_site(xy=XY, charger=KIT, **columns):
+    columns = {"energy_j": 0.4, "z": 0.6, "drain_w": 2e-6, **columns}
+    return make_site(xy, charger, robots=[replace(ROBOT, battery_j=1e6)], **columns)
+
+
+def alerts(sim):
+    return " ".join(sim.station.core.status(sim.now_s).alerts)
+
+
+@pytest.mark.parametrize("charger", [KIT, replace(CONTACT, power_w=0.003)])
+@pytest.mark.parametrize("gain", [0.4, 2.5])
+def test_a_stop_lasts_until_the_reports_say_full(charger, gain):
+    site = rover_site([(3, 3)], charger)
+    closed, blind = (
+        simulation(site, truth=Truth(gain=gain, report_s=5), mode="manual", closed_loop=on)
+        for on in (True, False)
+    )
+    for sim in (closed, blind):
+        sim.command("charge s1")
+        sim.run(HOUR_S)
+    assert closed.world.field.energy_j[0] > 0.97
+    assert closed.world.bodies["r1"].transmit_s == pytest.approx(
+        blind.world.bodies["r1"].transmit_s / gain, rel=0.15
+    )
+
+
+def test_an_extension_has_its_bound():
+    site = rover_site([(3, 3)])
+    sims = [simulation(site, truth=Truth(gain=0.35), mode="manual", most_extension=most) for most in (0, 0.5)]
+    for sim in sims:
+        sim.command("charge s1")
+    planned_s, extended_s = (sim.run(HOUR_S).transmit_s for sim in sims)
+    assert extended_s <= 1.5 * planned_s + 0.01
+    assert extended_s > planned_s
+
+
+def test_a_true_model_is_left_alone():
+    sim = simulation(rover_site())
+    sim.run(2 * HOUR_S)
+    harvest = sim.station.core.network.harvest
+    assert (harvest.revision, harvest.site.charger) == (0, KIT)
+    assert np.abs(harvest.learner.gain_db).max() < 1.5
+
+
+def test_each_sensors_gain_is_learnt():
+    sim = simulation(rover_site(), truth=Truth(gain=0.5, shadowing_db=3.0))
+    sim.run(3 * HOUR_S)
+    learnt, true = sim.station.core.network.harvest.site, sim.world.site
+    error_db = 10 * np.log10(
+        learnt.charger.power_w(0.7, learnt.sensors.gain) / KIT.power_w(0.7, true.sensors.gain)
+    )
+    assert np.median(np.abs(error_db)) < 0.7
+    assert np.abs(error_db).max() < 2.5
+
+
+def test_a_hidden_truth_is_overcome_where_an_open_loop_falls_short():
+    truth = Truth(
+        gain=0.5, shadowing_db=3.0, harvester="P2110B-bench", pose_error_m=0.1, report_loss_percent=20
+    )
+
+    def filled(closed_loop):
+        sim, peak_j = simulation(rover_site(), truth=truth, closed_loop=closed_loop), np.zeros(len(XY))
+        sim.run(10 * HOUR_S, progress=lambda _: np.maximum(peak_j, sim.world.field.energy_j, out=peak_j))
+        return int((peak_j >= 0.95).sum())
+
+    assert filled(False) < filled(True) == len(XY)
+
+
+def test_a_sensor_that_gains_nothing_is_tried_from_close_by_and_then_reported():
+    sim = simulation(rover_site([(5, 5), (7, 5), (6, 7)]), planner="gmcu")
+    sim.world.site.sensors.gain[1], body, nearest_m = 0.0, sim.world.bodies["r1"], []
+    sim.run(
+        8 * HOUR_S,
+        progress=lambda _: body.transmitting and nearest_m.append(np.hypot(body.xy[0] - 7, body.xy[1] - 5)),
+    )
+    assert min(nearest_m) < 0.5
+    assert "next to nothing, even from close by: sensor s2" in alerts(sim)
+    spent_s = body.transmit_s
+    assert sim.run(4 * HOUR_S).transmit_s == spent_s
+
+
+def test_a_silent_sensor_is_flagged_and_gets_one_charge():
+    sim = simulation(rover_site([(5, 5), (12, 5)], energy_j=0.95))
+    sim.run(HOUR_S)
+    report = sim.world._report
+    sim.world._report = lambda who, joules: report(who[who != 1], joules[who != 1])
+    first_s = sim.run(HOUR_S).transmit_s
+    assert "taken for flat: sensor s2" in alerts(sim)
+    assert sim.run(5 * HOUR_S).transmit_s == first_s > 0
