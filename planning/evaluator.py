@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from planning.chargers import Friis
 from planning.plan import Charge, Dock, Move, Plan, Step, transmits
 from planning.site import Robot, Site
 from planning.transfer import delivered_j, turn_deg
@@ -51,6 +52,15 @@ class Evaluation:
     faults: tuple[str, ...]
 
 
+def aims_with_body(site: Site, robot: Robot) -> bool:
+    """Whether the robot must turn on the spot to point its beam."""
+    return not robot.turns_antenna and isinstance(site.charger, Friis) and site.charger.beam_deg < 360
+
+
+def may_transmit_moving(site: Site, robot: Robot) -> bool:
+    return robot.transmits_moving and not aims_with_body(site, robot)
+
+
 def step_cost(site: Site, robot: Robot, state: RobotState, step: Step) -> StepCost:
     """The time and energy of one step. The robot turns and aims first, with the transmitter off."""
     if isinstance(step, Dock):
@@ -60,17 +70,19 @@ def step_cost(site: Site, robot: Robot, state: RobotState, step: Step) -> StepCo
     metres = lining_up_s = 0.0
     if isinstance(step, Charge):
         active_s = step.seconds
+        if aims_with_body(site, robot):
+            heading_deg = step.antenna_deg
     else:
         there, metres = step.xy, math.dist(state.xy, step.xy)
         active_s = metres / step.speed_mps
         if metres > 0:
             heading_deg = math.degrees(math.atan2(step.y - state.xy[1], step.x - state.xy[0]))
-        if robot.turn_deg_per_s:
-            lining_up_s += abs(turn_deg(state.heading_deg, heading_deg)) / robot.turn_deg_per_s
+    if robot.turn_deg_per_s:
+        lining_up_s += abs(turn_deg(state.heading_deg, heading_deg)) / robot.turn_deg_per_s
     transmit_s = 0.0
     if transmits(step):
         transmit_s, antenna_deg = active_s, step.antenna_deg
-        if robot.slew_deg_per_s:
+        if robot.slew_deg_per_s and robot.turns_antenna:
             lining_up_s += abs(turn_deg(state.antenna_deg, antenna_deg)) / robot.slew_deg_per_s
     seconds = active_s + lining_up_s
     joules = metres * robot.move_j_per_m + seconds * robot.idle_w + transmit_s * site.charger.draw_w
@@ -88,6 +100,8 @@ def _step_faults(site: Site, robot: Robot, before: RobotState, step: Step, after
             faults.append("is outside the speed limits")
         if not space.can_drive(before.xy, after.xy):
             faults.append("leaves the free space")
+        if step.transmit and not may_transmit_moving(site, robot):
+            faults.append("transmits while moving, which this robot cannot do")
     if transmits(step) and not space.can_transmit(before.xy, after.xy):
         faults.append("transmits in a no-transmit zone")
     if after.battery_j < -1e-9 * robot.battery_j <= before.battery_j:

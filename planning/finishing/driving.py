@@ -1,16 +1,20 @@
 """The routing and battery rules for one robot."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from planning.evaluator import AT_DOCK_M, RobotState, step_cost
+from planning.evaluator import AT_DOCK_M, RobotState, may_transmit_moving, step_cost
 from planning.geometry.reach import MAX_TRIPS
 from planning.plan import Charge, Dock, Move, Step, walk
 from planning.site import Robot, Site
+from planning.transfer import delivered_j
 from planning.values import Point
 
 Work = Move | Charge
+
+# How closely the stops that stand in for a transmitting move follow each other.
+_STOPS_PER_RANGE = 4
 
 
 def drivable(
@@ -20,7 +24,8 @@ def drivable(
 
     The robot visits its dock wherever it could otherwise not get home with its reserve; no final return is
     added. What cannot be done is dropped, and so is a charge whose place cannot be reached. With
-    `from_dock`, a first step that transmits is meant to start at the dock.
+    `from_dock`, a first step that transmits is meant to start at the dock. A robot that cannot transmit
+    while it moves gets stops along such a move instead.
     """
     driver = _Driver(site, robot, state)
     waypoints: list[Move] = []
@@ -35,6 +40,8 @@ def drivable(
             waypoints = []
             continue
         parts = _transmitting_parts(site, here, step)
+        if not may_transmit_moving(site, robot):
+            parts = [stop for start, work in parts for stop in _as_stops(site, start, work)]
         for start, work in parts:
             driver.work(waypoints, start, work)
             waypoints = []
@@ -54,6 +61,20 @@ def _transmitting_parts(site: Site, here: Point, work: Work) -> list[tuple[Point
     if isinstance(work, Charge):
         return [(here, work)] if space.can_transmit(here, here) else []
     return [(a, replace(work, x=b[0], y=b[1])) for a, b in space.transmit_spans(here, work.xy)]
+
+
+def _as_stops(site: Site, start: Point, work: Work) -> Iterator[tuple[Point, Work]]:
+    """A stop in the middle of each short piece of a move, for as long as the piece would have taken."""
+    if isinstance(work, Charge):
+        yield start, work
+        return
+    metres = math.dist(start, work.xy)
+    count = math.ceil(_STOPS_PER_RANGE * metres / max(site.charger.range_m, 0.1))
+    for piece in range(count):
+        at = _end_of(start, _cut(start, work, (piece + 0.5) / count)[0])
+        stop = Charge(metres / work.speed_mps / count, work.antenna_deg)
+        if delivered_j(site, at, stop)[1].any():
+            yield at, stop
 
 
 def _end_of(start: Point, work: Work) -> Point:
