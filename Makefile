@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SHARED ?= ../shared
-BENCHMARKS ?= joint fleet policies close_enough tours papers
+BENCHMARKS ?= joint fleet policies close_enough tours papers closed_loop
 
-.PHONY: setup demo firmware test test-slow lint bench
+.PHONY: setup demo firmware vehicle test test-slow lint bench
 
 setup: .venv/installed
 
@@ -18,6 +18,9 @@ demo: setup
 
 firmware:
 	$(MAKE) -C firmware_stubs
+
+vehicle: setup
+	npm install --prefix .venv/node --no-package-lock --no-audit --no-fund vda-5050-lib@1.4.0
 
 test: setup
 	$(BIN)/pytest -q -n auto -m 'not slow'

@@ -7,8 +7,10 @@ from controller.core.core import Core
 from controller.core.desk import Mode
 from controller.core.effects import Effect, Halt, Notice, Reply, Send, StartPlanning
 from controller.core.events import Event
+from drivers.addresses import VdaAddress
 from drivers.protocol.host import HostSession
 from drivers.robot import Session, Timing
+from drivers.vda5050.session import VdaSession
 
 Outward = StartPlanning | Reply | Notice
 
@@ -32,7 +34,9 @@ class Station:
         timing = Timing(settings.heartbeat_s, settings.watchdog_s, pace)
         self.core = Core(site, settings, mode=mode, seed=seed, pace=pace)
         self._sessions: dict[str, Session] = {
-            robot.id: HostSession(robot, site.sensors.index, timing, token, rehearsal)
+            robot.id: VdaSession(robot, link, timing, token)
+            if isinstance(link := config.links.get(robot.id), VdaAddress) and not rehearsal
+            else HostSession(robot, site.sensors.index, timing, token, rehearsal)
             for robot in site.robots
         }
         self._write = write

@@ -1,5 +1,6 @@
 """Where the broker and each robot are. Imports nothing heavy, because `wattrover send` must start at once."""
 
+import re
 from dataclasses import dataclass
 from urllib.parse import parse_qs, urlsplit
 
@@ -41,16 +42,70 @@ class SerialAddress:
     baud: int = 115200
 
 
-LinkAddress = MqttAddress | SerialAddress
+@dataclass(frozen=True)
+class VdaAddress:
+    """A VDA 5050 vehicle on the site's broker."""
+
+    manufacturer: str
+    serial: str
+    version: str = "2.1.0"
+    map_id: str = "map"
+    deviation_m: float = 0.1
+    turns_antenna: bool = True
+    transmits_moving: bool = True
+
+    def topic(self, name: str) -> str:
+        interface = "vda5050/v3" if self.version.startswith("3.") else "uagv/v2"
+        return f"{interface}/{self.manufacturer}/{self.serial}/{name}"
+
+
+LinkAddress = MqttAddress | SerialAddress | VdaAddress
+
+_VDA_KEYS = {
+    "version": (r"(2\.0|2\.1|3\.0)(\.\d+)?", "2.0.0, 2.1.0 or 3.0.0"),
+    "map": (r".+", "the id of the vehicle's map"),
+    "deviation_m": (r"(?=.*[1-9])\d{1,3}(\.\d+)?", "a distance above 0, such as 0.1"),
+    "turns_antenna": ("true|false", "true or false"),
+    "transmits_moving": ("true|false", "true or false"),
+}
+
+
+def _parse_vda(text: str) -> VdaAddress:
+    path, _, query = text.removeprefix("vda5050://").partition("?")
+    if not re.fullmatch(r"[^/+#$]+/[^/+#$]+", path):
+        raise InputError(f'"{text}" names no vehicle. Write "vda5050://MANUFACTURER/SERIAL?version=2.1.0".')
+    options = {key: values[-1] for key, values in parse_qs(query, keep_blank_values=True).items()}
+    for key, value in options.items():
+        if key not in _VDA_KEYS:
+            raise InputError(f'"{text}" has the unknown key "{key}". Use {", ".join(_VDA_KEYS)}.')
+        pattern, wanted = _VDA_KEYS[key]
+        if not re.fullmatch(pattern, value):
+            raise InputError(f'In "{text}", {key} is "{value}" but must be {wanted}.')
+    manufacturer, serial = path.split("/")
+    version = options.get("version", VdaAddress.version)
+    return VdaAddress(
+        manufacturer,
+        serial,
+        version if version.count(".") == 2 else f"{version}.0",
+        options.get("map", VdaAddress.map_id),
+        float(options.get("deviation_m", VdaAddress.deviation_m)),
+        options.get("turns_antenna") != "false",
+        options.get("transmits_moving") != "false",
+    )
 
 
 def parse_link(text: str) -> LinkAddress:
     if text == "mqtt":
         return MqttAddress()
+    if text.startswith("vda5050://"):
+        return _parse_vda(text)
     if text.startswith("serial://"):
         device, _, query = text.removeprefix("serial://").partition("?")
         options = parse_qs(query, keep_blank_values=True)
         baud = options.pop("baud", ["115200"])[-1]
         if device and not options and baud.isdecimal() and int(baud) > 0:
             return SerialAddress(device, int(baud))
-    raise InputError(f'"{text}" is not a link. Write "mqtt" or "serial:///dev/ttyUSB0?baud=115200".')
+    raise InputError(
+        f'"{text}" is not a link. Write "mqtt" or "serial:///dev/ttyUSB0?baud=115200",'
+        ' or "vda5050://MANUFACTURER/SERIAL".'
+    )

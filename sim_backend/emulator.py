@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
-from drivers.addresses import Broker, LinkAddress, MqttAddress, SerialAddress
+from drivers.addresses import Broker, LinkAddress, MqttAddress, SerialAddress, VdaAddress
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection
 from drivers.transports.pty_port import PtyPort
@@ -44,6 +44,14 @@ class Emulator:
         name_ports: bool = False,
     ) -> None:
         self.links = {robot.id: links.get(robot.id, MqttAddress()) for robot in site.robots}
+        for name, link in self.links.items():
+            if isinstance(link, VdaAddress):
+                self.links[name] = MqttAddress()
+                logging.getLogger(__name__).warning(
+                    'Robot %s is simulated with wattrover\'s own protocol, as for link = "mqtt".'
+                    " Its VDA 5050 topics are left alone.",
+                    name,
+                )
         self.world = World(site, truth, self._write, self._report, seed=seed, pace=pace)
         self._site = site
         self._pace = pace

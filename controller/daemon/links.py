@@ -5,10 +5,11 @@ from contextlib import ExitStack
 from functools import partial
 
 from controller.config import Config
-from drivers.addresses import SerialAddress
+from drivers.addresses import SerialAddress, VdaAddress
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection
 from drivers.transports.serial_port import SerialPort
+from drivers.vda5050.messages import join, split
 
 Writer = Callable[[bytes], object]
 
@@ -34,7 +35,23 @@ def open_links(
             port = SerialPort(link, partial(heard, robot), partial(trouble, f"port {robot}"))
             stack.callback(port.close)
             writers[robot] = port.write
+        elif isinstance(link, VdaAddress):
+            writers[robot] = _open_vehicle(link, connection, partial(heard, robot))
         else:
             connection.subscribe(topics.up(robot), partial(heard_message, robot))
             writers[robot] = partial(connection.publish, topics.down(robot))
     return writers
+
+
+def _open_vehicle(link: VdaAddress, connection: MqttConnection, heard: Callable[[bytes], None]) -> Writer:
+    def heard_state(message: Message) -> None:
+        if not message.retained:
+            heard(join("state", message.payload))
+
+    def write(data: bytes) -> None:
+        topic, payload = split(data)
+        connection.publish(link.topic(topic), payload)
+
+    connection.subscribe(link.topic("state"), heard_state)
+    connection.subscribe(link.topic("connection"), lambda m: heard(join("connection", m.payload)), qos=1)
+    return write

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from controller.config import Config
@@ -25,7 +26,10 @@ class Simulation:
     def __init__(self, config: Config, *, seed: int = 0, mode: Mode = "auto", pace: float = PACE) -> None:
         self.notices: deque[tuple[float, Notice]] = deque(maxlen=1000)
         self.world = World(config.site, config.truth, self._up, self._report, seed=seed, pace=pace)
-        self.station = Station(config, self._down, self._act, mode=mode, seed=seed, pace=pace)
+        # Whatever its link, a simulated robot speaks our own protocol.
+        self.station = Station(
+            replace(config, links={}), self._down, self._act, mode=mode, seed=seed, pace=pace
+        )
         self._in_flight: deque[Callable[[], None]] = deque()
         self._replies: list[Reply] = []
 

@@ -1,0 +1,110 @@
+import json
+
+import jsonschema
+import pytest
+
+from drivers.addresses import parse_link
+from drivers.robot import Connected, Disconnected, Timing
+from drivers.vda5050.messages import join, split
+from drivers.vda5050.session import VdaSession
+from planning.errors import InputError
+from planning.plan import Charge, Dock, Move
+from tests.support.layouts import ROBOT
+
+
+class Link:
+    """A session that has shaken hands with a scripted vehicle."""
+
+    def __init__(self, version):
+        self.version, self.sent = version, []
+        self.session = VdaSession(ROBOT, parse_link(f"vda5050://a/b?version={version}"), Timing(), 1)
+        self.state()
+        assert isinstance(self.state(done=self.poll("instantActions")[0]["actions"])[0], Connected)
+
+    def poll(self, topic, now_s=0):
+        messages, self.events = self.session.poll(now_s)
+        new = [(name, json.loads(payload)) for name, payload in map(split, messages)]
+        self.sent += new
+        return [body for name, body in new if name == topic]
+
+    def order(self, number, step):
+        self.session.send(number, step)
+        return self.poll("order")[0]
+
+    def state(self, order=None, done=(), now_s=0):
+        pose, order = {"x": 0, "y": 0, "theta": 0}, order or {"orderId": "", "orderUpdateId": 0}
+        body = {"lastNodeSequenceId": 0, "driving": False, "nodeStates": [], "errors": [], **order}
+        body["operatingMode"] = "AUTOMATIC"
+        body["actionStates"] = [{**action, "actionStatus": "FINISHED"} for action in done]
+        if self.version == "3.0.0":
+            body |= {
+                "mobileRobotPosition": pose | {"localized": True},
+                "powerSupply": {"stateOfCharge": 50},
+                "safetyState": {"activeEmergencyStop": "NONE"},
+                "instantActionStates": body["actionStates"],
+                "actionStates": [],
+            }
+        else:
+            body |= {
+                "agvPosition": pose | {"positionInitialized": True},
+                "batteryState": {"batteryCharge": 50},
+                "safetyState": {"eStop": "NONE"},
+            }
+        return self.session.receive(join("state", json.dumps(body).encode()), now_s)
+
+
+@pytest.fixture(params=["2.0.0", "2.1.0", "3.0.0"])
+def link(request):
+    return Link(request.param)
+
+
+def test_every_message_fits_the_official_schema(link, shared):
+    for number, step in enumerate([Move(1, 0, 0.5), Move(2, 0, 0.5, True, 270), Charge(3, 180), Dock()], 1):
+        assert link.state(link.order(number, step))[0].battery_j == ROBOT.battery_j / 2
+    link.session.halt(5)
+    link.poll("order", 1)
+    for topic, body in link.sent:
+        schema = shared / "data/vda5050" / link.version / f"{topic}.schema"
+        jsonschema.validate(body, json.loads(schema.read_text()))
+
+
+def test_an_update_starts_at_the_last_released_node(link):
+    link.state(first := link.order(1, Move(1, 0, 0.5)))
+    update = link.order(2, Charge(1))
+    assert (update["orderId"], update["orderUpdateId"]) == (first["orderId"], 1)
+    assert update["nodes"][0] == first["nodes"][-1]
+
+
+def test_a_halt_is_done_only_with_its_result(link):
+    link.session.halt(7)
+    actions = link.poll("instantActions")[0]["actions"]
+    assert [action["actionType"] for action in actions] == ["stopRf", "startPause", "cancelOrder"]
+    assert link.state(done=actions[:2])[0].done == 0
+    assert link.state(done=actions)[0].done == 7
+
+
+def test_an_unanswered_cancel_times_out_and_is_sent_afresh(link):
+    link.session.halt(7)
+    link.poll("order")
+    link.state(now_s=10)
+    link.poll("order", 10)
+    assert "confirm a stop" in link.events[0].reason
+    link.state(now_s=10)
+    assert isinstance(link.state(done=link.poll("instantActions", 10)[0]["actions"])[0], Connected)
+
+
+def test_a_restarted_vehicle_voids_its_steps(link):
+    link.state(link.order(1, Move(1, 0, 0.5)))
+    assert isinstance(link.state()[0], Disconnected)
+
+
+def test_a_repeated_online_is_accepted(link):
+    for _ in range(2):
+        assert link.session.receive(join("connection", b'{"connectionState": "ONLINE"}'), 0) == []
+        assert link.poll("instantActions")[0]["actions"][0]["actionType"] == "stateRequest"
+
+
+@pytest.mark.parametrize("rest", ["a", "a/+", "a/b?version=1.1", "a/b?deviation_m=0", "a/b?colour=red"])
+def test_a_bad_link_is_refused(rest):
+    with pytest.raises(InputError):
+        parse_link(f"vda5050://{rest}")
