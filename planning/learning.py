@@ -136,8 +136,8 @@ class Learner:
             spread_j = np.hypot(seen.error_j[row], _RELATIVE_ERROR * (joules + max(gained_j, 0)) / 2)
             off_j = np.maximum(gained_j - joules, 0) if seen.filled[row] else gained_j - joules
             fits = np.exp(-0.5 * (off_j / spread_j) ** 2)
-            # A miss explains storing much less. Storing more needs doubtful time that was counted as unlit.
-            excuse = seen.doubt[row] * (gained_j < 0.3 * joules) + max(seen.doubt[row] - 1, 0)
+            # A miss explains storing nothing. Storing more needs doubtful time that was counted as unlit.
+            excuse = seen.doubt[row] * (gained_j < 3 * seen.error_j[row]) + max(seen.doubt[row] - 1, 0)
             news, weight = np.log(fits + _OUTLIERS + excuse), seen.weight[row]
             old = self._likelihood.get(i)
             new = self._likelihood[i] = weight * news + (0 if old is None else _MEMORY**weight * old)

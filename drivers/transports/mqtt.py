@@ -24,6 +24,8 @@ class Message:
     topic: str
     payload: bytes
     retained: bool
+    mid: int = 0
+    qos: int = 0
 
 
 Handler = Callable[[Message], None]
@@ -32,7 +34,9 @@ Handler = Callable[[Message], None]
 class MqttConnection:
     """Subscribe first, then `start`. Handlers run on the connection's own thread.
 
-    `on_change` hears None once the connection is up and subscribed, and otherwise what is wrong.
+    `on_change` hears None once the connection is up and subscribed, and otherwise what is wrong. Under the name
+    `session`, the broker keeps QoS 1 messages while the connection is away. With `manual_ack`, it sends each again
+    until `acknowledge` is called.
     """
 
     def __init__(
@@ -40,6 +44,8 @@ class MqttConnection:
         broker: Broker,
         *,
         will: tuple[str, bytes] | None = None,
+        session: str | None = None,
+        manual_ack: bool = False,
         on_change: Callable[[str | None], None] = lambda problem: None,
     ) -> None:
         self.ready = threading.Event()
@@ -48,7 +54,10 @@ class MqttConnection:
         self._on_change = on_change
         self._filters: list[tuple[str, int]] = []
         self._client = client = Client(
-            CallbackAPIVersion.VERSION2, client_id=f"wattrover{secrets.token_hex(7)}"
+            CallbackAPIVersion.VERSION2,
+            client_id=session or f"wattrover{secrets.token_hex(7)}",
+            clean_session=session is None,
+            manual_ack=manual_ack,
         )
         client.reconnect_delay_set(1, 2)
         client.on_socket_open = _send_without_delay
@@ -62,7 +71,9 @@ class MqttConnection:
     def subscribe(self, topic_filter: str, handler: Handler, qos: int = 0) -> None:
         def deliver(client: Client, userdata: Any, message: MQTTMessage) -> None:
             try:
-                handler(Message(message.topic, bytes(message.payload), message.retain))
+                handler(
+                    Message(message.topic, bytes(message.payload), message.retain, message.mid, message.qos)
+                )
             except Exception:  # paho would end its network thread.
                 self.handler_errors += 1
                 log.exception("A message for %s could not be handled.", topic_filter)
@@ -79,6 +90,9 @@ class MqttConnection:
     ) -> MQTTMessageInfo | None:
         """Dropped while the broker is away: what would have waited in a queue is stale when it returns."""
         return self._client.publish(topic, payload, qos, retain) if self.ready.is_set() else None
+
+    def acknowledge(self, message: Message) -> None:
+        self._client.ack(message.mid, message.qos)
 
     def close(self) -> None:
         self._on_change = lambda problem: None
