@@ -76,11 +76,13 @@ class Twin:
         *,
         pace: float = 1.0,
         simulated: bool = False,
+        on_step: Callable[[int, int], None] = lambda session, seq: None,
     ) -> None:
         self._board = board
         self._capabilities = capabilities
         self._write = write
         self._pace = pace
+        self._on_step = on_step
         self._greetings = ("hello", "rehearse") if simulated else ("hello",)
         self._reader = FrameReader(MOST_DOWN_BYTES)
         self._session = self._last_session = self._token = self._accepted = self._done = self._target = 0
@@ -120,6 +122,7 @@ class Twin:
             if self._running or not self._queue:
                 break
             self._running = self._queue.popleft()
+            self._on_step(self._session, self._running.seq)
             self._start(self._running, now_s)
         self._switch_rf(self._rf_left_s > 0 and not self._board.lining_up)
         if self._state_due:

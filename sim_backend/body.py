@@ -46,6 +46,7 @@ class Body:
         self._doing, self._until_s = _Doing.NOTHING, math.inf
         self._goal, self._speed_mps, self._swing_deg = robot.dock, 0.0, 0.0
         self._target = 0
+        self._jammed = False
         self._fault: str | None = None
 
     @property
@@ -58,7 +59,7 @@ class Body:
 
     @property
     def moving(self) -> bool:
-        return self._doing is _Doing.DRIVING
+        return self._doing is _Doing.DRIVING and not self._jammed
 
     @property
     def at_dock(self) -> bool:
@@ -84,6 +85,17 @@ class Body:
             return
         rate_w = self.robot.recharge_w
         self._begin(_Doing.RECHARGING, (self.robot.battery_j - self.battery_j) / rate_w if rate_w else 0.0)
+
+    def jam(self, jammed: bool) -> None:
+        """Jammed wheels go nowhere, and the robot does not notice."""
+        self._jammed = jammed
+        if self._doing is _Doing.DRIVING:
+            self._roll()
+
+    def _roll(self) -> None:
+        self._begin(
+            _Doing.DRIVING, math.inf if self._jammed else math.dist(self.xy, self._goal) / self._speed_mps
+        )
 
     def halt(self) -> None:
         self._doing, self._until_s = _Doing.NOTHING, math.inf
@@ -160,7 +172,7 @@ class Body:
         if share == 1:
             self.halt()
             if doing is _Doing.TURNING:
-                self._begin(_Doing.DRIVING, math.dist(self.xy, self._goal) / self._speed_mps)
+                self._roll()
 
     def _radiate(self, start: Point, seconds: float) -> Delivery:
         sensors, charger = self._site.sensors, self._site.charger

@@ -8,10 +8,12 @@ import numpy as np
 
 from drivers.robot import Capabilities
 from firmware_stubs.twin import Twin
+from planning.geometry.avoiding import parking
 from planning.site import Site
 from planning.values import Floats, Indices, Point
 from sim_backend.body import Body
 from sim_backend.field import Field
+from sim_backend.invariants import Inspector, Motion, Rules
 from sim_backend.truth import Truth
 
 
@@ -30,17 +32,22 @@ class World:
         *,
         seed: int = 0,
         pace: float = 1.0,
+        rules: Rules | None = None,
     ) -> None:
         self.now_s = 0.0
         self.site = site = truth.of(site, seed)
         self.field = Field(site.sensors, site.sensors.drain_w.copy())
         self.bodies = {robot.id: Body(site, robot, self._slip) for robot in site.robots}
-        self._twins = {
-            name: Twin(
-                body, Capabilities(body.robot.max_speed_mps), partial(write, name), pace=pace, simulated=True
-            )
-            for name, body in self.bodies.items()
-        }
+        rules = rules or Rules()
+        self.inspector = Inspector(site, rules)
+        if rules.separation_m:
+            places = parking(site.area, [robot.dock for robot in site.robots], rules.separation_m)
+            for body, place in zip(self.bodies.values(), places, strict=True):
+                body.xy = place
+        self._write, self._pace = write, pace
+        self._twins: dict[str, Twin] = {}
+        for name in self.bodies:
+            self.reboot(name)
         self._truth = truth
         self._report = report
         self._random = np.random.default_rng(seed)
@@ -52,7 +59,22 @@ class World:
         bodies_s = min(body.due_s for body in self.bodies.values())
         return min(self._report_at_s, bodies_s, *(twin.due_s for twin in self._twins.values()))
 
+    def reboot(self, robot: str) -> None:
+        """Its firmware starts afresh, with the motors and RF off. It still knows where it is."""
+        body = self.bodies[robot]
+        body.halt()
+        body.switch_rf(False, 0)
+        self._twins[robot] = Twin(
+            body,
+            Capabilities(body.robot.max_speed_mps),
+            partial(self._write, robot),
+            pace=self._pace,
+            simulated=True,
+            on_step=lambda session, seq: self.inspector.started(robot, session, seq, self.now_s),
+        )
+
     def receive(self, robot: str, data: bytes) -> None:
+        self.inspector.heard(robot, self.now_s)
         twin = self._twins[robot]
         twin.receive(data, self.now_s)
         twin.poll(self.now_s)
@@ -79,12 +101,16 @@ class World:
 
     def _flow(self, to_s: float) -> None:
         received_j = np.zeros(len(self.field.energy_j))
-        for body in self.bodies.values():
+        motions = {}
+        for name, body in self.bodies.items():
+            start, transmitting = body.xy, body.transmitting
             who, joules = body.advance(to_s)
+            motions[name] = Motion(start, body.xy, transmitting)
             if len(who):
                 received_j[who] += joules
         if to_s > self.now_s:
             self.field.advance(self.now_s, to_s, received_j)
+            self.inspector.check(self.bodies, motions, to_s)
             self.now_s = to_s
 
     def _send_reports(self) -> None:

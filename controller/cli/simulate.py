@@ -52,6 +52,9 @@ def simulate(
         print(json.dumps({**setting, "seed": seed, **asdict(outcome)}, indent=2))
     else:
         print("\n".join(outcome_lines(config, outcome)))
+    if outcome.violations:
+        print("Failed: a safety rule was broken.", *outcome.violations, sep="\n", file=sys.stderr)
+        raise typer.Exit(1)
     if fail_on_depleted and outcome.depleted_sensors:
         print(f"Failed: {some(list(outcome.depleted_ids))} ran flat.", file=sys.stderr)
         raise typer.Exit(1)

@@ -10,16 +10,19 @@ from controller.core.alerts import Alerts
 from controller.core.effects import Effect, Halt, Notice, Send
 from controller.core.network import Network
 from controller.core.stop_watch import Promise, StopWatch
-from drivers.robot import Connected, Disconnected, LinkEvent, Telemetry
+from drivers.robot import Capabilities, Connected, Disconnected, LinkEvent, Telemetry
 from planning.errors import InputError
 from planning.evaluator import RobotState, step_cost
 from planning.finishing import drivable
+from planning.geometry.lines import to_line_m
 from planning.plan import Charge, Dock, Move, Step, transmits
 from planning.site import Robot
+from planning.values import Point
 
 STEPS_AHEAD = 6
 AT_DOCK_M = 0.15
-REST_AFTER_FAULT_S = 60.0
+REST_AFTER_FAULT_S, LONGEST_REST_S = 60.0, 3600.0
+PARKING_SEPARATIONS = 8.0
 
 # Steps are worked out only once the robot stands still, because only then is it known where they start.
 Task = Callable[[RobotState], Sequence[Step]]
@@ -31,6 +34,24 @@ class _Sent:
     step: Step
 
 
+def _just_drives(step: Step) -> bool:
+    return isinstance(step, Move) and not step.transmit
+
+
+def _narrowed(stated: Robot, able: Capabilities) -> Robot:
+    """A robot is asked for no more than both its site file and its handshake allow."""
+    top_mps = (
+        min(stated.max_speed_mps, able.max_speed_mps) if able.max_speed_mps > 0 else stated.max_speed_mps
+    )
+    return replace(
+        stated,
+        max_speed_mps=top_mps,
+        min_speed_mps=min(stated.min_speed_mps, top_mps),
+        turns_antenna=stated.turns_antenna and able.turns_antenna,
+        transmits_moving=stated.transmits_moving and able.transmits_moving,
+    )
+
+
 class Agent:
     def __init__(
         self, robot: Robot, network: Network, alerts: Alerts, emit: Callable[[Effect], None]
@@ -39,6 +60,8 @@ class Agent:
         self.online = self.transmitting = False
         self.state = RobotState.docked(robot)
         self.rest_until_s = -math.inf
+        self.progress = (robot.dock, 0.0)
+        self.gate: Callable[[Agent, Move, float], Move | None] = lambda agent, move, now_s: move
         self._network = network
         self._alerts = alerts
         self._emit = emit
@@ -52,6 +75,10 @@ class Agent:
         self._watch: StopWatch | None = None
         self._heard_s = 0.0
         self._step_start = robot.dock
+        self._started_number = 0
+        self._last_claim: list[Point] = []
+        self._rest_s = REST_AFTER_FAULT_S
+        self._refilled = True
 
     @property
     def steps(self) -> list[Step]:
@@ -72,7 +99,50 @@ class Agent:
 
     @property
     def docked(self) -> bool:
-        return math.dist(self.state.xy, self.robot.dock) <= AT_DOCK_M
+        """At its dock, or refilled and standing aside for a robot that shares it."""
+        aside_m = self._refilled * PARKING_SEPARATIONS * self._network.settings.separation_m
+        return math.dist(self.state.xy, self.robot.dock) <= AT_DOCK_M + aside_m
+
+    @property
+    def held_up(self) -> bool:
+        """It stands still because its next move has not been granted."""
+        return not self._sent and bool(self._unsent)
+
+    @property
+    def claim(self) -> list[Point]:
+        """All ground that it may be on: where it last was, and every move that it may since have made."""
+        return self._last_claim or [
+            self.state.xy,
+            *(sent.step.xy for sent in self._sent if isinstance(sent.step, Move)),
+        ]
+
+    @property
+    def may_detour(self) -> bool:
+        return bool(self._unsent) and _just_drives(self._unsent[0])
+
+    @property
+    def leg(self) -> list[Point]:
+        """From where it is to where it next has work, or to the end of the pass that it is on."""
+        ahead = takewhile(_just_drives, self._unsent) if self.may_detour else islice(self._unsent, 1)
+        return [*self.claim, *(step.xy for step in ahead if isinstance(step, Move))]
+
+    def divert(self, way: Sequence[Point], now_s: float, then: Sequence[Point] = ()) -> None:
+        """For a robot that stands: take this way in place of the rest of its leg."""
+        speed_mps = self.robot.max_speed_mps
+        while self.may_detour:
+            replaced = self._unsent.popleft()
+            speed_mps = replaced.speed_mps if isinstance(replaced, Move) else speed_mps
+        self._unsent.extendleft(Move(x, y, speed_mps) for x, y in reversed([*way, *then]))
+        self._step_start = self.state.xy
+        self.proceed(now_s)
+
+    def give_up(self, reason: str, now_s: float, *, for_good: bool = False) -> None:
+        """Stop, and stay out of dispatch: for longer each time, or until an operator has looked."""
+        again = ' It stays out of dispatch until "resume".' if for_good else ""
+        self._alerts.set(f"fault {self.robot.id}", f"Robot {self.robot.id} has stopped: {reason}.{again}")
+        self.rest_until_s = math.inf if for_good else now_s + self._rest_s
+        self._rest_s = min(2 * self._rest_s, LONGEST_REST_S)
+        self.halt(now_s)
 
     def state_at(self, now_s: float) -> RobotState:
         """The last telemetry, carried forward along the current move."""
@@ -108,19 +178,7 @@ class Agent:
     def hear(self, event: LinkEvent, now_s: float) -> None:
         name = self.robot.id
         if isinstance(event, Connected):
-            able, stated = event.capabilities, self._network.site.robot(name)
-            top_mps = (
-                min(stated.max_speed_mps, able.max_speed_mps)
-                if able.max_speed_mps > 0
-                else stated.max_speed_mps
-            )
-            self.robot = replace(
-                stated,
-                max_speed_mps=top_mps,
-                min_speed_mps=min(stated.min_speed_mps, top_mps),
-                turns_antenna=stated.turns_antenna and able.turns_antenna,
-                transmits_moving=stated.transmits_moving and able.transmits_moving,
-            )
+            self.robot = _narrowed(self._network.site.robot(name), event.capabilities)
         elif isinstance(event, Disconnected):
             self._drop_steps(now_s)
             self.online, self._halt_number = False, None
@@ -137,29 +195,36 @@ class Agent:
         battery_j = min(heard.battery_j, self.robot.battery_j)
         self.state = RobotState((heard.x, heard.y), battery_j, heard.heading_deg, heard.antenna_deg)
         self.transmitting, self._heard_s = heard.transmitting, now_s
+        if self._halt_number is None or heard.done >= self._halt_number:
+            self._last_claim = []
         if self._halt_number is not None:
             if heard.done >= self._halt_number:
                 task, self._task, self._halt_number = self._task, None, None
                 if task:
                     self._begin(task, now_s)
         elif heard.fault:
-            self._alerts.set(f"fault {name}", f'Robot {name} stopped with the fault "{heard.fault}".')
-            self.rest_until_s = now_s + REST_AFTER_FAULT_S
-            self.halt(now_s)
+            self.give_up(f'it reports the fault "{heard.fault}"', now_s)
+        elif self._sent and (off_m := self._off_route_m()) > self._network.settings.stray_m:
+            self.give_up(f"it reports a position {off_m:.2f} m off its route", now_s, for_good=True)
         elif self._sent and heard.done >= self._sent[0].number:
-            self._alerts.set(f"fault {name}", None)
             self._network.stop_charging(name, now_s)
             stop = self.step
             while self._sent and heard.done >= self._sent[0].number:
                 if isinstance(finished := self._sent.popleft().step, Move):
                     self._step_start = finished.xy
+                else:
+                    self._refilled, self._rest_s = isinstance(finished, Dock), REST_AFTER_FAULT_S
+                    self._alerts.set(f"fault {name}", None)
             if not (
                 self._watch
                 and isinstance(stop, Charge)
                 and self._extend(stop, self._watch.extension_s(now_s))
             ):
                 self._watch = None
-            self._proceed(now_s)
+            self.proceed(now_s)
+
+    def _off_route_m(self) -> float:
+        return to_line_m(self.state.xy, [self._step_start, *self.claim[1:]])
 
     def _extend(self, stop: Charge, seconds: float) -> bool:
         """Stay longer, unless that needs a recharge first. The rest of the trip may get one."""
@@ -174,21 +239,33 @@ class Agent:
         return True
 
     def _begin(self, task: Task, now_s: float) -> None:
-        self._step_start = self.state.xy
+        self._step_start, self._refilled = self.state.xy, False
         try:
             self._unsent = deque(task(self.state))
         except InputError as error:
             self._emit(Notice("warning", f"Robot {self.robot.id} stays where it is. {error}"))
-        self._proceed(now_s)
+        self.proceed(now_s)
 
-    def _proceed(self, now_s: float) -> None:
+    def proceed(self, now_s: float) -> None:
         """Keep the robot a few steps ahead, and credit the sensors for the one that it now starts."""
         while self._unsent and len(self._sent) < STEPS_AHEAD:
             # How long a supervised stop lasts is not known until it ends.
             if self._supervised and self._sent and isinstance(self._sent[-1].step, Charge):
                 break
-            self._sent.append(_Sent(next(self._numbers), self._unsent.popleft()))
-            self._emit(Send(self.robot.id, self._sent[-1].number, self._sent[-1].step))
+            whole = self._unsent[0]
+            granted = self.gate(self, whole, now_s) if isinstance(whole, Move) else whole
+            if granted is None:
+                break
+            if granted is whole:
+                self._unsent.popleft()
+            self._sent.append(_Sent(next(self._numbers), granted))
+            self._emit(Send(self.robot.id, self._sent[-1].number, granted))
+        if self._sent and self._sent[0].number != self._started_number:
+            self._started_number = self._sent[0].number
+            self._start_step(now_s)
+
+    def _start_step(self, now_s: float) -> None:
+        self.progress = (self.state.xy, now_s)
         step, site = self.step, self._network.site
         if step is None or isinstance(step, Dock) or not transmits(step):
             return
@@ -203,6 +280,7 @@ class Agent:
         self._network.start_charging(self.robot.id, self._step_start, step, cost, now_s)
 
     def _drop_steps(self, now_s: float) -> None:
+        self._last_claim = self.claim
         self._network.stop_charging(self.robot.id, now_s)
         self._watch = None
         self._sent.clear()

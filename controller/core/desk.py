@@ -28,11 +28,19 @@ class Desk:
     def __init__(
         self, network: Network, fleet: Fleet, dispatcher: Dispatcher, settings: Settings, mode: Mode
     ) -> None:
-        self.mode = mode
         self._network = network
         self._fleet = fleet
+        self.mode = mode
         self._dispatcher = dispatcher
         self._settings = settings
+
+    @property
+    def mode(self) -> Mode:
+        return self._mode
+
+    @mode.setter
+    def mode(self, mode: Mode) -> None:
+        self._mode, self._fleet.paused = mode, mode != "auto"
 
     def carry_out(self, command: Command, now_s: float) -> str:
         """Say what the command set going, or raise InputError."""
@@ -78,6 +86,8 @@ class Desk:
         return "Automatic dispatch is paused."
 
     def _resume(self, now_s: float) -> str:
+        for member in self._fleet:
+            member.agent.rest_until_s = -math.inf
         steered = [member for member in self._fleet if member.manual]
         for member in steered:
             self._fleet.stop(member, now_s)

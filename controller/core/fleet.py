@@ -7,18 +7,21 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
-from controller.core.agent import Agent
+from controller.core.agent import AT_DOCK_M, Agent
 from controller.core.alerts import Alerts
 from controller.core.effects import Effect, Notice
 from controller.core.manual import Manual, home_j, manual_steps
 from controller.core.network import Network
 from controller.core.stop_watch import Promise
+from controller.core.traffic import Traffic
 from planning.errors import InputError
 from planning.evaluator import RobotState
 from planning.finishing import drivable
-from planning.plan import Dock, Step, transmits
+from planning.plan import Dock, Move, Step, transmits
 from planning.policies.orders import go_home
 from planning.policy import Follow
+
+STUCK_S, PROGRESS_M = 20.0, 0.05
 
 
 @dataclass
@@ -42,6 +45,11 @@ class Fleet:
         self._members = {
             robot.id: Member(Agent(robot, network, alerts, emit)) for robot in network.site.robots
         }
+        self.paused = False
+        separation_m, agents = network.settings.separation_m, [member.agent for member in self]
+        self.traffic = (
+            Traffic(network.site.area, agents, separation_m) if separation_m and agents[1:] else None
+        )
 
     def __iter__(self) -> Iterator[Member]:
         return iter(self._members.values())
@@ -52,7 +60,7 @@ class Fleet:
     @property
     def due_s(self) -> float:
         ends_s = [member.manual.transmit_until_s for member in self if member.manual]
-        return min((end_s for end_s in ends_s if end_s > -math.inf), default=math.inf)
+        return min([self.traffic.due_s if self.traffic else math.inf, *(s for s in ends_s if s > -math.inf)])
 
     def follow(self, order: Follow, now_s: float, promise: Promise | None = None) -> None:
         agent = self[order.robot].agent
@@ -71,7 +79,7 @@ class Fleet:
 
         task(agent.state_at(now_s))
         self._forget(member)
-        member.manual = wish
+        member.manual, agent.rest_until_s = wish, -math.inf
         agent.assign(task, now_s)
 
     def send_on_errand(self, member: Member, errand: Follow, now_s: float) -> None:
@@ -85,6 +93,8 @@ class Fleet:
         member.agent.halt(now_s)
 
     def tick(self, now_s: float) -> None:
+        if self.traffic:
+            self.traffic.tick(now_s, lambda agent: self._may_give_way(agent, now_s))
         for member in self:
             agent, wish = member.agent, member.manual
             if not agent.online:
@@ -104,7 +114,9 @@ class Fleet:
     def guard_battery(self, member: Member, now_s: float, unheard_s: float) -> None:
         """Plans keep the reserve, but a real robot may use more than its model, and an idle one uses some."""
         agent, robot = member.agent, member.agent.robot
-        if agent.docked or agent.halting or now_s < agent.rest_until_s:
+        self._guard_progress(agent, now_s, unheard_s)
+        at_dock = math.dist(agent.state.xy, robot.dock) <= AT_DOCK_M
+        if at_dock or agent.halting or now_s < agent.rest_until_s:
             return
         floor_j = robot.reserve_j + robot.idle_w * unheard_s if agent.idle else robot.reserve_j / 2
         needed_j = home_j(self._network.site, robot, agent.state.xy) + floor_j
@@ -118,6 +130,20 @@ class Fleet:
         self._forget(member)
         wish = Manual(robot.max_speed_mps, robot.dock, docking=True)
         agent.assign(lambda state: manual_steps(self._network.site, robot, wish, state, now_s), now_s)
+
+    def _guard_progress(self, agent: Agent, now_s: float, unheard_s: float) -> None:
+        """Not every robot notices that it is stuck."""
+        (place, since_s), step, robot = agent.progress, agent.step, agent.robot
+        if not isinstance(step, Move) or math.dist(place, agent.state.xy) > PROGRESS_M:
+            agent.progress = (agent.state.xy, now_s)
+            return
+        lining_up_s = sum(180 / rate for rate in (robot.turn_deg_per_s, robot.slew_deg_per_s) if rate)
+        if now_s - since_s > STUCK_S + 2 * unheard_s + lining_up_s + 3 * PROGRESS_M / step.speed_mps:
+            agent.give_up("it makes no progress, and may be stuck", now_s)
+
+    def _may_give_way(self, agent: Agent, now_s: float) -> bool:
+        """A robot that an operator has stopped never moves for another's sake."""
+        return not self.paused and self[agent.robot.id].manual is None and now_s >= agent.rest_until_s
 
     def _end_transmission(self, member: Member, wish: Manual, now_s: float) -> None:
         quiet = replace(wish, transmit_until_s=-math.inf)

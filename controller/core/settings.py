@@ -20,9 +20,13 @@ class Settings:
     closed_loop: bool = True
     most_extension: float = 3.0
     pose_error_m: float = 0.05
+    separation_m: float = 0.0
+    stray_m: float = 0.5
 
     def __post_init__(self) -> None:
         require_between(0, 100, most_extension=self.most_extension, pose_error_m=self.pose_error_m)
+        require_between(0, 1000, separation_m=self.separation_m)
+        require_between(0.01, 1000, stray_m=self.stray_m)
         require_between(0, 90, low_percent=self.low_percent)
         require_between(0.02, 20, heartbeat_s=self.heartbeat_s)
         require_between(2 * self.heartbeat_s, 60, watchdog_s=self.watchdog_s)

@@ -75,4 +75,6 @@ def _doing(member: Member) -> str:
             )
         case Dock():
             return "recharging"
+    if agent.held_up:
+        return "waiting for another robot"
     return "stopping" if agent.halting else "docked" if agent.docked else "standing"

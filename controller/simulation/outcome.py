@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.core.network import Network
+from planning.wording import duration
 from sim_backend.world import World
 
 
@@ -26,6 +27,7 @@ class Outcome:
     transmit_s: float
     robot_j: float
     stored_j: float
+    violations: tuple[str, ...] = ()
 
 
 def measure(world: World, network: Network) -> Outcome:
@@ -47,4 +49,5 @@ def measure(world: World, network: Network) -> Outcome:
         transmit_s=sum(body.transmit_s for body in bodies),
         robot_j=sum(body.spent_j for body in bodies),
         stored_j=field.stored_j,
+        violations=tuple(f"After {duration(s)}: {text}" for text, s in world.inspector.violations.items()),
     )

@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from heapq import heappop, heappush
+from itertools import count
 
 from controller.config import Config
 from controller.core.desk import Mode
@@ -14,6 +16,7 @@ from controller.simulation.outcome import Outcome, measure
 from controller.station import Outward, Station
 from drivers.commands import decode_request
 from planning.values import Floats, Indices
+from sim_backend.invariants import Rules
 from sim_backend.world import World
 
 # Heartbeats count wall time, of which there is none here. They run as they would under `run --speed 60`.
@@ -25,11 +28,14 @@ class Simulation:
 
     def __init__(self, config: Config, *, seed: int = 0, mode: Mode = "auto", pace: float = PACE) -> None:
         self.notices: deque[tuple[float, Notice]] = deque(maxlen=1000)
-        self.world = World(config.site, config.truth, self._up, self._report, seed=seed, pace=pace)
-        # Whatever its link, a simulated robot speaks our own protocol.
-        self.station = Station(
-            replace(config, links={}), self._down, self._act, mode=mode, seed=seed, pace=pace
+        self.config, self._seed, self._pace = config, seed, pace
+        rules = Rules(config.control.watchdog_s * pace, config.control.separation_m)
+        self.world = World(
+            config.site, config.truth, self._up, self._report, seed=seed, pace=pace, rules=rules
         )
+        self._order = count(1)
+        self._agenda: list[tuple[float, int, Callable[[], object]]] = []
+        self.station = self._new_station(mode)
         self._in_flight: deque[Callable[[], None]] = deque()
         self._replies: list[Reply] = []
 
@@ -46,7 +52,19 @@ class Simulation:
         """Run on for `seconds`, or to the first moment at which `until` holds."""
         end_s = self.now_s + seconds
         while self.now_s < end_s and not (until and until()):
-            self.world.advance(max(min(self.world.due_s, self.station.due_s, end_s), self.now_s))
+            self.world.advance(
+                max(
+                    min(
+                        self.world.due_s,
+                        self.station.due_s,
+                        self._agenda[0][0] if self._agenda else end_s,
+                        end_s,
+                    ),
+                    self.now_s,
+                )
+            )
+            while self._agenda and self._agenda[0][0] <= self.now_s:
+                heappop(self._agenda)[2]()
             self._settle()
             if progress:
                 progress(self.now_s)
@@ -55,8 +73,25 @@ class Simulation:
     def command(self, text: str) -> Reply:
         """Give an operator's command, in words or JSON."""
         self.station.handle(decode_request(text.encode()), self.now_s)
+        self.world.inspector.expect_stillness(self.station.core.mode == "estop", self.now_s)
         self._settle()
         return self._replies.pop()
+
+    def at(self, time_s: float, action: Callable[[], object]) -> None:
+        """Have `run` call `action` when it gets to that time."""
+        heappush(self._agenda, (time_s, next(self._order), action))
+
+    def restart_controller(self) -> None:
+        """As after `kill -9` with all stored state lost but the mode."""
+        self._in_flight.clear()
+        self.station = self._new_station(self.station.core.mode)
+
+    def _new_station(self, mode: Mode) -> Station:
+        # Whatever its link, a simulated robot speaks our own protocol.
+        config, token = replace(self.config, links={}), 1000 * next(self._order)
+        return Station(
+            config, self._down, self._act, mode=mode, seed=self._seed, pace=self._pace, token=token
+        )
 
     def _settle(self) -> None:
         while True:

@@ -1,0 +1,81 @@
+"""What must never happen, checked against the world's own state at every step."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+from drivers.protocol.frames import is_after
+from planning.geometry.lines import to_segment_m
+from planning.site import Site
+from planning.values import Point
+from sim_backend.body import Body
+
+MOST_KEPT = 100
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What the site's operator has been promised. `watchdog_s` is in the world's time."""
+
+    watchdog_s: float = math.inf
+    separation_m: float = 0.0
+
+
+@dataclass(frozen=True)
+class Motion:
+    """What one robot did in one step of the world."""
+
+    start: Point
+    end: Point
+    transmitting: bool
+
+
+class Inspector:
+    """It shares no state with the robots' firmware or the controller."""
+
+    def __init__(self, site: Site, rules: Rules) -> None:
+        self.violations: dict[str, float] = {}
+        self._rules = rules
+        self._space = replace(site.area, clearance_m=0.0).free_space
+        self._heard_s = dict.fromkeys((robot.id for robot in site.robots), -math.inf)
+        self._last_step: dict[str, tuple[int, int]] = {}
+        self._still_from_s = math.inf
+
+    def heard(self, robot: str, now_s: float) -> None:
+        self._heard_s[robot] = now_s
+
+    def expect_stillness(self, stopped: bool, now_s: float) -> None:
+        """After a stop, even a robot that cannot be reached has only its watchdog's time."""
+        self._still_from_s = min(self._still_from_s, now_s + self._rules.watchdog_s) if stopped else math.inf
+
+    def started(self, robot: str, session: int, seq: int, now_s: float) -> None:
+        last_session, last_seq = self._last_step.get(robot, (None, 0))
+        if session == last_session and not is_after(seq, last_seq):
+            self._note(f"Robot {robot} acted on a frame twice.", now_s)
+        self._last_step[robot] = (session, seq)
+
+    def check(self, bodies: Mapping[str, Body], motions: Mapping[str, Motion], now_s: float) -> None:
+        for name, motion in motions.items():
+            moved = motion.start != motion.end
+            if bodies[name].battery_j <= 0 and not bodies[name].at_dock:
+                self._note(f"Robot {name} is stranded with an empty battery.", now_s)
+            if moved and not self._space.can_drive(motion.start, motion.end):
+                self._note(f"Robot {name} left the boundary or entered a keep-out zone.", now_s)
+            if motion.transmitting and not self._space.can_transmit(motion.start, motion.end):
+                self._note(f"Robot {name} transmitted in a no-transmit zone or too near a receiver.", now_s)
+            if moved or motion.transmitting:
+                if now_s > self._heard_s[name] + self._rules.watchdog_s + 1e-6:
+                    self._note(f"Robot {name} drove or transmitted beyond its watchdog's time.", now_s)
+                if now_s > self._still_from_s + 1e-6:
+                    self._note(f"Robot {name} drove or transmitted after an emergency stop.", now_s)
+        if self._rules.separation_m:
+            for (first, a), (second, b) in combinations(motions.items(), 2):
+                before = (a.start[0] - b.start[0], a.start[1] - b.start[1])
+                after = (a.end[0] - b.end[0], a.end[1] - b.end[1])
+                if before != after and to_segment_m((0.0, 0.0), before, after) < self._rules.separation_m:
+                    self._note(f"Robots {first} and {second} came nearer than separation_m.", now_s)
+
+    def _note(self, text: str, now_s: float) -> None:
+        if len(self.violations) < MOST_KEPT:
+            self.violations.setdefault(text, now_s)
