@@ -46,6 +46,7 @@ class Situation:
     `urgent` marks sensors that asked for a charge, or that an operator asked for, until they get one.
     `low_j` is the level at which each sensor is due. `planned` is set once, when a `PlanRound` is answered.
     `revision` rises when the controller has learnt enough about the charger to make earlier plans stale.
+    `interruptions` rises whenever a fault or an operator makes a robot drop its steps.
     """
 
     now_s: float
@@ -58,6 +59,7 @@ class Situation:
     planning: bool = False
     planned: Planned | None = None
     revision: int = 0
+    interruptions: int = 0
 
     @property
     def demand_j(self) -> Floats:

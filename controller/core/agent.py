@@ -60,6 +60,8 @@ class Agent:
         self.online = self.transmitting = False
         self.state = RobotState.docked(robot)
         self.rest_until_s = -math.inf
+        self.located = False
+        self.interruptions = 0
         self.progress = (robot.dock, 0.0)
         self.gate: Callable[[Agent, Move, float], Move | None] = lambda agent, move, now_s: move
         self._network = network
@@ -140,6 +142,7 @@ class Agent:
         """Stop, and stay out of dispatch: for longer each time, or until an operator has looked."""
         again = ' It stays out of dispatch until "resume".' if for_good else ""
         self._alerts.set(f"fault {self.robot.id}", f"Robot {self.robot.id} has stopped: {reason}.{again}")
+        self.interruptions += 1
         self.rest_until_s = math.inf if for_good else now_s + self._rest_s
         self._rest_s = min(2 * self._rest_s, LONGEST_REST_S)
         self.halt(now_s)
@@ -180,6 +183,7 @@ class Agent:
         if isinstance(event, Connected):
             self.robot = _narrowed(self._network.site.robot(name), event.capabilities)
         elif isinstance(event, Disconnected):
+            self.interruptions += not self.idle
             self._drop_steps(now_s)
             self.online, self._halt_number = False, None
             self._alerts.set(f"link {name}", f"Robot {name} is offline: {event.reason}.")
@@ -189,7 +193,7 @@ class Agent:
     def _on_telemetry(self, heard: Telemetry, now_s: float) -> None:
         name = self.robot.id
         if not self.online:
-            self.online = True
+            self.online = self.located = True
             self._alerts.set(f"link {name}", None)
             self._emit(Notice("info", f"Robot {name} is online."))
         battery_j = min(heard.battery_j, self.robot.battery_j)
@@ -221,6 +225,7 @@ class Agent:
                 and self._extend(stop, self._watch.extension_s(now_s))
             ):
                 self._watch = None
+        if self._sent or self._unsent:
             self.proceed(now_s)
 
     def _off_route_m(self) -> float:
@@ -260,7 +265,9 @@ class Agent:
                 self._unsent.popleft()
             self._sent.append(_Sent(next(self._numbers), granted))
             self._emit(Send(self.robot.id, self._sent[-1].number, granted))
-        if self._sent and self._sent[0].number != self._started_number:
+        # A stop counts from when the robot says that RF is on: its frames may not have arrived.
+        started = self.transmitting or not isinstance(self.step, Charge)
+        if self._sent and started and self._sent[0].number != self._started_number:
             self._started_number = self._sent[0].number
             self._start_step(now_s)
 

@@ -111,6 +111,7 @@ class Dispatcher:
             robots=tuple(_view(member, now_s) for member in members),
             planning=self._planning,
             planned=planned,
+            interruptions=sum(member.agent.interruptions for member in self._fleet),
             revision=network.harvest.revision,
         )
         decision = self._policy.decide(situation)

@@ -154,6 +154,7 @@ class Fleet:
 
     def _forget(self, member: Member) -> None:
         """A robot stays manual, but nothing that it was doing may come back with the next command."""
+        member.agent.interruptions += not member.agent.idle
         member.errands.clear()
         member.on_errand = False
         if member.manual:

@@ -63,6 +63,9 @@ class Traffic:
                 and (free := free_share(start, end, other.claim, self._separation_m)) < share
             ):
                 share, blocker = free, other
+        # A robot that has not been heard since the controller started could be anywhere.
+        if unseen := next((other for other in self._agents if not other.located), None):
+            share, blocker = 0.0, unseen
         if holder := self._holder(agent, start):
             share, blocker = 0.0, holder
         if blocker and share * reach * metres < 0.1 * self._separation_m:
@@ -105,7 +108,9 @@ class Traffic:
             chain.append(ahead.blocker)
         in_a_circle = bool(ahead and chain[-1].held_up)
         blocker = wait.blocker
-        if in_a_circle and wait.giving_way:
+        if not blocker.located:
+            pass
+        elif in_a_circle and wait.giving_way:
             # The robot that it lets by is not coming.
             self._holds.pop(agent, None)
         elif (
@@ -123,7 +128,8 @@ class Traffic:
                     return
         if now_s - wait.since_s > PATIENCE_S:
             del self._waits[agent]
-            agent.give_up(f"robot {blocker.robot.id} blocks its way", now_s)
+            cause = "blocks its way" if blocker.located else "has not said where it is"
+            agent.give_up(f"robot {blocker.robot.id} {cause}", now_s)
 
     def _drive_around(self, agent: Agent, now_s: float) -> bool:
         leg = agent.leg

@@ -38,6 +38,7 @@ class _Running:
     planned: Planned
     started_s: float
     energy_j: Floats
+    interruptions: int
 
 
 class Rounds:
@@ -136,7 +137,7 @@ class Rounds:
     def _launch(self, now: Situation, planned: Planned) -> Decision | None:
         helped = planned.evaluation.received_j > 0.1 * planned.demand_j
         due = self._due(now)
-        running = _Running(self._asked, planned, now.now_s, now.energy_j)
+        running = _Running(self._asked, planned, now.now_s, now.energy_j, now.interruptions)
         if running.purpose is _Purpose.ROUND:
             if not (helped if self._unfinished or self._running else helped & due).any():
                 # No round can help those that called for one, so they must not call for the next at once.
@@ -188,6 +189,9 @@ class Rounds:
 
     def _review(self, now: Situation, running: _Running) -> None:
         """A sensor that the round should have filled gets a second try, and after that a rest."""
+        if now.interruptions != running.interruptions:
+            self._running, self._unfinished = None, True
+            return
         planned = running.planned
         gained_j = now.energy_j - running.energy_j + now.drain_w * (now.now_s - running.started_s)
         promised_j = np.minimum(planned.evaluation.received_j, planned.demand_j)
