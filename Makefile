@@ -3,7 +3,7 @@ BIN := .venv/bin
 SHARED ?= ../shared
 BENCHMARKS ?= joint fleet policies close_enough tours papers closed_loop
 
-.PHONY: setup demo firmware vehicle test test-slow lint bench
+.PHONY: setup demo firmware vehicle test test-slow lint bench faults
 
 setup: .venv/installed
 
@@ -27,6 +27,9 @@ test: setup
 
 test-slow: setup
 	$(BIN)/pytest -q -n auto -m slow
+
+faults: setup
+	$(BIN)/python -m tests.support.drills $(if $(SEED),--seed $(SEED),--count 10000)
 
 lint: setup
 	$(BIN)/ruff check .
