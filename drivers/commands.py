@@ -65,11 +65,12 @@ class Command:
 
 @dataclass(frozen=True)
 class Request:
-    """A command, or why the payload holds none, with the id that the reply must carry."""
+    """A command, or why the payload holds none, with the id that the reply must carry and where it came from."""
 
     command: Command | None
     id: CallerId = None
     error: str = ""
+    source: str = ""
 
 
 def decode_request(payload: bytes) -> Request:

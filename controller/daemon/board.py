@@ -43,9 +43,6 @@ class Board:
             self._post(self._topics.state(robot.id), asdict(robot))
         self._post(self._topics.status, status_document(status, self._backend))
 
-    def reply(self, reply: Reply) -> None:
-        self._mqtt.publish(self._topics.reply, json.dumps(reply_document(reply)).encode(), qos=1)
-
     def sign_off(self, status: Status) -> None:
         for robot in status.robots:
             self._post(self._topics.state(robot.id), {**asdict(robot), "online": False, "doing": "offline"})

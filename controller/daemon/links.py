@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from functools import partial
 
 from controller.config import Config
+from controller.daemon.commands import Inbox
 from drivers.addresses import SerialAddress, VdaAddress
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection
@@ -16,12 +17,16 @@ Writer = Callable[[bytes], object]
 
 def open_links(
     config: Config,
-    connection: MqttConnection,
     stack: ExitStack,
-    heard: Callable[[str, bytes], None],
+    inbox: Inbox,
+    receive: Callable[[str, bytes], None],
     trouble: Callable[[str, str | None], None],
 ) -> dict[str, Writer]:
-    """A writer for each robot. `heard` and `trouble` are called on other threads."""
+    """A writer for each robot. `receive` runs on the loop, `trouble` on other threads."""
+    connection = MqttConnection(config.broker)
+
+    def heard(robot: str, data: bytes) -> None:
+        inbox.post(partial(receive, robot, data))
 
     def heard_message(robot: str, message: Message) -> None:
         if not message.retained:
@@ -40,6 +45,9 @@ def open_links(
         else:
             connection.subscribe(topics.up(robot), partial(heard_message, robot))
             writers[robot] = partial(connection.publish, topics.down(robot))
+    connection.start()
+    stack.callback(connection.close)
+    connection.ready.wait(0.5)
     return writers
 
 

@@ -5,34 +5,30 @@ Heartbeats come from this loop too: if it hangs, they cease and the robots stop.
 
 import logging
 import math
-import queue
 import secrets
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
-from itertools import count
 
 from controller.config import Config
 from controller.core.effects import Notice, Reply, StartPlanning
 from controller.core.events import Shutdown
 from controller.core.status import Status
-from controller.daemon.board import LAST_WILL, Board
+from controller.daemon.board import Board
+from controller.daemon.commands import Commands, Inbox
 from controller.daemon.intake import Intake
 from controller.daemon.links import Writer, open_links
 from controller.daemon.worker import PlanningWorker
 from controller.station import Outward, Station
-from drivers.commands import Command, Request, decode_request
 from drivers.topics import Topics
-from drivers.transports.mqtt import Message, MqttConnection
+from drivers.transports.mqtt import MqttConnection
 
 log = logging.getLogger(__name__)
 
 TURN_S = 0.05
 SHOW_EVERY_S = 0.2
 STOP_CONFIRMATION_S = 2.0
-_URGENT, _NORMAL = 0, 1
-_ESTOP = Command("estop")
 
 
 class Daemon:
@@ -54,13 +50,16 @@ class Daemon:
         self.intake = Intake(config, pace)
         self._pace = pace
         self._topics = Topics(config.site.name)
-        self._inbox: queue.PriorityQueue[tuple[int, int, Callable[[], None]]] = queue.PriorityQueue()
-        self._arrivals = count()
-        self._estop_arrival = -1
+        self._inbox = Inbox()
+        self.commands = Commands(
+            config,
+            self._inbox,
+            lambda request: self.station.handle(request, self.now_s),
+            partial(self._trouble, "broker"),
+        )
         self._writers: dict[str, Writer] = {}
         # Reports have a connection of their own, so that a flood of them is never ahead of a stop.
-        will = (self._topics.status, LAST_WILL)
-        self._control = MqttConnection(config.broker, will=will, on_change=partial(self._trouble, "broker"))
+        self._control = self.commands.connection
         self._reports = MqttConnection(config.broker)
         self._board = Board(self._control, self._topics, backend)
         self._started = time.monotonic()
@@ -86,12 +85,11 @@ class Daemon:
 
     def _open(self, stack: ExitStack) -> None:
         self._worker = PlanningWorker(
-            lambda finished: self._post(lambda: self.station.handle(finished, self.now_s)),
+            lambda finished: self._inbox.post(lambda: self.station.handle(finished, self.now_s)),
             self.config.control.planning_timeout_s,
         )
         stack.callback(self._worker.close)
-        self._writers = open_links(self.config, self._control, stack, self._heard, self._trouble)
-        self._control.subscribe(self._topics.command, self._heard_command, qos=1)
+        self._writers = open_links(self.config, stack, self._inbox, self._receive, self._trouble)
         for topic_filter in self.intake.subscriptions:
             self._reports.subscribe(topic_filter, self.intake.hear, qos=1)
         for connection in (self._reports, self._control):
@@ -101,13 +99,7 @@ class Daemon:
 
     def _turn(self) -> None:
         wait_s = min((self.station.due_s - self.now_s) / self._pace, TURN_S)
-        until = math.inf
-        try:
-            while time.monotonic() < until:
-                self._inbox.get(timeout=max(wait_s, 0.0))[2]()
-                wait_s, until = 0.0, min(until, time.monotonic() + TURN_S)
-        except queue.Empty:
-            pass
+        self._inbox.serve(wait_s, TURN_S)
         if time.monotonic() >= self._take_reports_at and (reports := self.intake.take()):
             self._take_reports_at = time.monotonic() + TURN_S
             self.station.handle(reports, self.now_s)
@@ -144,42 +136,21 @@ class Daemon:
                 # The status goes first, so that whoever reads it after the reply sees the change.
                 if ok:
                     self._show()
-                self._board.reply(effect)
+                self.commands.answer(effect)
                 log.info(
                     "Command %r %s: %s", str(request.command or ""), "accepted" if ok else "refused", text
                 )
             case Notice(level, text):
                 log.log(logging.WARNING if level == "warning" else logging.INFO, "%s", text)
 
+    def _receive(self, robot: str, data: bytes) -> None:
+        self.station.receive(robot, data, self.now_s)
+
     # What follows runs on other threads.
-
-    def _post(self, work: Callable[[], None]) -> None:
-        self._inbox.put((_NORMAL, next(self._arrivals), work))
-
-    def _heard(self, robot: str, data: bytes) -> None:
-        self._post(lambda: self.station.receive(robot, data, self.now_s))
-
-    def _heard_command(self, message: Message) -> None:
-        if not message.payload:
-            return  # Someone has cleared a retained command.
-        request = decode_request(message.payload)
-        if message.retained and request.command != _ESTOP:
-            request = Request(None, request.id, "A retained command is not run: it may be from long ago.")
-        arrival = next(self._arrivals)
-        if request.command == _ESTOP:
-            self._estop_arrival = arrival
-
-        def handle() -> None:
-            # A `reset` that a stop has overtaken would otherwise release it.
-            overtaken = arrival < self._estop_arrival and request.command != _ESTOP
-            void = Request(None, request.id, "An emergency stop overtook this command.")
-            self.station.handle(void if overtaken else request, self.now_s)
-
-        self._inbox.put((_URGENT if request.command == _ESTOP else _NORMAL, arrival, handle))
 
     def _trouble(self, key: str, problem: str | None) -> None:
         def handle() -> None:
             self.station.core.alerts.set(key, problem)
             self._board.forget()
 
-        self._post(handle)
+        self._inbox.post(handle)
