@@ -5,7 +5,7 @@ the harvester may have a knee, below which it stores much less than stated. Both
 likelihood of every candidate on a grid, so there is nothing to converge and nothing to start from.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -113,7 +113,7 @@ class Learner:
     def exposure(self, distances_m: Floats) -> Floats:
         """A row for each distance: one second, shared between the two nearest bins."""
         at = np.interp(distances_m, self._bins_m, np.arange(DISTANCE_BINS))
-        return np.maximum(1 - np.abs(at[:, None] - np.arange(DISTANCE_BINS)), 0)
+        return np.asarray(np.maximum(1 - np.abs(at[:, None] - np.arange(DISTANCE_BINS)), 0))
 
     def expected_j(self, who: Indices, exposures: Floats) -> Floats:
         """By the model as learnt so far."""
@@ -128,6 +128,9 @@ class Learner:
 
     def observe(self, seen: Observations) -> bool:
         """Returns whether the model has changed."""
+        # That a sensor filled as expected is no news, and counting it would drift every gain upwards.
+        news = ~seen.filled | (seen.gained_j > 1.3 * self.expected_j(seen.who, seen.exposures))
+        seen = Observations(*(getattr(seen, column.name)[news] for column in fields(seen)))
         before, who = (self._knee, self._common), seen.who
         for row, (i, joules) in enumerate(
             zip(who.tolist(), np.tensordot(seen.exposures, self._watts, 1), strict=True)
@@ -138,9 +141,9 @@ class Learner:
             fits = np.exp(-0.5 * (off_j / spread_j) ** 2)
             # A miss explains storing nothing. Storing more needs doubtful time that was counted as unlit.
             excuse = seen.doubt[row] * (gained_j < 3 * seen.error_j[row]) + max(seen.doubt[row] - 1, 0)
-            news, weight = np.log(fits + _OUTLIERS + excuse), seen.weight[row]
+            fit, weight = np.log(fits + _OUTLIERS + excuse), seen.weight[row]
             old = self._likelihood.get(i)
-            new = self._likelihood[i] = weight * news + (0 if old is None else _MEMORY**weight * old)
+            new = self._likelihood[i] = weight * fit + (0 if old is None else _MEMORY**weight * old)
             self._support += self._evidence(i, new) - (0 if old is None else self._evidence(i, old))
         knee, common = np.unravel_index(int(self._support.argmax()), self._support.shape)
         if self._support[knee, common] > self._support[before] + 1:

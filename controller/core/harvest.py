@@ -124,7 +124,7 @@ class Harvest:
                 places = here + np.outer(shares, np.subtract(step.xy, here))
             who, distance_m, inside_m = _around(sensors, charger, places, step.antenna_deg, 3 * self._slip_m)
             lit, doubt, duty = (
-                1.0 * (inside_m >= 0),
+                np.where(inside_m >= 0, 1.0, 0.0),
                 np.exp(-((inside_m / self._slip_m) ** 2) / 2) / 2,
                 duty / len(places),
             )

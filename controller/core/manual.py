@@ -12,6 +12,9 @@ from planning.plan import Charge, Dock, Move, Step, walk
 from planning.site import Robot, Site
 from planning.values import Point
 
+# How near a robot gets to where it was sent.
+_ARRIVED_M = 0.05
+
 
 @dataclass(frozen=True)
 class Manual:
@@ -84,4 +87,7 @@ def _check_transmitting(site: Site, robot: Robot, start: Point, steps: list[Step
 def _touched_sensor(site: Site, xy: Point) -> str | None:
     if not isinstance(site.charger, Contact) or not len(site.sensors):
         return None
-    return site.sensors.ids[int(np.argmin(np.hypot(*(site.sensors.xy - xy).T)))]
+    gaps_m = np.hypot(*(site.sensors.xy - xy).T)
+    return (
+        site.sensors.ids[int(gaps_m.argmin())] if gaps_m.min() <= site.charger.range_m + _ARRIVED_M else None
+    )

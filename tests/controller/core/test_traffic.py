@@ -1,0 +1,80 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from planning.site import Area
+from tests.support.layouts import CONTACT, ROBOT, box, make_site
+from tests.support.simulations import simulation
+
+ONE_LANE = Area(box(-3, -3, 23, 3), (box(3, 0.5, 17, 3), box(3, -3, 17, -0.5)), clearance_m=0.3)
+
+
+def fleet(*docks, **changes):
+    return [replace(ROBOT, id=f"r{i + 1}", dock=dock, **changes) for i, dock in enumerate(docks)]
+
+
+def swap(area, separation_m):
+    sim = simulation(
+        make_site([], robots=fleet((0.0, 0.0), (20.0, 0.0)), area=area), pace=1.0, separation_m=separation_m
+    )
+    sim.command("goto r1 20 0")
+    sim.command("goto r2 0 0")
+    return sim, *sim.world.bodies.values()
+
+
+@pytest.mark.parametrize("area", [Area(), ONE_LANE], ids=["open", "one lane"])
+def test_robots_that_meet_head_on_both_arrive_and_keep_their_distance(area):
+    sim, first, second = swap(area, 1.0)
+    gaps_m = []
+    outcome = sim.run(200, progress=lambda _: gaps_m.append(math.dist(first.xy, second.xy)))
+    assert (first.xy, second.xy, outcome.violations) == ((20, 0), (0, 0), ())
+    assert 1 <= min(gaps_m) < 3
+
+
+def test_robots_that_share_a_dock_take_turns_and_then_rest():
+    robots = fleet(*[(0.0, 0.0)] * 4, battery_j=120.0, reserve_percent=25.0, recharge_w=10.0)
+    site = make_site(np.random.default_rng(1).uniform(-12, 12, (30, 2)), CONTACT, robots=robots, energy_j=0.2)
+    sim = simulation(site, separation_m=1.0, planner="visit")
+    outcome = sim.run(1500)
+    assert (outcome.violations, sim.station.core.alerts.active) == ((), ())
+    assert sim.world.field.energy_j.min() > 0.99
+    assert all(body.recharged_j > 0 for body in sim.world.bodies.values())
+    assert sim.run(1000).distance_m == outcome.distance_m
+
+
+def test_a_robot_that_an_operator_parked_is_not_moved_and_the_other_gives_up():
+    sim = simulation(
+        make_site([], robots=fleet((0.0, 0.0), (20.0, 0.0)), area=ONE_LANE), pace=1.0, separation_m=1.0
+    )
+    sim.command("goto r2 10 0")
+    sim.run(20)
+    sim.command("goto r1 20 0")
+    assert sim.run(120).violations == ()
+    assert sim.world.bodies["r2"].xy == (10, 0)
+    assert "r2 blocks its way" in sim.station.core.alerts.active[0]
+
+
+def test_a_robot_that_strays_is_stopped_until_resume():
+    sim = simulation(make_site([(30, 0)], energy_j=0.2), pace=1.0, planner="visit")
+    body = sim.world.bodies["r1"]
+    sim.run(10)
+    body.xy = (body.xy[0], 2.0)
+    sim.run(1)
+    place = body.xy
+    sim.run(300)
+    assert body.xy == place
+    assert "off its route" in sim.station.core.alerts.active[0]
+    sim.command("resume")
+    sim.run(100)
+    assert sim.world.field.energy_j[0] > 0.99
+
+
+def test_the_work_of_a_stuck_robot_goes_to_the_other():
+    site = make_site([(5, 1), (35, 1)], CONTACT, robots=fleet((0.0, 0.0), (40.0, 0.0)), energy_j=0.2)
+    sim = simulation(site, pace=1.0, planner="visit")
+    sim.world.bodies["r1"].jam(True)
+    sim.run(150)
+    assert sim.world.field.energy_j.min() > 0.99
+    assert "may be stuck" in sim.station.core.alerts.active[0]
