@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SHARED ?= ../shared
-BENCHMARKS ?= joint fleet policies close_enough tours papers closed_loop
+BENCHMARKS ?= joint fleet policies close_enough tours papers closed_loop daemon
 
 .PHONY: setup demo firmware vehicle test test-slow lint bench faults
 
