@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from controller.core.settings import Settings
+from controller.state.retention import Retention
 from drivers.addresses import Broker, LinkAddress
 from drivers.reports import Cell
 from drivers.reports.powercast import Gateway
@@ -25,6 +26,7 @@ class Config:
     truth: Truth = field(default_factory=Truth)
     sources: tuple[Source, ...] = ()
     gateway: Gateway = field(default_factory=Gateway)
+    state: Retention = field(default_factory=Retention)
 
     def using(self, *, planner: str | None = None, policy: str | None = None) -> "Config":
         """The same with another planner or policy. Options stay only with the one that they were given for."""

@@ -1,6 +1,7 @@
 """The core joined to a protocol session for each robot. Still no I/O: the daemon and `simulate` add theirs."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 from controller.config import Config
 from controller.core.core import Core
@@ -13,6 +14,12 @@ from drivers.robot import Session, Timing
 from drivers.vda5050.session import VdaSession
 
 Outward = StartPlanning | Reply | Notice
+
+
+class Witness(Protocol):
+    def note(self, event: Event | None, effects: list[Effect], now_s: float) -> None:
+        """The core has answered an event, or a tick, with these effects. They are about to be applied."""
+        ...
 
 
 class Station:
@@ -39,6 +46,8 @@ class Station:
             else HostSession(robot, site.sensors.index, timing, token, rehearsal)
             for robot in site.robots
         }
+        self.witness: Witness | None = None
+        self._stirred = True
         self._write = write
         self._act = act
 
@@ -47,14 +56,23 @@ class Station:
         return min(self.core.due_s, *(session.due_s for session in self._sessions.values()))
 
     def handle(self, event: Event, now_s: float) -> None:
-        self._apply(self.core.handle(event, now_s), now_s)
+        effects, self._stirred = self.core.handle(event, now_s), True
+        if self.witness:
+            self.witness.note(event, effects, now_s)
+        self._apply(effects, now_s)
 
     def receive(self, robot: str, data: bytes, now_s: float) -> None:
         for event in self._sessions[robot].receive(data, now_s):
             self.handle(event, now_s)
 
     def tick(self, now_s: float) -> None:
-        self._apply(self.core.tick(now_s), now_s)
+        # An idle tick changes nothing, and would only fill the record.
+        matters = self.witness and (self._stirred or self.core.has_work(now_s))
+        effects = self.core.tick(now_s)
+        self._stirred = bool(effects)
+        if self.witness and (matters or effects):
+            self.witness.note(None, effects, now_s)
+        self._apply(effects, now_s)
         for robot in self._sessions:
             self._poll(robot, now_s)
 
@@ -73,5 +91,5 @@ class Station:
                 # A stop goes out at once, not at the end of whatever else this turn brings.
                 self._sessions[effect.robot].halt(effect.number)
                 self._poll(effect.robot, now_s)
-            else:
+            elif isinstance(effect, Outward):
                 self._act(effect)

@@ -1,5 +1,8 @@
 """Each sensor's energy and drain, estimated from its reports by a Kalman filter."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from planning.site import Sensors
@@ -31,6 +34,14 @@ class _Rhythm:
         self._timed = np.zeros(count, bool)
         # Fading sums of the gaps' powers 0, 1 and 2. A gap weighs by its length, so a burst counts for little.
         self._gaps, self._span_s, self._squares = np.zeros((3, count))
+
+    def columns(self) -> dict[str, Any]:
+        sums = {"gaps": self._gaps, "span_s": self._span_s, "squares": self._squares}
+        return sums | {"patience_s": self.patience_s, "timed": self._timed}
+
+    def begin_again(self, now_s: float, who: Indices) -> None:
+        """Count silence from now, and learn nothing from the next gap."""
+        self.last_s[who], self._timed[who] = now_s, False
 
     def beat(self, at_s: Floats | float, who: Indices, usual: Mask) -> None:
         gap_s = at_s - self.last_s[who]
@@ -109,6 +120,66 @@ class Estimator:
 
     def assume_flat(self, now_s: float, who: Indices) -> None:
         self._energy_j[who], self._at_s[who], self._disturbed[who] = 0.0, now_s, True
+
+    def catch_up(self, now_s: float, who: Indices, reported_j: Floats) -> None:
+        """Take levels that have waited in a queue. They are the newest, but their times would distort the drain."""
+        self._energy_j[who], self._disturbed[who] = reported_j, True
+        self._at_s[who] = self.heard_s[who] = self._known_s[who] = now_s
+        self._rhythm.begin_again(now_s, who)
+
+    def snapshot(self, now_s: float) -> dict[str, Floats]:
+        """A column for each thing that is known of a sensor, with times counted from now."""
+        times, others = self._columns()
+        saved = {name: column - now_s for name, column in times.items()}
+        return (
+            saved
+            | {name: column.copy() for name, column in others.items()}
+            | {"capacity_j": self._capacity_j}
+        )
+
+    def restore(
+        self, saved: Mapping[str, Floats], rows: Indices, who: Indices, now_s: float, away_s: float
+    ) -> None:
+        """The sensors `who` take those rows of a snapshot made `away_s` ago, unless their capacity has changed."""
+        same = saved["capacity_j"][rows] == self._capacity_j[who]
+        rows, who = rows[same], who[same]
+        times, others = self._columns()
+        for name, column in times.items():
+            column[who] = saved[name][rows] + (now_s - away_s)
+        for name, column in others.items():
+            column[who] = saved[name][rows]
+        # Whatever was being transmitted has ended.
+        lit = who[self._inflow_w[who] > 0]
+        self.add_inflow(now_s - away_s, lit, -self._inflow_w[lit])
+        if away_s:
+            # It was we who were silent, and we cannot be sure for how long.
+            self._disturbed[who] = True
+            self._rhythm.begin_again(now_s, who[np.isfinite(self.alive_s[who])])
+
+    def _columns(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The times, and the rest. These names are in stored files."""
+        times = {
+            "heard_s": self.heard_s,
+            "known_s": self._known_s,
+            "at_s": self._at_s,
+            "alive_s": self.alive_s,
+        }
+        return times, self._rhythm.columns() | {
+            "energy_j": self._energy_j,
+            "drain_w": self._drain_w,
+            "inflow_w": self._inflow_w,
+            "disturbed": self._disturbed,
+            "noise_var": self._noise_var,
+            "energy_var": self._energy_var,
+            "covariance": self._covariance,
+            "drain_var": self._drain_var,
+            "residual_j": self._residual_j,
+            "reading_j": self._reading_j,
+            "repeated": self._repeated,
+            "step_j": self._step_j,
+            "bias_j": self._bias_j,
+            "coarse": self._coarse,
+        }
 
     def hear(self, now_s: float, who: Indices) -> None:
         """Take a sign of life that came without a level."""

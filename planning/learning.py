@@ -5,6 +5,7 @@ the harvester may have a knee, below which it stores much less than stated. Both
 likelihood of every candidate on a grid, so there is nothing to converge and nothing to start from.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -158,6 +159,34 @@ class Learner:
         if (old := self._likelihood.pop(sensor, None)) is not None:
             self._support -= self._evidence(sensor, old)
         self.gain_db[sensor] = self._stated_db[sensor] + self.common_db
+
+    def snapshot(self) -> dict[str, Floats]:
+        likelihoods = np.array(list(self._likelihood.values()), np.float32)
+        return {
+            "model": self._watts[:, :, int(np.searchsorted(GAINS_DB, 0))],
+            "choice": np.array([self._knee, self._common], float),
+            "observed": np.array(list(self._likelihood), float),
+            "likelihoods": likelihoods,
+            "gain_db": self.gain_db.copy(),
+            "stated_db": self._stated_db,
+        }
+
+    def restore(self, saved: Mapping[str, Floats], rows: Indices, who: Indices) -> bool:
+        """The sensors `who` take those rows of a snapshot. Corrections to another stated model are no use."""
+        model = self._watts[:, :, int(np.searchsorted(GAINS_DB, 0))]
+        if saved["model"].shape != model.shape or not np.allclose(saved["model"], model, rtol=1e-9, atol=0):
+            return False
+        same = saved["stated_db"][rows] == self._stated_db[who]
+        rows, who = rows[same], who[same]
+        self._knee, self._common = map(int, saved["choice"])
+        self.gain_db = self._stated_db + self.common_db
+        self.gain_db[who] = saved["gain_db"][rows]
+        sensors = dict(zip(rows.tolist(), who.tolist(), strict=True))
+        for row, likelihood in zip(saved["observed"].tolist(), saved["likelihoods"], strict=True):
+            if (i := sensors.get(int(row))) is not None:
+                self._likelihood[i] = likelihood.astype(float)
+                self._support += self._evidence(i, self._likelihood[i])
+        return bool(len(saved["observed"]))
 
     def _table(self, charger: Charger) -> Floats:
         gains = 10 ** (GAINS_DB / 10)

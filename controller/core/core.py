@@ -10,6 +10,8 @@ from controller.core.dispatch import Dispatcher
 from controller.core.effects import Effect, Reply
 from controller.core.events import Event, PlanFinished, Reports, Shutdown
 from controller.core.fleet import Fleet
+from controller.core.manual import Manual
+from controller.core.memory import Controls, Memory
 from controller.core.network import Network
 from controller.core.settings import Settings
 from controller.core.status import SensorSummary, Status, robot_status
@@ -33,7 +35,7 @@ class Core:
     ) -> None:
         self._effects: list[Effect] = []
         emit = self._effects.append
-        self.network = Network(site, settings, 0.0)
+        self.network = Network(site, settings, 0.0, emit)
         self.alerts = Alerts(emit)
         self.fleet = Fleet(self.network, self.alerts, emit)
         self._dispatcher = Dispatcher(
@@ -56,6 +58,42 @@ class Core:
     @property
     def _dispatching(self) -> bool:
         return self.mode == "auto" and not self._closing
+
+    @property
+    def controls(self) -> Controls:
+        manual = {m.agent.robot.id: m.manual.speed_mps for m in self.fleet if m.manual}
+        held = tuple(m.agent.robot.id for m in self.fleet if m.agent.rest_until_s == math.inf)
+        return Controls(self.mode, manual, held)
+
+    def has_work(self, now_s: float) -> bool:
+        """Whether time alone gives `tick` something to do."""
+        return now_s >= min(self.due_s, self._check_sensors_s)
+
+    def remember(self, now_s: float) -> Memory:
+        network = self.network
+        arrays = network.estimator.snapshot(now_s) | network.harvest.snapshot(now_s)
+        return Memory(network.site.sensors.ids, arrays | {"urgent": 1.0 * network.urgent})
+
+    def restore(self, controls: Controls, memory: Memory | None, now_s: float, away_s: float) -> None:
+        """Before any event. No step is restored: each robot's handshake stops it, and says where it is."""
+        self._desk.mode = controls.mode
+        for member in self.fleet:
+            robot = member.agent.robot
+            if robot.id in controls.manual:
+                speed_mps = max(controls.manual[robot.id], robot.min_speed_mps)
+                member.manual = Manual(min(speed_mps, robot.max_speed_mps))
+            if robot.id in controls.held:
+                member.agent.rest_until_s = math.inf
+                text = f'Robot {robot.id} was stopped for a fault. It stays out of dispatch until "resume".'
+                self.alerts.set(f"fault {robot.id}", text)
+        if memory:
+            network, index = self.network, self.network.site.sensors.index
+            pairs = [(row, index[name]) for row, name in enumerate(memory.ids) if name in index]
+            rows, who = np.array(pairs, np.intp).reshape(-1, 2).T
+            network.estimator.restore(memory.arrays, rows, who, now_s, away_s)
+            network.urgent[who] = memory.arrays["urgent"][rows]
+            if self._settings.closed_loop:
+                network.harvest.restore(memory.arrays, rows, who, now_s, away_s)
 
     def handle(self, event: Event, now_s: float) -> list[Effect]:
         match event:

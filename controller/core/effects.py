@@ -7,7 +7,7 @@ from drivers.commands import Request
 from planning.plan import Step
 from planning.registry import Options
 from planning.site import Site
-from planning.values import Floats
+from planning.values import Floats, Indices, Point
 
 
 @dataclass(frozen=True)
@@ -52,4 +52,19 @@ class Notice:
     text: str
 
 
-Effect = Send | Halt | StartPlanning | Reply | Notice
+@dataclass(frozen=True, eq=False)
+class ChargingBegan:
+    """For the record: by the learnt model, the sensors `who` now store `watts`."""
+
+    robot: str
+    place: Point
+    who: Indices
+    watts: Floats
+
+
+@dataclass(frozen=True)
+class ChargingEnded:
+    robot: str
+
+
+Effect = Send | Halt | StartPlanning | Reply | Notice | ChargingBegan | ChargingEnded

@@ -15,7 +15,8 @@ class Reports:
     """One report each from the sensors `who`. They come in batches so that a large site stays cheap.
 
     `age_s` says how long ago each level was read, and is infinite for a retained report that does not say.
-    `alive` holds the sensors that gave a sign of life but no level.
+    `alive` holds the sensors that gave a sign of life but no level. A `backlog` has waited at the broker for a
+    time that nobody knows.
     """
 
     who: Indices
@@ -23,6 +24,7 @@ class Reports:
     urgent: tuple[int, ...] = ()
     age_s: Floats | None = None
     alive: Indices = field(default_factory=lambda: np.empty(0, np.intp))
+    backlog: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Match what the robots transmit with what the sensors then report, and learn from the difference."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,6 +75,31 @@ class Harvest:
         )  # Since the last gain: joules offered and stored from close by, and stops.
         self._slip_m = max(1.5 * pose_error_m, 1e-3)
         self._planned_with = self._typical_w()
+
+    def snapshot(self, now_s: float) -> dict[str, Floats]:
+        return self.learner.snapshot() | {
+            "barren_until_s": self.barren_until_s - now_s,
+            "trials": self._trials.copy(),
+            "level_j": self._level_j.copy(),
+            "level_at_s": np.where(self._exposed, -np.inf, self._level_at_s - now_s),
+        }
+
+    def restore(
+        self, saved: Mapping[str, Floats], rows: Indices, who: Indices, now_s: float, away_s: float
+    ) -> None:
+        if self.learner.restore(saved, rows, who):
+            self.site, self._planned_with = self.learner.site(), self._typical_w()
+        self.barren_until_s[who] = saved["barren_until_s"][rows] + (now_s - away_s)
+        self._trials[who] = saved["trials"][rows]
+        if not away_s:
+            self._level_j[who], self._level_at_s[who] = (
+                saved["level_j"][rows],
+                saved["level_at_s"][rows] + now_s,
+            )
+
+    def lose_track(self, who: Indices) -> None:
+        """What these sensors gain until their next report cannot be matched with what was transmitted."""
+        self._level_at_s[who] = -np.inf
 
     def barren(self, now_s: float) -> Mask:
         return self.barren_until_s > now_s

@@ -1,10 +1,11 @@
 """What the core believes about the sensors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from controller.core.effects import ChargingBegan, ChargingEnded, Effect
 from controller.core.events import Reports
 from controller.core.harvest import Harvest
 from controller.core.settings import Settings
@@ -24,8 +25,15 @@ FRESH_S = 5.0
 class Network:
     """`site` is as its file states it. `harvest.site` is as it has been learnt."""
 
-    def __init__(self, site: Site, settings: Settings, now_s: float) -> None:
+    def __init__(
+        self,
+        site: Site,
+        settings: Settings,
+        now_s: float,
+        emit: Callable[[Effect], None] = lambda effect: None,
+    ) -> None:
         count = len(site.sensors)
+        self._emit = emit
         self.site, self.settings = site, settings
         self.estimator = Estimator(site.sensors, now_s)
         self.harvest = Harvest(site, self.estimator, settings.pose_error_m)
@@ -37,10 +45,14 @@ class Network:
         self._inflows_w: dict[str, Delivery] = {}
 
     def take(self, reports: Reports, now_s: float) -> None:
-        if self.settings.closed_loop:
-            fresh = slice(None) if reports.age_s is None else reports.age_s <= FRESH_S
-            self.harvest.observe(reports.who[fresh], reports.energy_j[fresh], now_s)
-        self.estimator.observe(now_s, reports.who, reports.energy_j, reports.age_s)
+        if reports.backlog:
+            self.harvest.lose_track(reports.who)
+            self.estimator.catch_up(now_s, reports.who, reports.energy_j)
+        else:
+            if self.settings.closed_loop:
+                fresh = slice(None) if reports.age_s is None else reports.age_s <= FRESH_S
+                self.harvest.observe(reports.who[fresh], reports.energy_j[fresh], now_s)
+            self.estimator.observe(now_s, reports.who, reports.energy_j, reports.age_s)
         self.estimator.hear(now_s, reports.alive)
         self.silent[reports.who] = self.silent[reports.alive] = False
         if reports.urgent:
@@ -69,6 +81,7 @@ class Network:
         who, joules = delivered_j(self.harvest.site, here, step)
         self._inflows_w[robot] = (who, joules / cost.seconds)
         self.estimator.add_inflow(now_s, *self._inflows_w[robot])
+        self._emit(ChargingBegan(robot, here, *self._inflows_w[robot]))
         if self.settings.closed_loop:
             self.harvest.start(robot, here, step, cost.transmit_s / cost.seconds, now_s)
         served = who[joules >= A_CHARGE * self.site.sensors.capacity_j[who]]
@@ -83,3 +96,4 @@ class Network:
             who, watts = self._inflows_w.pop(robot)
             self.estimator.add_inflow(now_s, who, -watts)
             self.harvest.end(robot, now_s)
+            self._emit(ChargingEnded(robot))

@@ -7,8 +7,10 @@ from controller.config import Config
 from controller.core.settings import Settings
 from controller.files.schema import as_table, keys_of, validated
 from controller.files.sensor_list import SHARED_COLUMNS, ListSource, read_sensors
+from controller.files.site_address import read_broker
 from controller.files.toml_file import located, read_toml, refuse_unknown, topic_name
-from drivers.addresses import Broker, LinkAddress, parse_link
+from controller.state.retention import Retention
+from drivers.addresses import LinkAddress, parse_link
 from drivers.reports import Cell
 from drivers.reports.powercast import Gateway
 from drivers.reports.sources import Source
@@ -37,6 +39,7 @@ _TOP_KEYS = (
     "sources",
     "gateway",
     "simulation",
+    "state",
 )
 _CHARGERS: dict[str, type[Charger]] = {kind.model: kind for kind in get_args(Charger)}
 
@@ -53,10 +56,11 @@ def load_config(path: Path, sensors: Path | None = None) -> Config:
         area = _area(raw.get("area", {}))
     with located(f"{path}, [control]"):
         control = _control(raw.get("control", {}), charger)
-    with located(f"{path}, [broker]"):
-        broker = validated(Broker, raw.get("broker", {}))
+    broker = read_broker(path, raw.get("broker", {}))
     with located(f"{path}, [simulation]"):
         truth = validated(Truth, raw.get("simulation", {}))
+    with located(f"{path}, [state]"):
+        state = validated(Retention, raw.get("state", {}))
     with located(f"{path}, [radio]"):
         radio = validated(Radio, raw.get("radio", {}))
     robots, links = _robots(path, raw.get("robots"), area)
@@ -76,6 +80,7 @@ def load_config(path: Path, sensors: Path | None = None) -> Config:
         truth=truth,
         sources=sources,
         gateway=gateway,
+        state=state,
     )
 
 

@@ -1,0 +1,24 @@
+"""What the core takes from one run into the next. All is keyed by id, so the site may be edited in between."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from controller.core.desk import Mode
+from planning.values import Floats
+
+
+@dataclass(frozen=True)
+class Controls:
+    """What operators have decided. `manual` has each manual robot's speed, and `held` robots await a `resume`."""
+
+    mode: Mode = "auto"
+    manual: Mapping[str, float] = field(default_factory=dict)
+    held: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """Estimates and calibration of the sensors `ids`. Times count from the moment at which it was taken."""
+
+    ids: tuple[str, ...]
+    arrays: Mapping[str, Floats]

@@ -1,0 +1,1 @@
+"""What outlasts the daemon: its history, and what it needs to carry on."""

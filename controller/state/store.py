@@ -1,0 +1,192 @@
+"""The one thread that writes the state file. Whoever gives it work never waits for the disk."""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import chain
+from typing import Any
+
+from controller.state.folder import Folder
+from controller.state.retention import Retention, prune
+from controller.state.schema import open_for_writing
+
+log = logging.getLogger(__name__)
+
+# Work that nobody waits for is gathered for this long, which spares a flash card.
+GATHER_S = 0.25
+RETRY_S = PRUNE_EVERY_S = 1.0
+MOST_REPORTS, MOST_JOBS = 100_000, 20_000
+_ROWS_AT_ONCE = 256
+_PATIENCE_S = 2.0
+
+# sensor, energy_j, rx_dbm, seq, sent_at, urgent, late; after lived_s and at.
+Row = tuple[Any, ...]
+Job = Callable[[sqlite3.Connection], object]
+
+
+class Store:
+    """`acknowledge` gets the receipts of stored reports, and `trouble` what is wrong, or None once it is over.
+
+    While the disk fails, work waits in memory, the oldest giving way, and receipts go back unstored: a broker
+    that got none would send no more reports, and the controller would be blind.
+    """
+
+    def __init__(
+        self,
+        folder: Folder,
+        retention: Retention,
+        lived_s: float = 0.0,
+        acknowledge: Callable[[list[Any]], None] = lambda receipts: None,
+        trouble: Callable[[str | None], None] = lambda problem: None,
+    ) -> None:
+        self.folder = folder
+        self.stored = self.lost = 0
+        self.problem: str | None = None
+        self._retention, self._acknowledge, self._trouble = retention, acknowledge, trouble
+        self._born_s = time.monotonic() - lived_s
+        self._reports: deque[tuple[Sequence[Row], Any]] = deque()
+        self._unstored: deque[Row] = deque(maxlen=MOST_REPORTS)
+        self._jobs: deque[Job] = deque(maxlen=MOST_JOBS)
+        self._unfinished: deque[Job] = deque(maxlen=MOST_JOBS)
+        self._facts: dict[str, Callable[[], object]] = {}
+        self._unsaved: dict[str, Callable[[], object]] = {"site": lambda: folder.site}
+        self._promises: deque[tuple[bool, Callable[[bool], None]]] = deque()
+        self._lock = threading.Lock()
+        self._wake, self._room = threading.Event(), threading.Event()
+        self._db: sqlite3.Connection | None = None
+        self._synchronous = ""
+        self._retry_at_s = self._prune_at_s = 0.0
+        self._closing = False
+        self._thread = threading.Thread(target=self._serve, name="state", daemon=True)
+        self._thread.start()
+
+    def stamp(self) -> tuple[int, float]:
+        """The first two columns of every row."""
+        return int(time.monotonic() - self._born_s), time.time()
+
+    def add_reports(self, rows: Sequence[Row], receipt: object = None) -> None:
+        """The rows of one message. When too many wait, this holds up its caller, and so the broker."""
+        if len(self._reports) >= MOST_REPORTS:
+            self._room.clear()
+            if not self._room.wait(_PATIENCE_S):
+                self.lost += len(rows)
+                return
+        self._reports.append((rows, receipt))
+        if receipt is not None and not self._wake.is_set():
+            self._wake.set()
+
+    def add(self, job: Job) -> None:
+        self._jobs.append(job)
+
+    def set_facts(self, **facts: Callable[[], object]) -> None:
+        """Only the newest value of each is written, and none gives way to other work."""
+        with self._lock:
+            self._facts |= facts
+
+    def make_durable(self, stopped: bool, then: Callable[[bool], None]) -> None:
+        """Set the latch and flush all work so far. `then` hears whether the latch, at least, is on the disk."""
+        self._promises.append((stopped, then))
+        self._wake.set()
+
+    def close(self) -> None:
+        self._closing = True
+        self._wake.set()
+        self._thread.join(10.0)
+
+    def _serve(self) -> None:
+        while not self._closing:
+            self._wake.wait(GATHER_S)
+            self._wake.clear()
+            self._turn()
+        self._retry_at_s = 0.0
+        self._turn()
+        self._disconnect()
+
+    def _turn(self) -> None:
+        promises, messages = _drain(self._promises), _drain(self._reports)
+        self._room.set()
+        latched = bool(promises) and self._latch(promises[-1][0])
+        rows = [row for rows, _ in messages for row in rows]
+        self.lost += max(len(self._unstored) + len(rows) - MOST_REPORTS, 0)
+        self._unstored += rows
+        self._unfinished += _drain(self._jobs)
+        with self._lock:
+            self._unsaved |= self._facts
+            self._facts = {}
+        if (self._unstored or self._unfinished or self._unsaved) and time.monotonic() >= self._retry_at_s:
+            self._attempt(flush=bool(promises))
+        if receipts := [receipt for _, receipt in messages if receipt is not None]:
+            self._acknowledge(receipts)
+        for stopped, then in promises:
+            then(not self.problem or (stopped and latched))
+
+    def _latch(self, stopped: bool) -> bool:
+        with suppress(OSError):
+            self.folder.latch(stopped)
+            return True
+        return False
+
+    def _attempt(self, flush: bool) -> None:
+        try:
+            self._db = db = self._db or open_for_writing(self.folder.database)
+            # Any commit survives the end of the process. A flushed one survives a power cut too.
+            if self._synchronous != (wanted := "FULL" if flush else "NORMAL"):
+                db.execute(f"PRAGMA synchronous = {wanted}")
+                self._synchronous = wanted
+            self._write(db)
+            if time.monotonic() >= self._prune_at_s:
+                self._prune_at_s = time.monotonic() + PRUNE_EVERY_S
+                prune(db, self._retention, self.stamp()[0])
+        except (sqlite3.Error, OSError) as error:
+            self._disconnect()
+            self._retry_at_s = time.monotonic() + RETRY_S
+            self._say(
+                f"Nothing can be stored in {self.folder.path}: {error}. Charging goes on. Free some space there."
+            )
+        else:
+            if self.problem:
+                log.info("The state is stored again. Reports lost so far: %d.", self.lost)
+            self._say(None)
+
+    def _write(self, db: sqlite3.Connection) -> None:
+        rows = list(self._unstored)
+        alone = len(rows) <= _ROWS_AT_ONCE and not (self._unfinished or self._unsaved)
+        if not alone:
+            db.execute("BEGIN")
+        # One statement for many rows: each call into SQLite must win the interpreter's lock back.
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            some = rows[start : start + _ROWS_AT_ONCE]
+            marks = ",".join(["(NULL,?,?,?,?,?,?,?,?,?)"] * len(some))
+            db.execute(f"INSERT INTO reports VALUES {marks}", list(chain.from_iterable(some)))
+        for job in self._unfinished:
+            try:
+                job(db)
+            except (TypeError, ValueError, OverflowError):  # One odd record must not end all storing.
+                log.exception("A record could not be stored.")
+        for name, value in self._unsaved.items():
+            db.execute("REPLACE INTO facts VALUES (?, ?)", (name, value()))
+        if not alone:
+            db.execute("COMMIT")
+        self.stored += len(rows)
+        for waiting in (self._unstored, self._unfinished, self._unsaved):
+            waiting.clear()
+
+    def _disconnect(self) -> None:
+        if self._db:
+            with suppress(sqlite3.Error):
+                self._db.close()
+        self._db, self._synchronous = None, ""
+
+    def _say(self, problem: str | None) -> None:
+        if problem != self.problem:
+            self.problem = problem
+            self._trouble(problem)
+
+
+def _drain(waiting: deque[Any]) -> list[Any]:
+    """Safe while another thread appends."""
+    return [waiting.popleft() for _ in range(len(waiting))]
