@@ -37,7 +37,7 @@ def daemon_for(
 ) -> Iterator[Daemon]:
     with ExitStack() as stack:
         if config.broker.url is None:
-            stack.enter_context(embedded_broker(config.broker.embedded_port))
+            stack.enter_context(embedded_broker(config.broker))
         if backend == "sim":
             emulator = Emulator(config.site, config.truth, config.broker, config.links, pace=pace, seed=seed)
             config = replace(config, links=stack.enter_context(emulator).links)

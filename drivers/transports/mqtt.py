@@ -13,6 +13,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from drivers.addresses import Broker
+from drivers.transports.access import secure, why_closed, why_refused, why_unreachable
 
 log = logging.getLogger(__name__)
 
@@ -59,12 +60,14 @@ class MqttConnection:
             clean_session=session is None,
             manual_ack=manual_ack,
         )
+        secure(client, broker)
+        self._broker, self._answered = broker, False
         client.reconnect_delay_set(1, 2)
         client.on_socket_open = _send_without_delay
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_disconnect = self._on_disconnect
-        client.on_connect_fail = lambda *_: self._lost("does not answer")
+        client.on_connect_fail = lambda *_: self._lost(why_unreachable(broker))
         if will:
             client.will_set(*will, qos=1, retain=True)
 
@@ -104,8 +107,9 @@ class MqttConnection:
     def _on_connect(
         self, client: Client, userdata: Any, flags: ConnectFlags, reason: ReasonCode, _: Any
     ) -> None:
+        self._answered = True
         if reason.is_failure:
-            self._lost(f"refuses the connection: {reason}")
+            self._lost(why_refused(self._broker, client, reason))
         elif self._filters:
             client.subscribe(self._filters)
         else:
@@ -127,6 +131,9 @@ class MqttConnection:
     ) -> None:
         if self.ready.is_set():
             self._lost("has gone away")
+        elif not self._answered:
+            self._lost(why_closed(self._broker, reason))
+        self._answered = False
 
     def _found(self) -> None:
         self.ready.set()
