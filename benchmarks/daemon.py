@@ -1,4 +1,4 @@
-"""The daemon with 10,000 sensors on Mosquitto: intake, the time that a stop takes, and memory. Prints Markdown tables."""
+"""The daemon with 10,000 sensors on Mosquitto: intake, the time that a stop takes, and memory."""
 
 import json
 import multiprocessing
@@ -270,7 +270,7 @@ def resident_mb() -> float:
 def year_mb(shared: Path) -> list[float]:
     """The core, the planner and the world in one process, in virtual time, after each month."""
     config = reference(shared, "greenhouse")
-    truth = replace(config.truth, report_every_s=YEAR_REPORT_S)
+    truth = replace(config.truth, report_s=YEAR_REPORT_S)
     simulation, sizes_mb = Simulation(replace(config, truth=truth), pace=YEAR_PACE), []
     for _ in range(12):
         simulation.run(365 * 86400 / 12)

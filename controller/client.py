@@ -24,7 +24,14 @@ def send_command(site: str, broker: Broker, command: Command, timeout_s: float) 
         for _, reply in documents:
             if reply.get("id") == caller_id:
                 return reply
-    raise JobError(f'No controller for "{site}" replied within {timeout_s:g} s. Is "wattrover run" running?')
+    later = (
+        "The stop may still act when one returns"
+        if command.do == "estop"
+        else "A command that reaches it late is not run"
+    )
+    raise JobError(
+        f'No controller for "{site}" replied within {timeout_s:g} s. Is "wattrover run" running? {later}.'
+    )
 
 
 def read_status(site: str, broker: Broker, timeout_s: float) -> Document:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import shlex
 from dataclasses import dataclass
 from typing import Any
@@ -41,6 +42,10 @@ _SYNONYMS = {
 }
 _NUMBERS = ("x", "y", "speed_mps", "antenna_deg")
 MOST_COMMAND_BYTES = 4096
+MOST_NESTING = 8
+_TOO_DEEP = f"The command is nested more than {MOST_NESTING} deep."
+# JSON may spell a letter as an escape.
+_ANY_VERB = re.compile("|".join([*USAGE, r"\\u"]).encode())
 
 CallerId = str | int | float | None
 
@@ -56,6 +61,10 @@ class Command:
     speed_mps: float | None = None
     antenna_deg: float = 0.0
     on: bool = False
+
+    @property
+    def stops(self) -> bool:
+        return self.do == "estop" or (self.do == "transmit" and not self.on)
 
     def __str__(self) -> str:
         values = [getattr(self, key.rstrip("?")) for key in _KEYS.get(self.do, ())]
@@ -73,6 +82,11 @@ class Request:
     source: str = ""
 
 
+def may_be_command(payload: bytes) -> bool:
+    """A glance that rules out most junk, for when there is too much of it to explain."""
+    return len(payload) <= MOST_COMMAND_BYTES and bool(_ANY_VERB.search(payload.lower()))
+
+
 def decode_request(payload: bytes) -> Request:
     caller_id = None
     try:
@@ -85,9 +99,13 @@ def decode_request(payload: bytes) -> Request:
         given = fields.pop("id", None)
         usable = isinstance(given, str | int) or (isinstance(given, float) and math.isfinite(given))
         caller_id = given if usable else None
-        return Request(_from_fields(fields.pop("do", None), fields), caller_id)
+        verb = _verb(fields.pop("do", None))
+        if verb != "estop" and _too_deep([given, *fields.values()]):
+            raise InputError(_TOO_DEEP)
+        return Request(_from_fields(verb, fields), caller_id)
     except InputError as error:
-        return Request(None, caller_id, str(error))
+        # The reason quotes the payload, and goes to a log and a terminal.
+        return Request(None, caller_id, "".join(c if c.isprintable() else "?" for c in str(error)))
 
 
 def encode_request(command: Command, caller_id: str) -> bytes:
@@ -106,20 +124,32 @@ def from_words(words: list[str]) -> Command:
 
 
 def _split(text: str) -> list[str]:
+    plain = text.split()
+    if not re.search(r"[\"'\\]", text) or plain[0].strip("\"'").lower() not in USAGE:
+        return plain  # shlex takes milliseconds over a long line of junk.
     try:
         return shlex.split(text)
     except ValueError:
-        return text.split()
+        return plain
 
 
 def _json_object(text: str) -> dict[str, Any]:
     try:
         fields = json.loads(text)
-    except (ValueError, RecursionError) as error:
+    except RecursionError as error:
+        raise InputError(_TOO_DEEP) from error
+    except ValueError as error:
         raise InputError(f"The command is not valid JSON: {error}.") from error
     if not isinstance(fields, dict):
         raise InputError('A JSON command is an object, such as {"do": "pause"}.')
     return fields
+
+
+def _too_deep(values: list[Any]) -> bool:
+    for _ in range(MOST_NESTING - 1):
+        nests = (value for value in values if isinstance(value, dict | list))
+        values = [inner for nest in nests for inner in (nest.values() if isinstance(nest, dict) else nest)]
+    return any(isinstance(value, dict | list) for value in values)
 
 
 def _verb(word: object) -> str:
@@ -131,8 +161,7 @@ def _verb(word: object) -> str:
     return word.lower()
 
 
-def _from_fields(word: object, given: dict[str, Any]) -> Command:
-    verb = _verb(word)
+def _from_fields(verb: str, given: dict[str, Any]) -> Command:
     if verb == "estop":
         # Nothing that comes with a stop may keep it from acting.
         return Command(verb)
@@ -161,7 +190,7 @@ def _value(key: str, value: object) -> str | float | bool:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f"{key} is {shown} but must be {'a number' if key in _NUMBERS else 'text'}.")
     if key not in _NUMBERS:
-        return str(value)
+        return str(value).encode(errors="replace").decode()  # JSON can hold half a character.
     try:
         if math.isfinite(number := float(value)):
             return number

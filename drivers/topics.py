@@ -19,6 +19,10 @@ class Topics:
         return self._topic("command/reply")
 
     @property
+    def marker(self) -> str:
+        return self._topic("command/marker")
+
+    @property
     def status(self) -> str:
         return self._topic("status")
 

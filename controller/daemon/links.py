@@ -1,5 +1,9 @@
 """Joins each robot to the port or the topics that its link names."""
 
+import logging
+import threading
+import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -12,7 +16,52 @@ from drivers.transports.mqtt import Message, MqttConnection
 from drivers.transports.serial_port import SerialPort
 from drivers.vda5050.messages import join, split
 
+log = logging.getLogger(__name__)
+
+MOST_WAITING_PIECES = 1000
+MOST_WAITING_BYTES = 1 << 20
+MOST_UP_MESSAGE_BYTES = 4096
+COMPLAINT_GAP_S = 60.0
+
 Writer = Callable[[bytes], object]
+
+
+class _Uplink:
+    """Bounds what one robot has in the inbox. The oldest goes first, and counts as lost on the way."""
+
+    def __init__(self, robot: str, inbox: Inbox, receive: Callable[[str, bytes], None]) -> None:
+        self._robot, self._inbox, self._receive = robot, inbox, receive
+        self._lock = threading.Lock()
+        self._pieces: deque[bytes] = deque()
+        self._bytes = 0
+        self._quiet_until = 0.0
+
+    def hear(self, data: bytes, most_bytes: int = MOST_WAITING_BYTES) -> None:
+        if len(data) > most_bytes:
+            self._complain(f"a message of {len(data)} bytes, where the most is {most_bytes}")
+            return
+        with self._lock:
+            if not self._pieces:
+                self._inbox.post(self._pass_on)
+            self._pieces.append(data)
+            self._bytes += len(data)
+            while len(self._pieces) > MOST_WAITING_PIECES or self._bytes > MOST_WAITING_BYTES:
+                self._bytes -= len(self._pieces.popleft())
+                self._complain("more than the controller can read")
+
+    def _pass_on(self) -> None:
+        """One piece at a time, so that commands and other robots get their turn in between."""
+        with self._lock:
+            data = self._pieces.popleft()
+            self._bytes -= len(data)
+            if self._pieces:
+                self._inbox.post(self._pass_on)
+        self._receive(self._robot, data)
+
+    def _complain(self, what: str) -> None:
+        if time.monotonic() >= self._quiet_until:
+            self._quiet_until = time.monotonic() + COMPLAINT_GAP_S
+            log.warning("The link of robot %s brings %s. That is dropped.", self._robot, what)
 
 
 def open_links(
@@ -24,31 +73,28 @@ def open_links(
 ) -> dict[str, Writer]:
     """A writer for each robot. `receive` runs on the loop, `trouble` on other threads."""
     connection = MqttConnection(config.broker)
-
-    def heard(robot: str, data: bytes) -> None:
-        inbox.post(partial(receive, robot, data))
-
-    def heard_message(robot: str, message: Message) -> None:
-        if not message.retained:
-            heard(robot, message.payload)
-
     topics = Topics(config.site.name)
     writers: dict[str, Writer] = {}
     for robot in (robot.id for robot in config.site.robots):
-        link = config.links.get(robot)
+        link, uplink = config.links.get(robot), _Uplink(robot, inbox, receive)
         if isinstance(link, SerialAddress):
-            port = SerialPort(link, partial(heard, robot), partial(trouble, f"port {robot}"))
+            port = SerialPort(link, uplink.hear, partial(trouble, f"port {robot}"))
             stack.callback(port.close)
             writers[robot] = port.write
         elif isinstance(link, VdaAddress):
-            writers[robot] = _open_vehicle(link, connection, partial(heard, robot))
+            writers[robot] = _open_vehicle(link, connection, uplink.hear)
         else:
-            connection.subscribe(topics.up(robot), partial(heard_message, robot))
+            connection.subscribe(topics.up(robot), partial(_heard_frames, uplink))
             writers[robot] = partial(connection.publish, topics.down(robot))
     connection.start()
     stack.callback(connection.close)
     connection.ready.wait(0.5)
     return writers
+
+
+def _heard_frames(uplink: _Uplink, message: Message) -> None:
+    if not message.retained:
+        uplink.hear(message.payload, MOST_UP_MESSAGE_BYTES)
 
 
 def _open_vehicle(link: VdaAddress, connection: MqttConnection, heard: Callable[[bytes], None]) -> Writer:

@@ -1,17 +1,21 @@
 """Planning in a process of its own, so that it can neither delay a stop nor take the daemon down."""
 
 import multiprocessing
+import os
 import queue
 import signal
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
 from controller.core.effects import StartPlanning
 from controller.core.events import PlanFinished
 from controller.planning_job import answer
+
+NICENESS = 10
 
 
 class PlanningWorker:
@@ -66,11 +70,23 @@ def _spawn() -> tuple[BaseProcess, Connection]:
     process = context.Process(target=_work, args=(far,), name="wattrover planner", daemon=True)
     process.start()
     far.close()
+    if hasattr(os, "setpriority") and process.pid:
+        # From here, so that the worker's imports give way to the daemon too.
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, process.pid, os.nice(0) + NICENESS)
     return process, near
+
+
+def _end_with_the_daemon() -> None:
+    """After `kill -9` nobody else would end a planner that hangs."""
+    if daemon := multiprocessing.parent_process():
+        daemon.join()
+        os._exit(1)
 
 
 def _work(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_the_daemon, daemon=True).start()
     try:
         while True:
             pipe.send(answer(pipe.recv()))

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.commands import Command, decode_request, encode_request
+from drivers.commands import Command, decode_request, encode_request, may_be_command
 
 
 @pytest.mark.parametrize(
@@ -17,11 +17,14 @@ from drivers.commands import Command, decode_request, encode_request
         ('{"do": "charge", "sensor": 17}', Command("charge", sensor="17")),
         ('{"do": "transmit", "robot": "r1", "on": true}', Command("transmit", robot="r1", on=True)),
         ("transmit r1 OFF", Command("transmit", robot="r1")),
+        ('{"do": "estop", "why": ' + "[" * 20 + "]" * 20 + "}", Command("estop")),
+        ('{"do": "\\u0065stop"}', Command("estop")),
         ("estop r1 now please", Command("estop")),
         ('{"do": "estop", "why": "smoke", "id": []}', Command("estop")),
     ],
 )
 def test_words_and_json_give_one_command(text, command):
+    assert may_be_command(text.encode())
     assert decode_request(text.encode()).command == command
     assert decode_request(encode_request(command, "a")).command == command
     assert decode_request(str(command).encode()).command == command
@@ -37,7 +40,9 @@ def test_words_and_json_give_one_command(text, command):
         ("transmit r1 maybe", "on or off"),
         ('{"do": "goto", "robot": "r1", "x": true, "y": 1}', "must be a number"),
         ('{"do": "dock", "robot": "r1", "fast": 1}', 'no key "fast"'),
-        ("[" * 3000, "not valid JSON"),
+        ("[" * 3000, "nested more than 8"),
+        ('{"do": "pause", "id": ' + "[" * 8 + "]" * 8 + "}", "nested more than 8"),
+        ('{"do": "a\\nb\\ud800"}', '"a?b?"'),
         ("x" * 5000, "the most is"),
     ],
 )
