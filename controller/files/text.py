@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 from pathlib import Path
 
 from planning.errors import InputError, suggestion
@@ -81,7 +82,9 @@ def _guess_code_page(path: Path, data: bytes) -> str:
 
     # Western text has an accent here and there. Detectors mistake a few of those for another alphabet.
     western = not any(min(data[i : i + 3]) > 127 for i in range(min(len(data) - 2, 100_000)))
-    best = None if western else from_bytes(data, cp_isolation=_CODE_PAGES).best()
+    # Among numbers and English headings, a few foreign names would count for too little.
+    foreign = (word for word in re.findall(rb"[\x40-\xff]+", data) if not word.isascii())
+    best = None if western else from_bytes(b" ".join(foreign), cp_isolation=_CODE_PAGES).best()
     encoding = best.encoding if best else "cp1252"
     if b"\0" not in data:
         log.warning(

@@ -88,6 +88,20 @@ class Layout:
                 self._refuse_near_miss(heading, found)
         return found
 
+    def with_units(self, headings: Sequence[str], cells: Sequence[str]) -> list[str] | None:
+        """The headings joined with `cells`, if those are a row of units that contradicts none of them."""
+        if any(re.search(r"\d", cell) for cell in cells):
+            return None
+        joined, fits = [], False
+        for heading, cell in zip(headings, cells, strict=True):
+            units = {unit for match in self._readings(0, heading) for unit in match.column.units}
+            unit, own = "".join(words(cell)), "".join(words(heading)[1:][-1:])
+            if unit and own in units and unit != own:
+                return None
+            fits |= unit in units
+            joined.append(f"{heading} ({unit})" if unit and units and unit != own else heading)
+        return joined if fits else None
+
     def _readings(self, index: int, heading: str) -> list[Match]:
         """Each way to read a heading as a column's name and then a unit."""
         parts = words(heading)

@@ -52,6 +52,8 @@ class Table:
 def read_table(path: Path, layout: Layout, encoding: str | None = None) -> Table:
     grid, (label, headings), body = _find_header(path, read_grids(path, encoding), layout)
     rows = _data_rows(path, grid, headings, body)
+    if len(rows) > 1 and (joined := layout.with_units(headings, rows[0][1])):
+        headings, rows = joined, rows[1:]
     columns = list(zip(*(cells for _, cells in rows), strict=True))
     with located(f"{path}, {label}"):
         matches = layout.match(headings, [next(filter(None, cells), "") for cells in columns])

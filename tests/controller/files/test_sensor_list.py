@@ -50,6 +50,8 @@ SPELLINGS = {
     "total": CLEAN + "Total,27.091,1198.25,12,7,0.0025\n",
     "units in headings": "MAC,X (cm),y_mm,Capacity [mJ],Battery %,Drain in mW\n"
     "Küche,150,-2000,4000,25,2\n007,2559.1,1200250,8000,75,0.5\n",
+    "a row of units": "id,x,y,capacity_j,Battery,drain\n,m,[cm],J,%,mW\n"
+    "Küche,1.5,-200,4,25,2\n007,25.591,120025,8,75,0.5\n",
     "units in cells": "Name,x,y,capacity,Battery,drain\nKüche,1.5 m,−2,4 J,25%,2 mW\n"
     '007,25.591,"1,200.25",8,75 %,500µW',
 }
@@ -104,6 +106,14 @@ def test_a_guessed_code_page_is_announced_and_can_be_named(read, caplog):
     assert "is not UTF-8" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Теплица север", "cp1251"), ("Θερμοκήπιο", "cp1253"), ("温室センサー", "cp932")]
+)
+def test_one_name_in_another_alphabet_shows_its_code_page(read, name, encoding):
+    data = f"id,x,y,z,energy_j\n{name},1,2,3,4\nA2,1,2,3,4\n".encode(encoding)
+    assert read(data, capacity_j=4).ids == (name, "A2")
+
+
 def test_degrees_are_projected_with_the_ellipsoid_s_radii_of_curvature(read):
     """GeoJSON and a table agree, and a thousandth of a degree has its textbook length."""
     points = {"a": (52.001, 13.0), "b": (52.0, 13.001)}
@@ -133,6 +143,10 @@ def test_a_site_may_straddle_the_180th_meridian():
     [
         ("id,x,y\na,NaN,0", 'row 2: x is "NaN", which is not a finite number'),
         ("id,x,y\na,0,1e999", "row 2: y is inf"),
+        ("id,x,y\na,-inf,0", 'row 2: x is "-inf", which is not a finite number'),
+        ("id,x,y,drain_w\n,,,mW\na,0,0,1", 'row 2: drain_w is "mW"'),
+        ("id,x,y\n,m,yd\na,0,0", r'"y \(yd\)" has no unit that is known'),
+        ("id,x,y\nm,,\na,0,0", "row 2: x is empty"),
         ("id,x,y\n\na,,1", "row 3: x is empty"),
         ("id,x,y,energy_j\na,0,0,-1", "row 2: energy_j is -1"),
         ("id,x,y,energy_j\na,0,0,120", "row 2: energy_j is 120 but capacity_j is 100.*percent"),

@@ -80,6 +80,10 @@ def test_every_table_reaches_the_config_in_any_encoding_and_letter_case(site_fil
         ('"friis"', '"fris"', 'Did you mean "friis"'),
         ("alpha = 0.002", "", "alpha is missing"),
         ("0.002", "nan", "alpha is NaN but must be a finite number"),
+        ("1e5", "inf", "battery_j is Infinity but must be a finite number"),
+        ("1e5", "-1", "battery_j is -1"),
+        ("[[robots]]", SITE[SITE.index("[[robots]]") :].replace("USB0", "USB1") + "[[robots]]", "r1"),
+        ('"lab"', f'"{"a" * 129}"', "from 1 to 128 characters"),
         ("0.002", "true", "alpha is true but must be a number"),
         ("0.002", "0,002", "line 8.*decimal point"),
         ("0.002", "-1", r"\[charger\]: alpha is -1 but must be"),
@@ -99,6 +103,16 @@ def test_every_table_reaches_the_config_in_any_encoding_and_letter_case(site_fil
 def test_a_wrong_site_is_refused_with_the_place_and_cause(site_file, old, new, message):
     with pytest.raises(InputError, match=rf"lab\.toml.*{message}"):
         load_config(site_file(SITE.replace(old, new)))
+
+
+@pytest.mark.parametrize(
+    ("more", "limit"),
+    [("#" * 5_000_000, "limit of 5 MB"), ("[[robots]]\n" * 1000, "from 1 to 1000 robots")],
+    ids=["size", "robots"],
+)
+def test_a_site_past_a_limit_is_refused(site_file, more, limit):
+    with pytest.raises(InputError, match=limit):
+        load_config(site_file(SITE + more))
 
 
 def test_another_list_takes_the_site_s_shared_values(site_file, tmp_path):
