@@ -121,10 +121,11 @@ class Estimator:
     def assume_flat(self, now_s: float, who: Indices) -> None:
         self._energy_j[who], self._at_s[who], self._disturbed[who] = 0.0, now_s, True
 
-    def catch_up(self, now_s: float, who: Indices, reported_j: Floats) -> None:
+    def catch_up(self, now_s: float, who: Indices, reported_j: Floats, age_s: Floats | None = None) -> None:
         """Take levels that have waited in a queue. They are the newest, but their times would distort the drain."""
+        at_s = now_s if age_s is None else now_s - age_s
         self._energy_j[who], self._disturbed[who] = reported_j, True
-        self._at_s[who] = self.heard_s[who] = self._known_s[who] = now_s
+        self._at_s[who] = self.heard_s[who] = self._known_s[who] = at_s
         self._rhythm.begin_again(now_s, who)
 
     def snapshot(self, now_s: float) -> dict[str, Floats]:

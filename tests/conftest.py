@@ -1,5 +1,6 @@
 from contextlib import ExitStack, closing
 from pathlib import Path
+from uuid import uuid4
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -19,6 +20,12 @@ def shared():
     if not (folder / "referee.py").exists():
         pytest.skip("the reference folder ../shared is not here")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def own_state_home(tmp_path_factory, monkeypatch):
+    """No daemon finds the state of another test, or leaves any in the user's home."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.getbasetemp() / f"state-{uuid4().hex}"))
 
 
 @pytest.fixture

@@ -5,7 +5,19 @@ import sys
 
 import typer
 
-from controller.cli import calibrate, compare, doctor, gateway, init, plan, remote, serve, simulate, size
+from controller.cli import (
+    calibrate,
+    compare,
+    doctor,
+    gateway,
+    history,
+    init,
+    plan,
+    remote,
+    serve,
+    simulate,
+    size,
+)
 from planning.errors import InputError, JobError
 
 app = typer.Typer(
@@ -28,6 +40,8 @@ app.command()(gateway.gateway)
 # A negative coordinate looks like an option.
 app.command(context_settings={"ignore_unknown_options": True})(remote.send)
 app.command()(remote.status)
+app.command()(history.export)
+app.command()(history.replay)
 app.command()(compare.compare)
 
 

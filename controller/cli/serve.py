@@ -5,6 +5,7 @@ import sys
 import time
 from dataclasses import replace
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,6 +22,13 @@ from controller.cli.options import (
 
 log = logging.getLogger(__name__)
 
+StateOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--state-dir", metavar="D", help="The state folder. By default ~/.local/state/wattrover/NAME/BACKEND."
+    ),
+]
+
 
 class Backend(StrEnum):
     HARDWARE = "hardware"
@@ -35,6 +43,7 @@ def run(
     broker: BrokerOption = None,
     speed: SpeedOption = 1.0,
     manual: Annotated[bool, typer.Option("--manual", help="Start with automatic dispatch paused.")] = False,
+    state_dir: StateOption = None,
     planner: PlannerOption = None,
     policy: PolicyOption = None,
     seed: SeedOption = 0,
@@ -52,7 +61,12 @@ def run(
     with (
         stop_signals() as stopping,
         daemon_for(
-            config, backend=backend.value, pace=check_speed(speed), manual=manual, seed=seed
+            config,
+            backend=backend.value,
+            pace=check_speed(speed),
+            manual=manual,
+            seed=seed,
+            state_dir=state_dir,
         ) as daemon,
     ):
         if view:
@@ -107,6 +121,8 @@ def demo(
 
     Example: wattrover demo --speed 500
     """
+    from tempfile import TemporaryDirectory
+
     from controller.daemon.launch import daemon_for, stop_signals
     from controller.example import SITE_FILE
     from controller.terminal.live import live_view
@@ -123,7 +139,8 @@ def demo(
     hint = f"Try: wattrover send {SITE_FILE} estop --broker mqtt://127.0.0.1:{config.broker.embedded_port}"
     with (
         stop_signals() as stopping,
-        daemon_for(config, backend="sim", pace=check_speed(speed)) as daemon,
+        TemporaryDirectory(prefix="wattrover-demo-") as state_dir,
+        daemon_for(config, backend="sim", pace=check_speed(speed), state_dir=Path(state_dir)) as daemon,
         live_view(daemon, f"{hint}\nCtrl-C stops the robot and exits.") as watch,
     ):
         daemon.run(lambda: stopping() or (seconds is not None and daemon.now_s >= seconds * speed), watch)

@@ -8,7 +8,7 @@ from controller.core.alerts import Alerts, some
 from controller.core.desk import Desk, Mode
 from controller.core.dispatch import Dispatcher
 from controller.core.effects import Effect, Reply
-from controller.core.events import Event, PlanFinished, Reports, Shutdown
+from controller.core.events import Event, PlanFinished, Reports, Shutdown, Trouble
 from controller.core.fleet import Fleet
 from controller.core.manual import Manual
 from controller.core.memory import Controls, Memory
@@ -106,6 +106,8 @@ class Core:
                 self._effects.append(self._answer(event, now_s))
             case PlanFinished():
                 self._dispatcher.hear_plan(event, now_s)
+            case Trouble(key, problem):
+                self.alerts.set(key, problem)
             case Shutdown():
                 self._closing = True
                 for member in self.fleet:

@@ -39,4 +39,12 @@ class Shutdown:
     """Stop every robot, and start nothing more."""
 
 
-Event = Reports | Request | PlanFinished | Shutdown | LinkEvent
+@dataclass(frozen=True)
+class Trouble:
+    """Something around the core is wrong, such as a port or the disk; or with no `problem`, right again."""
+
+    key: str
+    problem: str | None
+
+
+Event = Reports | Request | PlanFinished | Shutdown | Trouble | LinkEvent

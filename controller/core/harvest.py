@@ -105,7 +105,7 @@ class Harvest:
         return self.barren_until_s > now_s
 
     def set_aside_the_feeble(self, now_s: float) -> None:
-        """A sensor far weaker than the rest, which barely outpaces its own drain, would take a robot from all others."""
+        """A sensor far weaker than the rest, which barely outpaces its drain, would take a robot from all others."""
         who = np.flatnonzero((self.site.sensors.gain < 0.5) & ~self.barren(now_s))
         if len(who):
             best_w = self.best_w(who)

@@ -47,7 +47,7 @@ class Network:
     def take(self, reports: Reports, now_s: float) -> None:
         if reports.backlog:
             self.harvest.lose_track(reports.who)
-            self.estimator.catch_up(now_s, reports.who, reports.energy_j)
+            self.estimator.catch_up(now_s, reports.who, reports.energy_j, reports.age_s)
         else:
             if self.settings.closed_loop:
                 fresh = slice(None) if reports.age_s is None else reports.age_s <= FRESH_S

@@ -8,7 +8,7 @@ from typing import Any
 from controller.core.effects import Reply
 from controller.core.status import Status
 from drivers.topics import Topics
-from drivers.transports.mqtt import MqttConnection
+from drivers.transports.mqtt import Message, MqttConnection
 
 # With no controller, nothing is dispatched.
 LAST_WILL = json.dumps({"online": False, "mode": "manual"}).encode()
@@ -33,6 +33,7 @@ class Board:
         self._topics = topics
         self._backend = backend
         self._shown: dict[str, dict[str, Any]] = {}
+        mqtt.subscribe(topics.status, self._hear_status)
 
     def forget(self) -> None:
         """A broker that has been away may have lost what it retained, or published the last will."""
@@ -50,6 +51,11 @@ class Board:
         if receipt := self._mqtt.publish(self._topics.status, farewell, qos=1, retain=True):
             with suppress(RuntimeError):
                 receipt.wait_for_publish(1.0)
+
+    def _hear_status(self, message: Message) -> None:
+        """The will of a controller that lost its power comes late, perhaps after the next has started."""
+        if message.payload.startswith(b'{"online": false'):
+            self.forget()
 
     def _post(self, topic: str, document: dict[str, Any]) -> None:
         if document != self._shown.get(topic) and self._mqtt.publish(

@@ -152,7 +152,8 @@ class Commands:
         if reply := self._admit(request, time.monotonic(), reply_callback):
             reply_callback(reply)
 
-    def answer(self, reply: Reply) -> None:
+    def answer(self, reply: Reply) -> Callable[[Reply], None]:
+        """Returns what sends the reply, which may first have to wait until its command is stored."""
         request = reply.request
         if reply.ok and request.id is not None:
             with self._lock:
@@ -162,8 +163,8 @@ class Commands:
         if reply.ok and request.command == Command("reset"):
             # A retained stop would otherwise come back at each reconnection.
             self.connection.publish(self._topics.command, b"", qos=1, retain=True)
-        if self._reply_callback:
-            self._reply_callback(reply_document(reply))
+        callback = self._reply_callback
+        return lambda final: callback(reply_document(final)) if callback else None
 
     def _changed(self, problem: str | None) -> None:
         self._markers.restart()

@@ -25,7 +25,7 @@ COMPLAINT_GAP_S = 5.0
 # After so many messages and never a level, a source's path is likely to be wrong.
 LEVELLESS_MESSAGES = 20
 MOST_STRANGERS = 100
-MOST_TOPICS = 200_000
+MOST_TOPICS = MOST_WAITING = 200_000
 
 
 class Heard(NamedTuple):
@@ -67,7 +67,8 @@ class Intake:
         self._sources = [(s, s.pattern(), _devices(s, sensors.ids)) for s in config.sources]
         self._capacity_j = sensors.capacity_j.tolist()
         self._cell, self._pace, self._clock = config.cell, pace, clock
-        self._waiting: deque[Heard] = deque()
+        self._waiting: deque[Heard] = deque(maxlen=MOST_WAITING)
+        self._backlog: deque[Heard] = deque(maxlen=MOST_WAITING)
         self._quiet_until = -math.inf
 
     def read(self, message: Message) -> list[Heard]:
@@ -96,21 +97,25 @@ class Intake:
             self._complain(message.topic, faults[0])
         return news
 
-    def hear(self, message: Message) -> None:
+    def hear(self, message: Message, backlog: bool = False) -> list[Heard]:
         try:
-            self._waiting.extend(self.read(message))
+            news = self.read(message)
         except InputError as error:
             self._complain(message.topic, error)
+            return []
+        (self._backlog if backlog else self._waiting).extend(news)
+        return news
 
     def take(self) -> Reports | None:
-        """The newest level of each sensor that has sent any since the last call."""
-        if not self._waiting:
+        """The newest level of each sensor that has sent any since the last call. Any backlog comes first."""
+        waiting = self._backlog or self._waiting
+        if not waiting:
             return None
         levels: dict[int, float] = {}
         ages: dict[int, float] = {}
         alive, urgent = set(), []
-        for _ in range(len(self._waiting)):
-            i, report, age_s = self._waiting.popleft()
+        for _ in range(len(waiting)):
+            i, report, age_s = waiting.popleft()
             if report.urgent and age_s < math.inf:
                 urgent.append(i)
             if report.energy_j is None:
@@ -123,6 +128,7 @@ class Intake:
             tuple(urgent),
             np.fromiter(ages.values(), float) * self._pace if any(ages.values()) else None,
             np.fromiter(alive - levels.keys(), np.intp),
+            backlog=waiting is self._backlog,
         )
 
     def _decode(self, stream: _Stream, message: Message) -> Report | None:

@@ -3,11 +3,14 @@
 import logging
 import signal
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 from controller.config import Config
 from controller.daemon.loop import Daemon
+from controller.daemon.presence import Presence
+from controller.state.folder import Folder
 from drivers.transports.embedded_broker import embedded_broker
 from sim_backend.emulator import Emulator
 
@@ -33,11 +36,21 @@ def stop_signals() -> Iterator[Callable[[], bool]]:
 
 @contextmanager
 def daemon_for(
-    config: Config, *, backend: str, pace: float, manual: bool = False, seed: int = 0
+    config: Config,
+    *,
+    backend: str,
+    pace: float,
+    manual: bool = False,
+    seed: int = 0,
+    state_dir: Path | None = None,
 ) -> Iterator[Daemon]:
     with ExitStack() as stack:
+        folder = Folder.of(config.site.name, backend, state_dir)
+        stack.enter_context(folder.locked())
         if config.broker.url is None:
             stack.enter_context(embedded_broker(config.broker))
+        presence = stack.enter_context(closing(Presence(config)))
+        presence.claim()
         if backend == "sim":
             emulator = Emulator(config.site, config.truth, config.broker, config.links, pace=pace, seed=seed)
             config = replace(config, links=stack.enter_context(emulator).links)
@@ -45,4 +58,6 @@ def daemon_for(
             log.warning("--speed %g is right only for emulated devices that run at the same speed.", pace)
         kind = f"simulated devices at {pace:g}× speed" if backend == "sim" else "hardware"
         log.info('Serving "%s" on %s. Ctrl-C stops the robots and exits.', config.site.name, kind)
-        yield Daemon(config, backend=backend, pace=pace, manual=manual, seed=seed)
+        yield Daemon(
+            config, backend=backend, pace=pace, manual=manual, seed=seed, folder=folder, presence=presence
+        )

@@ -13,16 +13,20 @@ from functools import partial
 
 from controller.config import Config
 from controller.core.effects import Notice, Reply, StartPlanning
-from controller.core.events import Shutdown
+from controller.core.events import Shutdown, Trouble
 from controller.core.status import Status
 from controller.daemon.board import Board
+from controller.daemon.collector import Collector
 from controller.daemon.commands import Commands, Inbox
 from controller.daemon.intake import Intake
+from controller.daemon.keeper import Keeper
 from controller.daemon.links import Writer, open_links
+from controller.daemon.presence import Presence
 from controller.daemon.worker import PlanningWorker
+from controller.state.folder import Folder
 from controller.station import Outward, Station
+from drivers.commands import Command, Request
 from drivers.topics import Topics
-from drivers.transports.mqtt import MqttConnection
 
 log = logging.getLogger(__name__)
 
@@ -32,9 +36,20 @@ STOP_CONFIRMATION_S = 2.0
 
 
 class Daemon:
+    """With no `folder`, nothing is stored. Other threads may give it to `controller.state.history`."""
+
     def __init__(
-        self, config: Config, *, backend: str, pace: float = 1.0, manual: bool = False, seed: int = 0
+        self,
+        config: Config,
+        *,
+        backend: str,
+        pace: float = 1.0,
+        manual: bool = False,
+        seed: int = 0,
+        folder: Folder | None = None,
+        presence: Presence | None = None,
     ) -> None:
+        self.folder = folder
         self.config = config
         self.backend = backend
         self.station = Station(
@@ -48,7 +63,10 @@ class Daemon:
             rehearsal=backend == "sim",
         )
         self.intake = Intake(config, pace)
-        self._pace = pace
+        self._pace, self._seed = pace, seed
+        self._presence = presence
+        self._rival: str | None = None
+        self._keeper: Keeper | None = None
         self._topics = Topics(config.site.name)
         self._inbox = Inbox()
         self.commands = Commands(
@@ -58,9 +76,10 @@ class Daemon:
             partial(self._trouble, "broker"),
         )
         self._writers: dict[str, Writer] = {}
-        # Reports have a connection of their own, so that a flood of them is never ahead of a stop.
         self._control = self.commands.connection
-        self._reports = MqttConnection(config.broker)
+        # A simulated world ends with its daemon, so there is nothing for the broker to keep.
+        lasting = folder is not None and backend != "sim"
+        self._collector = Collector(config, self.intake, lasting=lasting, storing=folder is not None)
         self._board = Board(self._control, self._topics, backend)
         self._started = time.monotonic()
         self._show_at = self._take_reports_at = -math.inf
@@ -84,17 +103,29 @@ class Daemon:
                 self._stop_robots()
 
     def _open(self, stack: ExitStack) -> None:
+        # The last acknowledgements and replies must be sent before their connections close.
+        stack.callback(self._collector.connection.close)
+        stack.callback(self._control.close)
+        if self.folder:
+            self._keeper = keeper = Keeper(
+                self.config,
+                self.folder,
+                self.station,
+                self._collector,
+                self._inbox.post,
+                partial(self._trouble, "state"),
+                seed=self._seed,
+                pace=self._pace,
+            )
+            stack.callback(lambda: keeper.close(self.now_s))
         self._worker = PlanningWorker(
             lambda finished: self._inbox.post(lambda: self.station.handle(finished, self.now_s)),
             self.config.control.planning_timeout_s,
         )
         stack.callback(self._worker.close)
         self._writers = open_links(self.config, stack, self._inbox, self._receive, self._trouble)
-        for topic_filter in self.intake.subscriptions:
-            self._reports.subscribe(topic_filter, self.intake.hear, qos=1)
-        for connection in (self._reports, self._control):
+        for connection in (self._collector.connection, self._control):
             connection.start()
-            stack.callback(connection.close)
             connection.ready.wait(0.5)
 
     def _turn(self) -> None:
@@ -104,6 +135,20 @@ class Daemon:
             self._take_reports_at = time.monotonic() + TURN_S
             self.station.handle(reports, self.now_s)
         self.station.tick(self.now_s)
+        if self._keeper:
+            self._keeper.keep_up(self.now_s)
+        if self._presence:
+            self._mind_rival(self._presence.rival())
+
+    def _mind_rival(self, host: str | None) -> None:
+        """Two that started while the broker was away would both command the robots."""
+        if host != self._rival:
+            self._rival = host
+            self._trouble(
+                "rival", host and f"Another controller serves this site, on {host}. End one of the two."
+            )
+        if host and self.station.core.mode != "estop":
+            self.station.handle(Request(Command("estop"), source="second controller"), self.now_s)
 
     def _show(self) -> Status:
         self._show_at = time.monotonic() + SHOW_EVERY_S
@@ -136,7 +181,11 @@ class Daemon:
                 # The status goes first, so that whoever reads it after the reply sees the change.
                 if ok:
                     self._show()
-                self.commands.answer(effect)
+                send = self.commands.answer(effect)
+                if self._keeper:
+                    self._keeper.reply(effect, send)
+                else:
+                    send(effect)
                 log.info(
                     "Command %r %s: %s", str(request.command or ""), "accepted" if ok else "refused", text
                 )
@@ -150,7 +199,7 @@ class Daemon:
 
     def _trouble(self, key: str, problem: str | None) -> None:
         def handle() -> None:
-            self.station.core.alerts.set(key, problem)
+            self.station.handle(Trouble(key, problem), self.now_s)
             self._board.forget()
 
         self._inbox.post(handle)

@@ -26,7 +26,7 @@ class Desk:
 
     def _act(self, effect):
         if isinstance(effect, Reply):
-            self.commands.answer(effect)
+            self.commands.answer(effect)(effect)
 
     def submit(self, *texts, source="web"):
         replies = []

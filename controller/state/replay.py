@@ -1,0 +1,136 @@
+"""Run recorded events through a new control core, and compare what it does with what was done."""
+
+import json
+import math
+import sqlite3
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from controller.config import Config
+from controller.core.core import Core
+from controller.core.effects import Effect, StartPlanning
+from controller.core.events import Event, PlanFinished
+from controller.state.codec import decode, decode_controls, decode_memory, describe
+from controller.state.folder import Folder
+from controller.state.history import iso, paged
+from controller.state.schema import reading
+from drivers.robot import Telemetry
+from planning.errors import InputError
+
+
+@dataclass
+class Verdict:
+    """On one run of the daemon. Unless it is replayed `from_start`, the policy lacks what it had in mind."""
+
+    from_start: bool
+    events: int = 0
+    actions: int = 0
+    difference: str = ""
+    cut_short: str = ""
+
+
+def replay(
+    config: Config,
+    folder: Folder,
+    show: Callable[[str], None],
+    since: float = -math.inf,
+    until: float = math.inf,
+) -> Iterator[Verdict]:
+    """A verdict for each run that has events between these dates. `show` gets what the core does there."""
+    with reading(folder.database) as db:
+        folder.check_site(db)
+        runs = "SELECT run, min(id), min(number) FROM events GROUP BY run HAVING max(at >= ? AND at <= ?) ORDER BY 2"
+        for run, first_id, first_number in db.execute(runs, (since, until)).fetchall():
+            if snapshot := _best_snapshot(db, run, first_number, since, until):
+                at, number, setting, memory = snapshot
+                again = _Again(config, decode(setting), memory, from_start=not number)
+                show(
+                    f"{iso(max(at, since))}  replaying from {'a snapshot' if number else 'a start'} at {iso(at)}"
+                )
+                rows = paged(db, "events", "run, number, at, now_s, event, effects", first_id - 1)
+                yield _compare(again, rows, run, number, show, since, until)
+
+
+def _best_snapshot(db: sqlite3.Connection, run: int, first_number: int, since: float, until: float) -> Any:
+    """The run's start if all since is kept, which is exact. Else the last before `since`, or the first after."""
+    return db.execute(
+        """SELECT at, number, setting, memory FROM snapshots WHERE run = :run AND number >= :first - 1 AND at <= :until
+        ORDER BY number > 0, at > :since, CASE WHEN at > :since THEN id ELSE -id END LIMIT 1""",
+        {"run": run, "first": first_number, "since": since, "until": until},
+    ).fetchone()
+
+
+def _compare(
+    again: "_Again",
+    rows: Iterator[list[Any]],
+    run: int,
+    last: int,
+    show: Callable[[str], None],
+    since: float,
+    until: float,
+) -> Verdict:
+    verdict, start = Verdict(again.from_start), last
+    for its_run, number, at, now_s, event, effects in rows:
+        if its_run != run or at > until:
+            break
+        if number <= start:
+            continue
+        if number != last + 1:
+            verdict.cut_short = (
+                f"The record has a gap before {iso(at)}, so the replay of this run ends there."
+            )
+            break
+        last = number
+        done = [text for effect in again.feed(event and decode(event), now_s) if (text := describe(effect))]
+        if at >= since:
+            verdict.events += 1
+            verdict.actions += len(_actions(done))
+            for text in done:
+                show(f"{iso(at)}  {text}")
+        if (now := _actions(done)) != (then := _actions(json.loads(effects or "[]"))):
+            verdict.difference = (
+                f"At {iso(at)} the record has: {'; '.join(then) or 'nothing'}\n"
+                f"but the replay has: {'; '.join(now) or 'nothing'}"
+            )
+            break  # The robots' recorded answers belong to other steps from here on.
+    return verdict
+
+
+def _actions(texts: list[str]) -> list[str]:
+    return [text for text in texts if not text.startswith(("info: ", "warning: "))]
+
+
+class _Again:
+    """A core as a snapshot has it. It counts its steps and plans from 1, wherever the recorded one had got to."""
+
+    def __init__(
+        self, config: Config, setting: dict[str, Any], memory: bytes | None, from_start: bool
+    ) -> None:
+        site, now_s = config.site, setting["now_s"]
+        if (setting["sensors"], setting["robots"]) != (
+            site.sensors.ids,
+            tuple(robot.id for robot in site.robots),
+        ):
+            raise InputError(
+                "The record is of other sensors or robots than the site file lists."
+                " Give the site file of that time, or a later --since."
+            )
+        control = config.using(planner=setting["planner"], policy=setting["policy"]).control
+        self.from_start = from_start
+        self._core = Core(site, control, seed=setting["seed"], pace=setting["pace"])
+        controls = decode_controls(setting["controls"])
+        self._core.restore(controls, decode_memory(memory) if memory else None, now_s, setting["away_s"])
+        self._step_numbers: dict[str, int] = dict(setting["step_numbers"])
+        self._ticket = 0
+        for event in setting["links"]:
+            self.feed(event, now_s)
+
+    def feed(self, event: Event | None, now_s: float) -> list[Effect]:
+        if isinstance(event, Telemetry):
+            event = replace(event, done=max(event.done - self._step_numbers.get(event.robot, 0), 0))
+        elif isinstance(event, PlanFinished) and not self.from_start:
+            event = replace(event, ticket=self._ticket)
+        effects = self._core.tick(now_s) if event is None else self._core.handle(event, now_s)
+        self._ticket = max([self._ticket, *(e.ticket for e in effects if isinstance(e, StartPlanning))])
+        return effects
