@@ -10,6 +10,7 @@ from contextlib import closing, suppress
 from controller.client import Document, read_status
 from controller.config import Config
 from controller.doctor.findings import Finding
+from drivers.addresses import VdaAddress
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection
 from planning.errors import JobError
@@ -63,8 +64,11 @@ def running_controller(config: Config) -> Document | None:
 def hears_heartbeats(config: Config) -> bool:
     """Whether something commands the robots on MQTT. A controller's status can be lost or overwritten."""
     heard = threading.Event()
+    vehicles = [link for link in config.links.values() if isinstance(link, VdaAddress)]
+    topics = [link.topic(name) for link in vehicles for name in ("order", "instantActions")]
     with closing(MqttConnection(config.broker)) as mqtt:
-        mqtt.subscribe(Topics(config.site.name).down("+"), lambda m: None if m.retained else heard.set())
+        for topic in (Topics(config.site.name).down("+"), *topics):
+            mqtt.subscribe(topic, lambda m: None if m.retained else heard.set())
         mqtt.start()
         mqtt.ready.wait(ANSWER_S)
         return heard.wait(1.5 * config.control.heartbeat_s)

@@ -22,7 +22,7 @@ def examine(config: Config, *, wait_s: float, move: bool, stopping: Callable[[],
     yield from check_site(config.site)
     with ExitStack() as stack:
         if config.broker.url is None:
-            stack.enter_context(embedded_broker(config.broker.embedded_port))
+            stack.enter_context(embedded_broker(config.broker))
         yield (broker := check_broker(config))
         if broker.verdict == "FAIL":
             yield from _check_links(config, [], stopping, broker_works=False)
@@ -60,11 +60,6 @@ def _check_links(
     reachable = []
     for robot in config.site.robots:
         link = config.links.get(robot.id, MqttAddress())
-        if not isinstance(link, SerialAddress | MqttAddress):
-            yield Finding(
-                "skip", f"robot {robot.id}", 'Start "wattrover run SITE --manual" to have it checked.'
-            )
-            continue
         if isinstance(link, SerialAddress):
             yield from (found := list(check_port(robot.id, link)))
             usable, need = _passed(found), "its port"

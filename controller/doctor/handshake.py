@@ -1,7 +1,6 @@
 """Greet each robot and read its state. There is no control core here, so nothing can send it a step."""
 
 import math
-import queue
 import secrets
 import time
 from collections.abc import Callable
@@ -9,13 +8,16 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 
 from controller.config import Config
+from controller.daemon.commands import Inbox
 from controller.daemon.links import open_links
+from drivers.addresses import VdaAddress
 from drivers.protocol.host import HostSession
 from drivers.robot import Capabilities, Connected, LinkEvent, Telemetry, Timing
-from drivers.transports.mqtt import MqttConnection
+from drivers.vda5050.onlooker import Onlooker
 
 # Long enough for an Arduino's boot loader.
 PATIENCE_S = 4.0
+TURN_S = 0.01
 MOST_KEPT_BYTES = 4096
 
 
@@ -43,24 +45,26 @@ class Handshake:
 def shake_hands(config: Config, stopping: Callable[[], bool]) -> dict[str, Handshake]:
     site, timing = config.site, Timing(config.control.heartbeat_s, config.control.watchdog_s)
     shakes = {robot.id: Handshake() for robot in site.robots}
-    sessions = {r.id: HostSession(r, site.sensors.index, timing, secrets.randbits(16)) for r in site.robots}
-    inbox: queue.SimpleQueue[tuple[str, bytes]] = queue.SimpleQueue()
+    sessions: dict[str, Onlooker | HostSession] = {
+        robot.id: Onlooker(robot, link, timing, secrets.randbits(16))
+        if isinstance(link := config.links.get(robot.id), VdaAddress)
+        else HostSession(robot, site.sensors.index, timing, secrets.randbits(16))
+        for robot in site.robots
+    }
+    inbox = Inbox()
+
+    def receive(robot: str, data: bytes) -> None:
+        now_s = time.monotonic() - started
+        shakes[robot].received = (shakes[robot].received + data)[-MOST_KEPT_BYTES:]
+        shakes[robot].note(sessions[robot].receive(data, now_s), now_s)
 
     def trouble(key: str, problem: str | None) -> None:
         shakes[key.removeprefix("port ")].problem = problem
 
     with ExitStack() as stack:
-        mqtt = MqttConnection(config.broker)
-        writers = open_links(config, mqtt, stack, lambda robot, data: inbox.put((robot, data)), trouble)
-        mqtt.start()
-        stack.callback(mqtt.close)
-        mqtt.ready.wait(0.5)
+        writers = open_links(config, stack, inbox, receive, trouble)
         started = time.monotonic()
         while (now_s := time.monotonic() - started) < PATIENCE_S + 2 * timing.heartbeat_s and not stopping():
-            while not inbox.empty():
-                robot, data = inbox.get()
-                shakes[robot].received = (shakes[robot].received + data)[-MOST_KEPT_BYTES:]
-                shakes[robot].note(sessions[robot].receive(data, now_s), now_s)
             if all(shake.telemetry for shake in shakes.values()):
                 break
             for robot, session in sessions.items():
@@ -68,5 +72,5 @@ def shake_hands(config: Config, stopping: Callable[[], bool]) -> dict[str, Hands
                 shakes[robot].note(events, now_s)
                 for message in messages:
                     writers[robot](message)
-            time.sleep(0.01)
+            inbox.serve(TURN_S, TURN_S)
     return shakes

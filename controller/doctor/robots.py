@@ -7,7 +7,7 @@ from controller.config import Config
 from controller.core.agent import AT_DOCK_M
 from controller.doctor.findings import Finding
 from controller.doctor.handshake import Handshake
-from drivers.addresses import MqttAddress, SerialAddress
+from drivers.addresses import MqttAddress, SerialAddress, VdaAddress
 from drivers.protocol.frames import MOST_UP_BYTES, VERSION, FrameReader
 from drivers.robot import Capabilities, Telemetry
 from drivers.topics import Topics
@@ -16,6 +16,7 @@ from planning.site import Robot, Site
 LOW_SHARE = 0.2
 # A robot that is awake answers the first greeting, or the second.
 REBOOT_S = 0.8
+_EMBEDDED = " The embedded broker listens on this computer only, so name another under [broker]."
 
 
 def check_robot(config: Config, robot: Robot, shake: Handshake) -> Iterator[Finding]:
@@ -23,8 +24,8 @@ def check_robot(config: Config, robot: Robot, shake: Handshake) -> Iterator[Find
     if not (shake.capabilities and shake.telemetry):
         yield Finding("FAIL", subject, *_no_answer(config, robot, shake))
         return
-    version = f" in protocol version {VERSION}" * isinstance(link, SerialAddress | MqttAddress)
-    yield Finding("ok", subject, f"It answers{version}.")
+    how = "with a VDA 5050 state" if isinstance(link, VdaAddress) else f"in protocol version {VERSION}"
+    yield Finding("ok", subject, f"It answers {how}.")
     if isinstance(link, SerialAddress) and shake.answered_s > max(REBOOT_S, 1.5 * config.control.heartbeat_s):
         yield Finding(
             "warn",
@@ -50,13 +51,13 @@ def _no_answer(config: Config, robot: Robot, shake: Handshake) -> tuple[str, str
     link, noise = config.links.get(robot.id, MqttAddress()), shake.received
     if shake.problem:
         return shake.problem, "Close any program that uses the port, and check the cable and the baud rate."
+    if isinstance(link, VdaAddress):
+        return _no_vehicle(config, link, shake.refusal)
     if shake.refusal:
         return (
             f"The handshake failed: {shake.refusal}.",
             "Update its firmware or settings to match this release.",
         )
-    if not isinstance(link, SerialAddress | MqttAddress):
-        return "It sends no state.", "Check that it is online at this broker, under the names in its link."
     if frames := FrameReader(MOST_UP_BYTES).feed(noise):
         if all(frame.verb == "hello" for frame in frames):
             return "The link echoes what is sent.", "Turn echo off, and check that TX is not joined to RX."
@@ -67,7 +68,7 @@ def _no_answer(config: Config, robot: Robot, shake: Handshake) -> tuple[str, str
             f"Switch it on, and have it read {topics.down(robot.id)} and write {topics.up(robot.id)} here."
         )
         if config.broker.url is None:
-            remedy += " The embedded broker listens on this computer only, so name another under [broker]."
+            remedy += _EMBEDDED
         return "It does not answer.", remedy
     if not noise:
         return "It is silent.", f"Check its power, its firmware, that TX goes to RX, and baud={link.baud}."
@@ -76,6 +77,16 @@ def _no_answer(config: Config, robot: Robot, shake: Handshake) -> tuple[str, str
         return f"It sends garbage, which suggests that {link.baud} baud is wrong.", remedy
     text = f"It sends text, but no valid frame: {noise[:60].decode('ascii', 'replace')!r}."
     return text, "Check that this is the robot's port, and that it runs the robot firmware."
+
+
+def _no_vehicle(config: Config, link: VdaAddress, refusal: str) -> tuple[str, str]:
+    if refusal:
+        remedy = "Have it online, localised and in automatic mode, with no order, error or emergency stop."
+        return f"It cannot take an order: {refusal}.", remedy
+    remedy = f"Switch it on, and check the names and version in its link: it must write {link.topic('state')} here."
+    if config.broker.url is None:
+        remedy += _EMBEDDED
+    return "It sends no state.", remedy
 
 
 def _mismatches(robot: Robot, able: Capabilities) -> Iterator[tuple[str, str]]:

@@ -64,6 +64,10 @@ class Composer:
         listed = [{**action, "actionName": action["actionType"]} for action in listed]
         return self.message("instantActions", {"actions": listed, "instantActions": listed})
 
+    def ask(self, kind: str) -> bytes:
+        """One instant action that holds nothing up."""
+        return self.instant(self.action(kind, "NONE"))
+
     def message(self, topic: str, body: Json) -> bytes:
         self._counts[topic] += 1
         header = {

@@ -34,6 +34,7 @@ class Order:
         self._end = start
         self._nodes = [composer.node(0, start, [])]
         self._edges: list[Json] = []
+        self._sequences: dict[str, int] = {}
 
     @property
     def body(self) -> Json:
@@ -51,8 +52,9 @@ class Order:
 
     def finished(self, state: State) -> int | None:
         """The last of the steps that `state` newly shows as done."""
-        number = None
-        while self.held and state.last_sequence >= self.held[0].sequence:
+        # The node goes by its id: until the first is reached, its sequence number is the last order's.
+        number, reached = None, self._sequences.get(state.last_node, 0)
+        while self.held and reached >= self.held[0].sequence:
             if any(state.actions.get(name) != "FINISHED" for name in self.held[0].action_ids):
                 break
             number = self.held.popleft().number
@@ -108,4 +110,5 @@ class Order:
         end = self._composer.node(start["sequenceId"] + 2, xy, at_end, theta)
         self._edges.append(self._composer.edge(start, end, speed_mps, on_edge))
         self._nodes.append(end)
+        self._sequences[end["nodeId"]] = end["sequenceId"]
         self._end = xy

@@ -1,25 +1,45 @@
 """The controller's end of a VDA 5050 link. Every connection begins with a halt, to void older orders."""
 
-import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from drivers.addresses import VdaAddress
 from drivers.robot import Capabilities, Connected, Disconnected, LinkEvent, Telemetry, Timing
-from drivers.vda5050.messages import Composer, split
+from drivers.vda5050.messages import Composer
 from drivers.vda5050.order import Order
-from drivers.vda5050.state import State, read_state
+from drivers.vda5050.state import ENDED, State, read_message
 from planning.plan import Step
 from planning.site import Robot
 
 ANSWER_S = 10.0
 RETRY_S = 1.0
+MOST_KEPT_RESULTS = 20
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Halt:
-    cancel_id: str
+    """A vehicle may show each result only briefly, so `seen` gathers them."""
+
     rf_off_id: str
+    pause_id: str
+    cancel_id: str
+    seen: dict[str, str] = field(default_factory=dict)
+    sent_s: float | None = None
+
+    def confirmed_by(self, state: State) -> bool:
+        """A pause fails on a paused vehicle, and a cancel on one with no order, which is as good."""
+        ids = (self.rf_off_id, self.pause_id, self.cancel_id)
+        self.seen |= {name: state.actions[name] for name in ids if name in state.actions}
+        rf_off, pause, cancel = map(self.seen.get, ids)
+        return rf_off == "FINISHED" and pause in ENDED and cancel in ENDED and not state.busy
+
+
+def capabilities(robot: Robot, address: VdaAddress) -> Capabilities:
+    return Capabilities(
+        robot.max_speed_mps,
+        robot.turns_antenna and address.turns_antenna,
+        robot.transmits_moving and address.transmits_moving,
+    )
 
 
 class VdaSession:
@@ -27,11 +47,7 @@ class VdaSession:
 
     def __init__(self, robot: Robot, address: VdaAddress, timing: Timing, token: int) -> None:
         self._robot, self._timing = robot, timing
-        self._able = Capabilities(
-            robot.max_speed_mps,
-            robot.turns_antenna and address.turns_antenna,
-            robot.transmits_moving and address.transmits_moving,
-        )
+        self._able = capabilities(robot, address)
         self._composer = Composer(address, f"wattrover{token}")
         self._outbox: list[bytes] = []
         self._backlog: list[tuple[int, Step]] = []
@@ -41,7 +57,7 @@ class VdaSession:
         self._online = self._paused = self._unacknowledged = self._transmitting = False
         self._done = self._halt_number = 0
         self._antenna_deg = 0.0
-        self._ask_at_s = -math.inf
+        self._ask_at_s = self._clear_at_s = self._unpause_at_s = -math.inf
         self._silent_at_s = self._give_up_at_s = self._retry_at_s = math.inf
 
     @property
@@ -57,14 +73,13 @@ class VdaSession:
         self._stop()
 
     def receive(self, data: bytes, now_s: float) -> list[LinkEvent]:
-        topic, payload = split(data)
-        try:
-            if topic == "connection":
-                return self._on_connection(json.loads(payload)["connectionState"]) if payload else []
-            state = read_state(payload)
-        except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
-            return self._close(f"its {topic} message lacks or garbles {error}")
-        return self._on_state(state, now_s)
+        heard = read_message(data)
+        if isinstance(heard, State):
+            return self._on_state(heard, now_s)
+        if heard:
+            return self._close(heard)
+        self._ask_at_s = -math.inf
+        return []
 
     def poll(self, now_s: float) -> tuple[list[bytes], list[LinkEvent]]:
         timing, composer = self._timing, self._composer
@@ -77,36 +92,60 @@ class VdaSession:
             errors = "; ".join(self._state.errors if self._state else ()) or "no error given"
             events = self._close(f"it did not {what} within {ANSWER_S:g} s ({errors})")
             self._halt, self._give_up_at_s = None, math.inf
-        if self._backlog and self._state and not self._halt and not self._unacknowledged:
-            self._release(self._state)
-            self._retry_at_s = now_s
+        if self._halt:
+            self._repeat_if_lost(self._halt, now_s)
+        elif self._state:
+            self._clear_results(self._state, now_s)
+            if self._backlog and not self._unacknowledged and self._lift_pause(self._state, now_s):
+                self._release(self._state)
+                self._retry_at_s = now_s
         if self._order and now_s >= self._retry_at_s:
             self._outbox.append(composer.message("order", self._order.body))
             self._retry_at_s = now_s + RETRY_S * timing.pace
-        if (self._halt or self._unacknowledged) and self._give_up_at_s == math.inf:
+        if (self._halt or self._unacknowledged or self._backlog) and self._give_up_at_s == math.inf:
             self._give_up_at_s = now_s + ANSWER_S * timing.pace
         if now_s >= self._ask_at_s:
-            self._outbox.append(composer.instant(composer.action("stateRequest", "NONE")))
+            self._outbox.append(composer.ask("stateRequest"))
             self._ask_at_s = now_s + timing.heartbeat_s * timing.pace
         messages, self._outbox = self._outbox, []
         return messages, events
 
-    def _release(self, state: State) -> None:
-        if self._paused:
+    def _repeat_if_lost(self, halt: _Halt, now_s: float) -> None:
+        if halt.sent_s is None:
+            halt.sent_s = now_s
+        elif not halt.seen and now_s >= halt.sent_s + self._timing.watchdog_s * self._timing.pace:
+            self._send_halt(now_s)
+
+    def _clear_results(self, state: State, now_s: float) -> None:
+        """Never during a halt, whose results would go too."""
+        if state.kept_results >= MOST_KEPT_RESULTS and now_s >= self._clear_at_s:
+            self._outbox.append(self._composer.ask("clearInstantActions"))
+            self._clear_at_s = now_s + ANSWER_S * self._timing.pace
+
+    def _lift_pause(self, state: State, now_s: float) -> bool:
+        """Whether our pause is over. Some vehicles end it with the cancel, and some do not say."""
+        if self._paused and state.paused is not False and now_s >= self._unpause_at_s:
             self._outbox.append(self._composer.instant(self._composer.action("stopPause")))
-            self._paused = False
+            self._unpause_at_s = now_s + RETRY_S * self._timing.pace
+        self._paused &= bool(state.paused)
+        return not self._paused
+
+    def _release(self, state: State) -> None:
         if not self._order or not self._order.held:
             self._order = Order(self._composer, self._robot, self._able.turns_antenna, state.xy)
         self._order.extend(self._backlog)
         self._backlog, self._unacknowledged = [], True
 
     def _stop(self) -> None:
+        self._send_halt()
+        self._backlog, self._order, self._paused, self._unpause_at_s = [], None, True, -math.inf
+        self._answered()
+
+    def _send_halt(self, now_s: float | None = None) -> None:
         """A cancel alone would let a vehicle drive on to its next node."""
         rf_off, pause, cancel = map(self._composer.action, ("stopRf", "startPause", "cancelOrder"))
         self._outbox = [self._composer.instant(rf_off, pause, cancel)]
-        self._halt = _Halt(cancel["actionId"], rf_off["actionId"])
-        self._backlog, self._order, self._paused = [], None, True
-        self._answered()
+        self._halt = _Halt(rf_off["actionId"], pause["actionId"], cancel["actionId"], sent_s=now_s)
 
     def _answered(self) -> None:
         self._unacknowledged, self._give_up_at_s, self._retry_at_s = False, math.inf, math.inf
@@ -118,19 +157,13 @@ class VdaSession:
         self._online = False
         return [Disconnected(self._robot.id, reason)]
 
-    def _on_connection(self, status: str) -> list[LinkEvent]:
-        if status != "ONLINE":
-            return self._close(f"its connection is {status}")
-        self._ask_at_s = -math.inf
-        return []
-
     def _on_state(self, state: State, now_s: float) -> list[LinkEvent]:
         self._state = state
         self._silent_at_s = now_s + self._timing.watchdog_s * self._timing.pace
         self._ask_at_s = now_s + self._timing.heartbeat_s * self._timing.pace
         if state.unfit:
             return self._close(state.unfit)
-        if self._halt and _confirms(state, self._halt):
+        if self._halt and self._halt.confirmed_by(state):
             self._halt, self._done = None, max(self._done, self._halt_number)
             self._answered()
             if not self._online:
@@ -164,13 +197,7 @@ class VdaSession:
             *state.xy,
             state.heading_deg,
             self._antenna_deg if self._able.turns_antenna else state.heading_deg,
-            self._transmitting,
+            self._transmitting or state.transmitting,
             self._robot.battery_j * state.battery_percent / 100,
             fault,
         )
-
-
-def _confirms(state: State, halt: _Halt) -> bool:
-    """A cancel fails when there was no order, which is as good."""
-    cancelled = state.actions.get(halt.cancel_id) in ("FINISHED", "FAILED")
-    return cancelled and state.actions.get(halt.rf_off_id) == "FINISHED" and not state.busy

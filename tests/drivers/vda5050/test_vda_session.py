@@ -11,6 +11,8 @@ from planning.errors import InputError
 from planning.plan import Charge, Dock, Move
 from tests.support.layouts import ROBOT
 
+KEPT = [{"actionId": str(n), "actionStatus": "FINISHED"} for n in range(20)]
+
 
 class Link:
     """A session that has shaken hands with a scripted vehicle."""
@@ -27,13 +29,18 @@ class Link:
         self.sent += new
         return [body for name, body in new if name == topic]
 
+    def kinds(self, now_s=0):
+        return [
+            action["actionType"] for body in self.poll("instantActions", now_s) for action in body["actions"]
+        ]
+
     def order(self, number, step):
         self.session.send(number, step)
         return self.poll("order")[0]
 
-    def state(self, order=None, done=(), now_s=0):
+    def state(self, order=None, done=(), now_s=0, **more):
         pose, order = {"x": 0, "y": 0, "theta": 0}, order or {"orderId": "", "orderUpdateId": 0}
-        body = {"lastNodeSequenceId": 0, "driving": False, "nodeStates": [], "errors": [], **order}
+        body = {"lastNodeId": "", "driving": False, "nodeStates": [], "errors": [], **order}
         body["operatingMode"] = "AUTOMATIC"
         body["actionStates"] = [{**action, "actionStatus": "FINISHED"} for action in done]
         if self.version == "3.0.0":
@@ -50,7 +57,7 @@ class Link:
                 "batteryState": {"batteryCharge": 50},
                 "safetyState": {"eStop": "NONE"},
             }
-        return self.session.receive(join("state", json.dumps(body).encode()), now_s)
+        return self.session.receive(join("state", json.dumps(body | more).encode()), now_s)
 
 
 @pytest.fixture(params=["2.0.0", "2.1.0", "3.0.0"])
@@ -61,6 +68,8 @@ def link(request):
 def test_every_message_fits_the_official_schema(link, shared):
     for number, step in enumerate([Move(1, 0, 0.5), Move(2, 0, 0.5, True, 270), Charge(3, 180), Dock()], 1):
         assert link.state(link.order(number, step))[0].battery_j == ROBOT.battery_j / 2
+    link.state(instantActionStates=KEPT)
+    link.poll("order", 1)
     link.session.halt(5)
     link.poll("order", 1)
     for topic, body in link.sent:
@@ -85,12 +94,63 @@ def test_a_halt_is_done_only_with_its_result(link):
 
 def test_an_unanswered_cancel_times_out_and_is_sent_afresh(link):
     link.session.halt(7)
-    link.poll("order")
+    link.state(done=link.poll("instantActions")[0]["actions"][:2])
     link.state(now_s=10)
     link.poll("order", 10)
     assert "confirm a stop" in link.events[0].reason
     link.state(now_s=10)
     assert isinstance(link.state(done=link.poll("instantActions", 10)[0]["actions"])[0], Connected)
+
+
+def test_the_results_of_a_halt_may_come_one_by_one_and_a_refusal_as_an_error(link):
+    link.session.halt(7)
+    rf_off, pause, cancel = link.poll("instantActions")[0]["actions"]
+    references = [{"referenceKey": "actionId", "referenceValue": cancel["actionId"]}]
+    error = {"errorType": "noOrderToCancel", "errorLevel": "WARNING", "errorReferences": references}
+    assert link.state(errors=[error])[0].done == link.state(done=[rf_off])[0].done == 0
+    assert link.state(done=[pause], driving=True)[0].done == 0
+    assert link.state()[0].done == 7
+
+
+def test_a_halt_is_not_done_while_rf_runs(link):
+    link.session.halt(7)
+    actions = link.poll("instantActions")[0]["actions"]
+    states = [{**action, "actionStatus": "FINISHED"} for action in actions]
+    states.append({"actionId": "old", "actionType": "transmitRf", "actionStatus": "RUNNING"})
+    (heard,) = link.state(actionStates=states)
+    assert (heard.done, heard.transmitting) == (0, True)
+
+
+def test_a_halt_of_which_no_state_shows_a_trace_is_repeated(link):
+    link.session.halt(7)
+    link.kinds()
+    link.state(now_s=1.9)
+    assert (link.kinds(1.9), link.kinds(2)) == ([], ["stopRf", "startPause", "cancelOrder"])
+
+
+def test_an_order_waits_until_the_pause_is_lifted(link):
+    link.session.send(1, Move(1, 0, 0.5))
+    for now_s in (0, 1):
+        link.state(now_s=now_s, paused=True)
+        assert link.kinds(now_s) == ["stopPause"]
+    assert "order" not in dict(link.sent)
+    link.state(now_s=1, paused=False)
+    assert link.poll("order", 1)
+
+
+def test_the_last_node_of_an_older_order_finishes_no_step(link):
+    order = link.order(1, Move(1, 0, 0.5))
+    assert link.state(order, lastNodeId="older", lastNodeSequenceId=8)[0].done == 0
+    assert link.state(order, lastNodeId=order["nodes"][1]["nodeId"], lastNodeSequenceId=2)[0].done == 1
+
+
+def test_results_that_pile_up_are_cleared_but_not_during_a_halt():
+    link = Link("3.0.0")
+    link.state(instantActionStates=KEPT)
+    assert (link.kinds(), link.kinds()) == (["clearInstantActions"], [])
+    link.state(now_s=20, instantActionStates=KEPT)
+    link.session.halt(7)
+    assert "clearInstantActions" not in link.kinds(20)
 
 
 def test_a_restarted_vehicle_voids_its_steps(link):

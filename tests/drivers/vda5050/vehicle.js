@@ -19,9 +19,14 @@ class Charger extends VirtualAgvAdapter {
       timed("aimAntenna", "node", 0.5),
       timed("transmitRf", "node", ["duration", 1]),
       timed("refillAtDock", "node", 1),
-      { actionType: "stopRf", actionScopes: "instant",
-        transitions: { ON_INIT: { next: "FINISHED" }, FINISHED: { resultDescription: () => "off" } } },
+      { actionType: "stopRf", actionScopes: "instant" },
     ];
+  }
+
+  // The library's own actions wait while the vehicle is paused, which stopRf must not.
+  executeAction(context) {
+    if (context.action.actionType === "stopRf") context.updateActionStatus({ actionStatus: "FINISHED" });
+    else super.executeAction(context);
   }
 }
 
