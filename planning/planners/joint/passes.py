@@ -13,7 +13,7 @@ from scipy.optimize import OptimizeResult, linprog
 from scipy.sparse import csc_array
 
 from planning.chargers import Friis
-from planning.evaluator import evaluate
+from planning.evaluator import evaluate, may_transmit_moving
 from planning.plan import Charge, Move, Plan, Route, Step, walk
 from planning.planner import Job
 from planning.site import Robot, Site
@@ -44,6 +44,9 @@ def with_passes(job: Job, plan: Plan, for_duration: bool) -> Plan:
     routes = []
     for route in plan.routes:
         robot, steps = job.site.robot(route.robot), list[Step]()
+        if not may_transmit_moving(job.site, robot):
+            routes.append(route)
+            continue
         draw_w = job.site.charger.draw_w
         # What a second of RF costs while the robot drives anyway, as a share of what it costs at a stop.
         riding_cost = 0.02 if for_duration else draw_w / (draw_w + robot.idle_w)

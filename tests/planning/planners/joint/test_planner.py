@@ -10,7 +10,9 @@ from planning.chargers import Friis
 from planning.errors import InputError
 from planning.evaluator import evaluate
 from planning.plan import Charge, Move, walk
+from planning.planner import Job
 from planning.planners.joint.anneal.search import Costs, Problem, Search, Tour
+from planning.planners.joint.passes import with_passes
 from planning.registry import PLANNERS
 from planning.solve import plan_round
 from planning.transfer import standing_w
@@ -88,6 +90,13 @@ def test_idle_power_makes_it_charge_on_the_move():
     assert any(isinstance(step, Move) and step.transmit for step in plan.routes[0].steps)
     standing_j = evaluate(site, plan_round(site, "joint", effort=0.0)).robot_j
     assert evaluate(site, plan).robot_j < 0.8 * standing_j
+
+
+def test_no_pass_is_planned_for_a_robot_that_must_stand_to_transmit():
+    robot = replace(ROBOT, idle_w=20.0, transmits_moving=False)
+    site = make_site([(5.0 * i, 1.0) for i in range(1, 9)], robots=[robot], capacity_j=0.5)
+    plan = plan_round(site, "joint", effort=0.0)
+    assert with_passes(Job(site, site.sensors.demand_j), plan, for_duration=False) == plan
 
 
 def test_each_objective_wins_on_its_own_measure():
