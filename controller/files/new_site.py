@@ -19,6 +19,7 @@ from controller.files.toml_file import FORMAT, MOST_NAME_CHARACTERS
 from drivers.reports import Cell
 from planning.chargers import Friis
 from planning.errors import InputError
+from planning.link_budget import LinkBudget
 from planning.site import Sensors
 from planning.values import Floats
 
@@ -27,6 +28,8 @@ _START_PERCENT = 60.0
 _DRAIN_W = 5e-6
 _EMPTY_V, _FULL_V = 1.8, 3.3
 _CHARGER = Friis(alpha=0.002, beta_m=0.2316, range_m=4.0, draw_w=5.0, beam_deg=60.0)
+_KIT = LinkBudget(_CHARGER.draw_w, transmitter="TX91501", harvester="P2110B")
+_LEAST_DISTANCE_M = math.ceil(1000 * _KIT.charger().least_distance_m) / 1000
 
 # Each column of the list that is written, and the columns of the user's list that give it.
 _GIVEN_BY = {
@@ -60,6 +63,10 @@ beta_m = {charger.beta_m}
 range_m = {range_m}  # nothing is stored beyond this
 beam_deg = {charger.beam_deg}
 draw_w = {charger.draw_w}  # what transmitting takes from the robot's battery
+least_distance_m = {least_m}  # RF stays off nearer to a sensor than this, where a {kit.transmitter} could damage it
+# For a link budget, delete alpha and name your parts. receiver_gain_dbi and losses_db refine it.
+# transmitter = "{kit.transmitter}"
+# harvester = "{kit.harvester}"
 
 # Without an [area] the robot drives and transmits anywhere. Describe yours before a real robot moves.
 # [area]
@@ -93,8 +100,9 @@ class NewSite:
 
     @property
     def duty(self) -> float:
-        """The share of its time that the robot must transmit, if it charges sensors one by one from below."""
-        return float((self.sensors.drain_w / _CHARGER.power_w(np.abs(self.sensors.z))).sum())
+        """The share of its time that the robot must transmit, if it charges sensors one by one from close by."""
+        nearest_m = np.maximum(np.abs(self.sensors.z), _LEAST_DISTANCE_M)
+        return float((self.sensors.drain_w / _CHARGER.power_w(nearest_m)).sum())
 
 
 def write_site(source: Path, target: Path, *, force: bool = False, encoding: str | None = None) -> NewSite:
@@ -189,6 +197,8 @@ def _site_text(
     return _TEMPLATE.format(
         format=FORMAT,
         charger=_CHARGER,
+        kit=_KIT,
+        least_m=_LEAST_DISTANCE_M,
         name=_quoted(re.sub(r"[^\w.-]+", "-", target.stem)[:MOST_NAME_CHARACTERS] or "site"),
         sensors="\n".join([*lines, *_cell_lines(sensors)]),
         range_m=max(_CHARGER.range_m, float(math.ceil(np.abs(sensors.z).max() + 0.1))),

@@ -16,6 +16,15 @@ def test_a_messy_list_gives_a_working_site_and_a_clean_copy(tmp_path):
     assert config.cell.energy_j(3.3, 1.0) == pytest.approx(config.site.sensors.capacity_j[0], rel=1e-3)
 
 
+def test_a_new_site_protects_its_receivers_and_its_comment_makes_a_link_budget(tmp_path):
+    (tmp_path / "a.csv").write_text("id,x,y\na,1,2\n")
+    init(tmp_path / "a.csv", site := tmp_path / "a.toml")
+    assert load_config(site).site.charger.least_distance_m == 0.161
+    text = site.read_text().replace("\nalpha", "\n# alpha")
+    site.write_text(text.replace("# transmitter =", "transmitter =").replace("# harvester =", "harvester ="))
+    assert load_config(site).site.charger.efficiency
+
+
 def test_a_clean_list_is_used_where_it_is(tmp_path):
     (tmp_path / "a.csv").write_text("id,x,y,room\na,1,2,hall\n")
     init(tmp_path / "a.csv", tmp_path / "sites" / "lab #2.toml")
