@@ -182,7 +182,8 @@ class Bench:
     def _start_broker(self, stack: ExitStack, folder: Path) -> None:
         settings = folder / "mosquitto.conf"
         settings.write_text(
-            f"listener {self.port} {LOOPBACK}\nallow_anonymous true\nset_tcp_nodelay true\nmax_queued_messages 0\n"
+            f"listener {self.port} {LOOPBACK}\nallow_anonymous true\nset_tcp_nodelay true\n"
+            "max_queued_messages 500000\nmax_inflight_messages 1000\n"
         )
         stack.enter_context(running(shutil.which("mosquitto") or "/usr/sbin/mosquitto", "-c", settings))
         wait_for(lambda: is_listening(self.port), "Mosquitto")

@@ -7,6 +7,7 @@ import queue
 import secrets
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -136,6 +137,7 @@ class Commands:
         self._in_force: set[Command] = set()
         self._done: dict[tuple[str, CallerId], _Done] = {}
         self._reply_callback: ReplyCallback | None = None
+        self._unsent: deque[dict[str, Any]] = deque(maxlen=MOST_AT_ONCE)
         self.connection = MqttConnection(
             config.broker,
             will=(topics.status, LAST_WILL),
@@ -173,6 +175,8 @@ class Commands:
     def _heard(self, message: Message) -> None:
         if message.topic == self._topics.marker:
             self._markers.hear(message.payload)
+            for _ in range(len(self._unsent)):
+                self._publish(self._unsent.popleft())
         if message.topic != self._topics.command or not message.payload:
             return  # An empty payload clears a retained command.
         with self._lock:
@@ -250,7 +254,9 @@ class Commands:
         return {**reply_document(done.reply), "repeat": True} if same else None
 
     def _publish(self, reply: dict[str, Any]) -> None:
-        self.connection.publish(self._topics.reply, json.dumps(reply).encode(), qos=1)
+        # The backlog comes before the connection is ready. Its replies go out with the next marker.
+        if not self.connection.publish(self._topics.reply, json.dumps(reply).encode(), qos=1):
+            self._unsent.append(reply)
 
 
 def _void(request: Request, reason: str) -> Request:

@@ -1,0 +1,173 @@
+"""A real daemon, and a simulated robot at the far end of a cable of two ptys."""
+
+import os
+import random
+import time
+from collections import Counter
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import pytest
+
+from controller.files.site_file import load_config
+from drivers.addresses import Broker
+from sim_backend.emulator import Emulator
+from tests.support.processes import wait_for, write_site
+from tests.support.wires import Cable
+
+pytestmark = pytest.mark.slow
+
+
+class Robot(Emulator):
+    """Reboots on the emulator's own thread, at the next bytes that it hears."""
+
+    reboot_due = False
+
+    def __enter__(self):
+        receive = self.world.receive
+
+        def reboot_first(robot, data):
+            if self.reboot_due:
+                self.reboot_due = False
+                self.world.reboot(robot)
+            receive(robot, data)
+
+        self.world.receive, self.body = reboot_first, self.world.bodies["r1"]
+        return super().__enter__()
+
+
+class Rig:
+    def __init__(self, stack, processes, url, watcher, pace):
+        link = processes.folder / "by-id-robot"
+        site = write_site(processes.folder, f"serial://{link}?baud=115200")
+        config = load_config(site)
+        self.robot = stack.enter_context(
+            Robot(config.site, config.truth, Broker(url), config.links, pace=pace)
+        )
+        self.cable = stack.enter_context(closing(Cable(self.robot.links["r1"].device, link)))
+        self.watcher = watcher
+        self.start = lambda *more: processes.wattrover("run", site, "--broker", url, "--speed", pace, *more)
+
+    def wait_until_online(self, online=True):
+        wait_for(lambda: self.watcher.robot().get("online") is online, f"online to be {online}")
+
+    def set_going(self):
+        self.wait_until_online()
+        assert self.watcher.command("goto r1 0 7 0.1")["ok"]
+        assert self.watcher.command("transmit r1 on")["ok"]
+        wait_for(lambda: self.robot.body.transmitting and self.robot.body.xy[1] > 0)
+
+    def check_it_stands_and_obeys(self):
+        self.wait_until_online()
+        assert (self.watcher.robot()["doing"], self.robot.body.transmitting) in [
+            ("standing", False),
+            ("docked", False),
+        ]
+        assert self.watcher.command("goto r1 0.3 0.3 0.5")["ok"]
+        wait_for(lambda: self.robot.body.xy == pytest.approx((0.3, 0.3)))
+        assert not self.robot.body.transmitting
+
+    def wait_until_served(self):
+        wait_for(lambda: all(self.robot.world.field.energy_j > 1.98), "the sensors to fill")
+        wait_for(lambda: self.watcher.robot().get("doing") == "docked", "the robot to dock")
+        assert not self.robot.world.inspector.violations
+
+
+@pytest.fixture
+def rig_at(processes, mosquitto, watch):
+    with ExitStack() as stack:
+        yield lambda pace: Rig(stack, processes, mosquitto.url, watch(mosquitto.url), pace)
+
+
+@pytest.mark.parametrize("renamed", [False, True])
+def test_a_port_is_unplugged_and_returns(rig_at, renamed):
+    """The robot's watchdog stops it, and the stable link is followed to whatever name the device then has."""
+    rig = rig_at(2)
+    rig.start("--manual")
+    rig.set_going()
+    device = rig.cable.plug.device
+    rig.cable.unplug()
+    rig.wait_until_online(False)
+    wait_for(lambda: any("cannot be used" in alert for alert in rig.watcher.last("status")["alerts"]))
+    wait_for(lambda: not rig.robot.body.transmitting, "the watchdog")
+    with ExitStack() as others:
+        while renamed and not Path(device).exists():
+            for end in os.openpty():
+                others.callback(os.close, end)
+        rig.cable.plug_in()
+        assert not renamed or rig.cable.plug.device != device
+        rig.check_it_stands_and_obeys()
+    assert not any("port" in alert for alert in rig.watcher.last("status")["alerts"])
+
+
+def test_a_port_that_stays_open_but_is_dead_counts_as_offline(rig_at):
+    rig = rig_at(2)
+    daemon = rig.start("--manual")
+    rig.set_going()
+    sound, rig.cable.spoil = rig.cable.spoil, lambda way, line: []
+    rig.wait_until_online(False)
+    wait_for(lambda: not rig.robot.body.transmitting, "the watchdog")
+    assert ("silent" in daemon.output(), "cannot be used" in daemon.output()) == (True, False)
+    assert "offline" in rig.watcher.command("goto r1 1 1")["error"]
+    rig.cable.spoil = sound
+    rig.check_it_stands_and_obeys()
+
+
+def test_a_board_that_reboots_and_babbles_when_its_port_opens(rig_at):
+    """While its boot loader runs, it gets nothing but greetings. Then a whole round is driven."""
+    rig, chance, swallowed = rig_at(60), random.Random(0), []
+
+    def boot(way, line):
+        if way == "up" or len(swallowed) >= 4:
+            return [line]
+        swallowed.append(line)
+        rig.robot.reboot_due = True
+        rig.cable.write("up", chance.randbytes(500) + b"\r\nboot: 0x13\r\n$1 0 sta")
+        return []
+
+    rig.cable.spoil = boot
+    rig.start()
+    rig.wait_until_served()
+    assert [line.split()[2] for line in swallowed] == [b"hello"] * 4
+
+
+def test_a_round_is_driven_through_corrupt_split_repeated_and_lost_frames(rig_at):
+    """The world's inspector would note a step that acted twice."""
+    rig, chances = rig_at(30), {"up": random.Random(1), "down": random.Random(2)}
+    done = Counter()
+
+    def in_pieces(line):
+        for at in range(0, len(line), 7):
+            yield line[at : at + 7]
+            time.sleep(0.002)  # Or the pty would join them again.
+
+    def spoil(way, line):
+        [harm] = chances[way].choices(["corrupt", "lose", "split", "repeat"], [1, 1, 3, 3])
+        at = chances[way].randrange(len(line))
+        done[way, harm] += 1
+        corrupt = line[:at] + bytes([line[at] ^ 4]) + line[at + 1 :]
+        return {"corrupt": [corrupt], "lose": [], "split": in_pieces(line), "repeat": [line] * 3}[harm]
+
+    rig.cable.spoil = spoil
+    rig.start()
+    rig.wait_until_served()
+    assert len(done) == 8
+
+
+def test_a_reboot_in_mid_charge_is_noticed_and_the_round_finished(rig_at):
+    rig = rig_at(20)
+    daemon = rig.start()
+    wait_for(lambda: rig.robot.body.transmitting)
+    rig.robot.reboot_due = True
+    wait_for(lambda: "it restarted" in daemon.output())
+    rig.wait_until_served()
+
+
+def test_a_manual_command_does_not_outlive_a_reboot(rig_at):
+    rig = rig_at(2)
+    daemon = rig.start("--manual")
+    rig.set_going()
+    rig.robot.reboot_due = True
+    wait_for(lambda: daemon.output().count("r1 is online") == 2)
+    wait_for(lambda: rig.watcher.robot()["doing"] in ("standing", "docked"))
+    rig.check_it_stands_and_obeys()
