@@ -123,7 +123,7 @@ class Estimator:
 
     def catch_up(self, now_s: float, who: Indices, reported_j: Floats, age_s: Floats | None = None) -> None:
         """Take levels that have waited in a queue. They are the newest, but their times would distort the drain."""
-        at_s = now_s if age_s is None else now_s - age_s
+        at_s = now_s if age_s is None else now_s - np.where(np.isinf(age_s), 0, age_s)
         self._energy_j[who], self._disturbed[who] = reported_j, True
         self._at_s[who] = self.heard_s[who] = self._known_s[who] = at_s
         self._rhythm.begin_again(now_s, who)

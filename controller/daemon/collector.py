@@ -5,7 +5,6 @@ import json
 import math
 import secrets
 import time
-from collections.abc import Sequence
 
 from controller.config import Config
 from controller.daemon.intake import Intake
@@ -45,10 +44,6 @@ class Collector:
 
     def store_in(self, store: Store) -> None:
         self._store = store
-
-    def acknowledge(self, messages: Sequence[Message]) -> None:
-        for message in messages:
-            self.connection.acknowledge(message)
 
     def _hear(self, message: Message) -> None:
         if self._behind:

@@ -54,7 +54,7 @@ class Keeper:
         self._core, self._post = core, post
         self._held: deque[_Held] = deque()
         self._date_offset_s = time.time() - time.monotonic()
-        self._store = Store(folder, config.state, found.lived_s, collector.acknowledge, trouble)
+        self._store = Store(folder, config.state, found.lived_s, collector.connection.acknowledge, trouble)
         collector.store_in(self._store)
         reach_s = config.state.replay_days * DAY_S
         station.witness = self._recorder = Recorder(core, self._store, seed=seed, pace=pace, reach_s=reach_s)

@@ -60,7 +60,7 @@ class Folder:
         except (OSError, sqlite3.Error) as error:
             if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
                 raise JobError(
-                    f'Another controller already runs with the state folder {self.path}. Stop it first.'
+                    f"Another controller already runs with the state folder {self.path}. Stop it first."
                 ) from None
             cause = error.strerror if isinstance(error, OSError) else error
             raise InputError(

@@ -51,7 +51,7 @@ class Recorder:
         """The core has just been given what was `found`."""
         self._note_controls()
         self._snapshot(found.memory, now_s, found.away_s)
-        self._save_at = time.monotonic() + MEMORY_EVERY_S[0]
+        self._save_at = time.monotonic()
 
     def note(self, event: Event | None, effects: list[Effect], now_s: float) -> None:
         self._number += 1
@@ -64,7 +64,7 @@ class Recorder:
                 _INSERTS["events"], (*head, event and encode(event), json.dumps(done) if done else None)
             )
 
-        self._store.add(write)
+        self._store.add_event(write)
         self._note_event(event)
         for effect in effects:
             self._note_effect(effect, now_s)

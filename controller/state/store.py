@@ -19,11 +19,11 @@ log = logging.getLogger(__name__)
 # Work that nobody waits for is gathered for this long, which spares a flash card.
 GATHER_S = 0.25
 RETRY_S = PRUNE_EVERY_S = 1.0
-MOST_REPORTS, MOST_JOBS = 100_000, 20_000
+MOST_REPORTS, MOST_JOBS, MOST_EVENTS = 100_000, 20_000, 10_000
 _ROWS_AT_ONCE = 256
 _PATIENCE_S = 2.0
 
-# sensor, energy_j, rx_dbm, seq, sent_at, urgent, late; after lived_s and at.
+# The columns of the table `reports`, without its id.
 Row = tuple[Any, ...]
 Job = Callable[[sqlite3.Connection], object]
 
@@ -44,7 +44,7 @@ class Store:
         trouble: Callable[[str | None], None] = lambda problem: None,
     ) -> None:
         self.folder = folder
-        self.stored = self.lost = 0
+        self.lost = 0
         self.problem: str | None = None
         self._retention, self._acknowledge, self._trouble = retention, acknowledge, trouble
         self._born_s = time.monotonic() - lived_s
@@ -52,8 +52,11 @@ class Store:
         self._unstored: deque[Row] = deque(maxlen=MOST_REPORTS)
         self._jobs: deque[Job] = deque(maxlen=MOST_JOBS)
         self._unfinished: deque[Job] = deque(maxlen=MOST_JOBS)
+        self._events: deque[Job] = deque(maxlen=MOST_EVENTS)
+        self._unwritten: deque[Job] = deque(maxlen=MOST_EVENTS)
         self._facts: dict[str, Callable[[], object]] = {}
         self._unsaved: dict[str, Callable[[], object]] = {"site": lambda: folder.site}
+        self._others = (self._unfinished, self._unwritten, self._unsaved)
         self._promises: deque[tuple[bool, Callable[[bool], None]]] = deque()
         self._lock = threading.Lock()
         self._wake, self._room = threading.Event(), threading.Event()
@@ -81,6 +84,10 @@ class Store:
 
     def add(self, job: Job) -> None:
         self._jobs.append(job)
+
+    def add_event(self, job: Job) -> None:
+        """Events are many, and must not crowd out the audit trail while the disk is full."""
+        self._events.append(job)
 
     def set_facts(self, **facts: Callable[[], object]) -> None:
         """Only the newest value of each is written, and none gives way to other work."""
@@ -114,10 +121,11 @@ class Store:
         self.lost += max(len(self._unstored) + len(rows) - MOST_REPORTS, 0)
         self._unstored += rows
         self._unfinished += _drain(self._jobs)
+        self._unwritten += _drain(self._events)
         with self._lock:
             self._unsaved |= self._facts
             self._facts = {}
-        if (self._unstored or self._unfinished or self._unsaved) and time.monotonic() >= self._retry_at_s:
+        if (self._unstored or any(self._others)) and time.monotonic() >= self._retry_at_s:
             self._attempt(flush=bool(promises))
         if receipts := [receipt for _, receipt in messages if receipt is not None]:
             self._acknowledge(receipts)
@@ -131,6 +139,7 @@ class Store:
         return False
 
     def _attempt(self, flush: bool) -> None:
+        began_s = time.monotonic()
         try:
             self._db = db = self._db or open_for_writing(self.folder.database)
             # Any commit survives the end of the process. A flushed one survives a power cut too.
@@ -143,7 +152,7 @@ class Store:
                 prune(db, self._retention, self.stamp()[0])
         except (sqlite3.Error, OSError) as error:
             self._disconnect()
-            self._retry_at_s = time.monotonic() + RETRY_S
+            self._retry_at_s = time.monotonic() + max(RETRY_S, 10 * (time.monotonic() - began_s))
             self._say(
                 f"Nothing can be stored in {self.folder.path}: {error}. Charging goes on. Free some space there."
             )
@@ -154,7 +163,7 @@ class Store:
 
     def _write(self, db: sqlite3.Connection) -> None:
         rows = list(self._unstored)
-        alone = len(rows) <= _ROWS_AT_ONCE and not (self._unfinished or self._unsaved)
+        alone = len(rows) <= _ROWS_AT_ONCE and not any(self._others)
         if not alone:
             db.execute("BEGIN")
         # One statement for many rows: each call into SQLite must win the interpreter's lock back.
@@ -162,7 +171,7 @@ class Store:
             some = rows[start : start + _ROWS_AT_ONCE]
             marks = ",".join(["(NULL,?,?,?,?,?,?,?,?,?)"] * len(some))
             db.execute(f"INSERT INTO reports VALUES {marks}", list(chain.from_iterable(some)))
-        for job in self._unfinished:
+        for job in chain(self._unfinished, self._unwritten):
             try:
                 job(db)
             except (TypeError, ValueError, OverflowError):  # One odd record must not end all storing.
@@ -171,8 +180,7 @@ class Store:
             db.execute("REPLACE INTO facts VALUES (?, ?)", (name, value()))
         if not alone:
             db.execute("COMMIT")
-        self.stored += len(rows)
-        for waiting in (self._unstored, self._unfinished, self._unsaved):
+        for waiting in (self._unstored, *self._others):
             waiting.clear()
 
     def _disconnect(self) -> None:

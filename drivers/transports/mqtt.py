@@ -4,7 +4,7 @@ import logging
 import secrets
 import socket
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from drivers.addresses import Broker
 from drivers.transports.access import secure, why_closed, why_refused, why_unreachable
+from drivers.transports.bulk import BulkClient
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +55,7 @@ class MqttConnection:
         self._host, self._port = broker.endpoint()
         self._on_change = on_change
         self._filters: list[tuple[str, int]] = []
-        self._client = client = Client(
+        self._client = client = BulkClient(
             CallbackAPIVersion.VERSION2,
             client_id=session or f"wattrover{secrets.token_hex(7)}",
             clean_session=session is None,
@@ -94,8 +95,8 @@ class MqttConnection:
         """Dropped while the broker is away: what would have waited in a queue is stale when it returns."""
         return self._client.publish(topic, payload, qos, retain) if self.ready.is_set() else None
 
-    def acknowledge(self, message: Message) -> None:
-        self._client.ack(message.mid, message.qos)
+    def acknowledge(self, messages: Iterable[Message]) -> None:
+        self._client.ack_all(message.mid for message in messages if message.qos)
 
     def close(self) -> None:
         self._on_change = lambda problem: None

@@ -1,0 +1,59 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from controller.core.core import Core
+from controller.core.events import Reports
+from controller.core.memory import Controls
+from controller.files.site_file import load_config
+from controller.simulation import Simulation
+from controller.state.codec import decode_memory, encode_memory
+from tests.support.processes import write_site
+
+
+@pytest.fixture(scope="module")
+def taught(tmp_path_factory):
+    """A core whose site file overstates the charger threefold, and its memory as the file holds it."""
+    config = load_config(write_site(tmp_path_factory.mktemp("site"), more="[simulation]\ngain = 0.33"))
+    simulation = Simulation(config.using(planner="visit"))
+    simulation.run(3000)
+    core = simulation.station.core
+    return config, core, simulation.now_s, decode_memory(encode_memory(core.remember(simulation.now_s)))
+
+
+def restored(config, memory, away_s, **changes):
+    core = Core(replace(config.site, **changes), config.control)
+    core.restore(Controls(), memory, 0.0, away_s)
+    return core
+
+
+def test_an_edited_sensor_list_keeps_what_is_known_of_the_rest(taught):
+    config, old, now_s, memory = taught
+    sensors = replace(config.site.sensors.subset(np.array([2, 1, 0])), ids=("s3", "new", "s1"))
+    new = restored(config, memory, 500.0, sensors=sensors).network
+    before_j = old.network.estimator.energy_j(now_s + 500)
+    assert new.estimator.energy_j(0.0) == pytest.approx([before_j[2], 1.0, before_j[0]])
+    assert new.harvest.site.charger == old.network.harvest.site.charger != config.site.charger
+    assert new.harvest.learner.gain_db[[0, 2]] == pytest.approx(old.network.harvest.learner.gain_db[[2, 0]])
+
+
+def test_a_calibration_is_dropped_with_the_model_that_it_corrected(taught):
+    config, _, _, memory = taught
+    charger = replace(config.site.charger, alpha=1.3)
+    assert restored(config, memory, 5.0, charger=charger).network.harvest.site.charger == charger
+
+
+def test_a_long_absence_makes_no_sensor_silent_and_teaches_no_drain(taught):
+    config, old, _, memory = taught
+    core = restored(config, memory, 86400.0)
+    core.tick(10.0)
+    assert not core.network.silent.any()
+    core.handle(Reports(np.arange(3), np.full(3, 1.9)), 11.0)
+    assert core.network.estimator.drain_w == pytest.approx(old.network.estimator.drain_w)
+
+
+def test_a_robot_that_strayed_stays_held_and_a_manual_one_keeps_within_a_new_limit(taught):
+    core = Core(taught[0].site, taught[0].control)
+    core.restore(Controls("manual", {"r1": 9.0, "gone": 1.0}, ("r1",)), None, 0.0, 1.0)
+    assert core.controls == Controls("manual", {"r1": 0.5}, ("r1",))
