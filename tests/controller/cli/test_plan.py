@@ -50,4 +50,5 @@ def test_a_public_deployment_goes_from_init_to_a_plan_that_the_referee_accepts(s
         referee(shared, tmp_path / "lab.toml", tmp_path / "plan.json"),
     )
     assert ours["unserved"] == []
+    assert ours["summary"].pop("lower_bound_j") <= theirs["robot_j"]
     assert ours["summary"] == pytest.approx({key: theirs[key] for key in ours["summary"]}, rel=0.005)
