@@ -1,7 +1,9 @@
 """Put a daemon together with its broker and its backend, and run it until a signal comes."""
 
+import gc
 import logging
 import signal
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
@@ -51,6 +53,7 @@ def daemon_for(
             stack.enter_context(embedded_broker(config.broker))
         presence = stack.enter_context(closing(Presence(config)))
         presence.claim()
+        _prepare_for_stops(config)
         if backend == "sim":
             emulator = Emulator(config.site, config.truth, config.broker, config.links, pace=pace, seed=seed)
             config = replace(config, links=stack.enter_context(emulator).links)
@@ -61,3 +64,13 @@ def daemon_for(
         yield Daemon(
             config, backend=backend, pace=pace, manual=manual, seed=seed, folder=folder, presence=presence
         )
+
+
+def _prepare_for_stops(config: Config) -> None:
+    """Get out of the way whatever would later hold up the loop, and so a stop."""
+    # The first charge would otherwise import scipy there, with the transmitter on.
+    _ = config.site.sensors.tree
+    # A thread that decodes a flood of reports gives way to the loop only this often.
+    sys.setswitchinterval(0.001)
+    # A full collection would walk through all that has been imported.
+    gc.freeze()

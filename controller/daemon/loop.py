@@ -17,7 +17,8 @@ from controller.core.events import Shutdown, Trouble
 from controller.core.status import Status
 from controller.daemon.board import Board
 from controller.daemon.collector import Collector
-from controller.daemon.commands import Commands, Inbox
+from controller.daemon.commands import Commands
+from controller.daemon.inbox import Inbox, short_pauses
 from controller.daemon.intake import Intake
 from controller.daemon.keeper import Keeper
 from controller.daemon.links import Writer, open_links
@@ -63,7 +64,7 @@ class Daemon:
             rehearsal=backend == "sim",
         )
         self.intake = Intake(config, pace)
-        self._pace, self._seed = pace, seed
+        self.pace, self._seed = pace, seed
         self._presence = presence
         self._rival: str | None = None
         self._keeper: Keeper | None = None
@@ -86,7 +87,7 @@ class Daemon:
 
     @property
     def now_s(self) -> float:
-        return (time.monotonic() - self._started) * self._pace
+        return (time.monotonic() - self._started) * self.pace
 
     def run(
         self, stopping: Callable[[], bool], watch: Callable[[Status], None] = lambda status: None
@@ -94,6 +95,7 @@ class Daemon:
         """Serve until `stopping` holds. However this ends, the robots are stopped first."""
         with ExitStack() as stack:
             self._open(stack)
+            stack.enter_context(short_pauses())
             try:
                 while not stopping():
                     self._turn()
@@ -115,7 +117,7 @@ class Daemon:
                 self._inbox.post,
                 partial(self._trouble, "state"),
                 seed=self._seed,
-                pace=self._pace,
+                pace=self.pace,
             )
             stack.callback(lambda: keeper.close(self.now_s))
         self._worker = PlanningWorker(
@@ -129,7 +131,7 @@ class Daemon:
             connection.ready.wait(0.5)
 
     def _turn(self) -> None:
-        wait_s = min((self.station.due_s - self.now_s) / self._pace, TURN_S)
+        wait_s = min((self.station.due_s - self.now_s) / self.pace, TURN_S)
         self._inbox.serve(wait_s, TURN_S)
         if time.monotonic() >= self._take_reports_at and (reports := self.intake.take()):
             self._take_reports_at = time.monotonic() + TURN_S
