@@ -3,7 +3,6 @@
 import json
 import logging
 import math
-import queue
 import secrets
 import threading
 import time
@@ -11,12 +10,12 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import count
 from typing import Any, NamedTuple
 
 from controller.config import Config
 from controller.core.effects import Reply
 from controller.daemon.board import LAST_WILL, reply_document
+from controller.daemon.inbox import Inbox
 from drivers.commands import CallerId, Command, Request, decode_request, may_be_command
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection
@@ -38,27 +37,6 @@ _ESTOP = Command("estop")
 _STALE = (
     "The command is not run: it was sent while the controller was down, cut off or held up. Send it again."
 )
-
-
-class Inbox:
-    """Work for the loop, from any thread. What is urgent overtakes the rest."""
-
-    def __init__(self) -> None:
-        self._queue: queue.PriorityQueue[tuple[bool, int, Callable[[], None]]] = queue.PriorityQueue()
-        self._arrivals = count()
-
-    def post(self, work: Callable[[], None], *, urgent: bool = False) -> None:
-        self._queue.put((not urgent, next(self._arrivals), work))
-
-    def serve(self, wait_s: float, most_s: float) -> None:
-        """Wait up to `wait_s` for work, then do what there is, for no longer than `most_s`."""
-        until = math.inf
-        try:
-            while time.monotonic() < until:
-                self._queue.get(timeout=max(wait_s, 0.0))[2]()
-                wait_s, until = 0.0, min(until, time.monotonic() + most_s)
-        except queue.Empty:
-            pass
 
 
 class _Allowance:

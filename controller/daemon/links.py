@@ -9,8 +9,9 @@ from contextlib import ExitStack
 from functools import partial
 
 from controller.config import Config
-from controller.daemon.commands import Inbox
+from controller.daemon.inbox import Inbox
 from drivers.addresses import SerialAddress, VdaAddress
+from drivers.protocol.frames import Frame
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection
 from drivers.transports.serial_port import SerialPort
@@ -86,10 +87,22 @@ def open_links(
         else:
             connection.subscribe(topics.up(robot), partial(_heard_frames, uplink))
             writers[robot] = partial(connection.publish, topics.down(robot))
+    framed = [
+        write for robot, write in writers.items() if not isinstance(config.links.get(robot), VdaAddress)
+    ]
+    inbox.when_held_up = partial(_stop_past_the_loop, framed)
     connection.start()
     stack.callback(connection.close)
     connection.ready.wait(0.5)
     return writers
+
+
+def _stop_past_the_loop(writers: list[Writer]) -> None:
+    """A stop outside any session also ends the session, so nothing that the loop still sends can undo it."""
+    for write in writers:
+        write(Frame(0, 0, "stop").encode())
+    if writers:
+        log.warning("The controller was busy, so the stop went straight to the robots. They will reconnect.")
 
 
 def _heard_frames(uplink: _Uplink, message: Message) -> None:

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 
 from controller.config import Config
-from controller.daemon.commands import Inbox
+from controller.daemon.inbox import Inbox
 from controller.daemon.links import open_links
 from drivers.addresses import VdaAddress
 from drivers.protocol.host import HostSession

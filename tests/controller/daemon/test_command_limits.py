@@ -7,7 +7,8 @@ import pytest
 
 from controller.core.effects import Reply
 from controller.daemon import commands
-from controller.daemon.commands import MOST_AT_ONCE, RECORDED_AT_ONCE, Commands, Inbox
+from controller.daemon.commands import MOST_AT_ONCE, RECORDED_AT_ONCE, Commands
+from controller.daemon.inbox import Inbox
 from controller.files.site_file import load_config
 from controller.station import Station
 from tests.support.processes import write_site

@@ -2,13 +2,17 @@
 
 import os
 import random
+import threading
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from controller.daemon.loop import Daemon
 from controller.files.site_file import load_config
 from drivers.addresses import Broker
 from sim_backend.emulator import Emulator
@@ -45,7 +49,7 @@ class Rig:
             Robot(config.site, config.truth, Broker(url), config.links, pace=pace)
         )
         self.cable = stack.enter_context(closing(Cable(self.robot.links["r1"].device, link)))
-        self.watcher = watcher
+        self.watcher, self.config = watcher, replace(config, broker=Broker(url))
         self.start = lambda *more: processes.wattrover("run", site, "--broker", url, "--speed", pace, *more)
 
     def wait_until_online(self, online=True):
@@ -171,3 +175,33 @@ def test_a_manual_command_does_not_outlive_a_reboot(rig_at):
     wait_for(lambda: daemon.output().count("r1 is online") == 2)
     wait_for(lambda: rig.watcher.robot()["doing"] in ("standing", "docked"))
     rig.check_it_stands_and_obeys()
+
+
+def test_a_stop_reaches_the_robot_while_the_loop_is_held_up(rig_at):
+    """The watchdog is set too long to be what stops it."""
+    rig, held, free, ended = rig_at(1), threading.Event(), threading.Event(), threading.Event()
+    daemon = Daemon(
+        replace(rig.config, control=replace(rig.config.control, watchdog_s=60)),
+        backend="hardware",
+        manual=True,
+    )
+
+    def hold_up(status):
+        if status.robots[0].transmitting and not free.is_set():
+            held.set()
+            free.wait()
+
+    with ThreadPoolExecutor(1) as pool, ExitStack() as stack:
+        stack.callback(ended.set)
+        stack.callback(free.set)
+        pool.submit(daemon.run, ended.is_set, hold_up)
+        rig.wait_until_online()
+        rig.watcher.publish("command", "transmit r1 on")
+        wait_for(held.is_set)
+        rig.watcher.publish("command", "estop")
+        wait_for(lambda: not rig.robot.body.transmitting, "the stop", 20)
+        free.set()
+        wait_for(lambda: rig.watcher.last("status")["mode"] == "estop")
+        assert rig.watcher.command("reset")["ok"]
+        wait_for(lambda: rig.watcher.robot()["doing"] == "docked")
+        rig.check_it_stands_and_obeys()
