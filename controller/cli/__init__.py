@@ -49,6 +49,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # Ids are any text, and a terminal may be ASCII.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        remote.send_if_plain_stop(sys.argv[1:])
         app(prog_name="wattrover")
     except InputError as error:
         print(error, file=sys.stderr)

@@ -56,6 +56,18 @@ def send(
     raise typer.Exit(0 if reply["ok"] else 1)
 
 
+def send_if_plain_stop(arguments: list[str]) -> None:
+    """Send and exit if this is the usual way to write a stop. Building typer's parser would double its time."""
+    match arguments:
+        case ["send", site, "estop", *rest] if not site.startswith("-") and (
+            not rest or (len(rest) == 2 and rest[0] == "--broker")
+        ):
+            try:
+                send(Path(site), ["estop"], rest[1] if rest else None)
+            except typer.Exit as done:
+                sys.exit(done.exit_code)
+
+
 def status(
     site: SiteArgument, broker: BrokerOption = None, as_json: JsonOption = False, timeout: TimeoutOption = 3.0
 ) -> None:

@@ -73,6 +73,17 @@ def test_only_a_stop_outlasts_the_daemon(port, watcher, start):
     assert watcher.command("reset")["ok"]
 
 
+@pytest.mark.parametrize("more", [(), pytest.param(("--timeout", 9), marks=slow)])
+def test_a_stop_is_sent_alike_with_and_without_the_parser(tmp_path, mosquitto, watch, start, more):
+    watcher = watch(mosquitto.url)
+    start(mosquitto.url)
+    wait_until_online(watcher)
+    sent = wattrover("send", tmp_path / "site.toml", "estop", "--broker", mosquitto.url, *more)
+    assert (sent.returncode, sent.stdout.startswith("ok: Stopping")) == (0, True)
+    assert watcher.last("status")["mode"] == "estop"
+    assert wattrover("send", tmp_path / "missing.toml", "estop", *more).returncode == 2
+
+
 @slow
 def test_only_a_stop_outlasts_a_cut_line(line, watcher, start):
     start(line.url)
