@@ -1,6 +1,7 @@
 """`send` and `status`: the commands that talk to a running daemon."""
 
 import json
+import os
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.options import BrokerOption, JsonOption, SiteArgument
+from controller.cli.options import BROKER_VARIABLE, BrokerOption, JsonOption, SiteArgument
 
 if TYPE_CHECKING:
     from drivers.addresses import Broker
@@ -63,7 +64,7 @@ def send_if_plain_stop(arguments: list[str]) -> None:
             not rest or (len(rest) == 2 and rest[0] == "--broker")
         ):
             try:
-                send(Path(site), ["estop"], rest[1] if rest else None)
+                send(Path(site), ["estop"], rest[1] if rest else os.environ.get(BROKER_VARIABLE))
             except typer.Exit as done:
                 sys.exit(done.exit_code)
 

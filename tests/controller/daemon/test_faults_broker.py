@@ -1,6 +1,7 @@
 """A real daemon whose broker is late, restarts, is out of reach or is flooded."""
 
 import json
+import os
 import random
 from contextlib import ExitStack, closing
 
@@ -81,6 +82,8 @@ def test_a_stop_is_sent_alike_with_and_without_the_parser(tmp_path, mosquitto, w
     sent = wattrover("send", tmp_path / "site.toml", "estop", "--broker", mosquitto.url, *more)
     assert (sent.returncode, sent.stdout.startswith("ok: Stopping")) == (0, True)
     assert watcher.last("status")["mode"] == "estop"
+    variables = {**os.environ, "WATTROVER_BROKER": mosquitto.url}
+    assert wattrover("send", tmp_path / "site.toml", "estop", *more, env=variables).returncode == 0
     assert wattrover("send", tmp_path / "missing.toml", "estop", *more).returncode == 2
 
 
