@@ -91,6 +91,7 @@ def test_a_stop_a_manual_robot_and_every_report_outlast_kill_9(rig):
     assert memory.arrays["drain_w"][0] == 1e-5
 
 
+@pytest.mark.slow
 def test_a_second_daemon_is_refused_by_the_lock_and_by_the_broker(rig, tmp_path):
     rig.start()
     same_folder = wattrover(*rig.words())
