@@ -22,6 +22,14 @@ def shared():
     return folder
 
 
+@pytest.fixture(autouse=True, scope="module")
+def module_state_home(tmp_path_factory):
+    """The same as `own_state_home`, for a daemon that the tests of one module share."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.getbasetemp() / f"state-{uuid4().hex}"))
+        yield
+
+
 @pytest.fixture(autouse=True)
 def own_state_home(tmp_path_factory, monkeypatch):
     """No daemon finds the state of another test, or leaves any in the user's home."""
