@@ -1,5 +1,6 @@
 """The daemon with 10,000 sensors on Mosquitto: intake, the time that a stop takes, and memory."""
 
+import gc
 import json
 import multiprocessing
 import queue
@@ -29,7 +30,7 @@ from controller.simulation import Simulation
 from drivers.addresses import Broker
 from drivers.topics import Topics
 from drivers.transports.embedded_broker import LOOPBACK, free_port, is_listening
-from drivers.transports.mqtt import MqttConnection
+from drivers.transports.mqtt import Message, MqttConnection
 from sim_backend.emulator import Emulator
 
 SENSORS = 10_000
@@ -159,6 +160,8 @@ class Bench:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         self.port, self.site, self.state = free_port(), folder / "site.toml", folder / "state"
         self.status: dict[str, Any] = {}
+        self.overheard_ms: list[float] = []
+        self._stopped_at = 0.0
         self._write_site(folder)
         self._start_broker(stack, folder)
         config = load_config(self.site)
@@ -167,11 +170,17 @@ class Bench:
         stack.enter_context(Robot(alone, config.truth, config.broker, config.links, name_ports=True))
         self._operator = MqttConnection(Broker(config.broker.url))
         self._operator.subscribe(TOPICS.status, lambda m: self.status.update(json.loads(m.payload)))
+        self._operator.subscribe(TOPICS.command, self._overhear)
         self._operator.start()
         stack.callback(self._operator.close)
         stack.enter_context(running(*WATTROVER, "run", self.site, "--manual", "--state-dir", self.state))
         wait_for(lambda: self.status.get("online"), "the daemon")
         time.sleep(2)
+        gc.freeze()  # A collection in this process would be charged to the daemon.
+
+    def _overhear(self, message: Message) -> None:
+        if message.payload == b"estop":
+            self.overheard_ms.append(1e3 * (time.perf_counter() - self._stopped_at))
 
     def _write_site(self, folder: Path) -> None:
         xy = np.random.default_rng(0).uniform(0, 300, (SENSORS, 2))
@@ -229,7 +238,7 @@ class Bench:
         self._command("reset", "manual")
         self._command("resume", "auto")
         time.sleep(after_s)
-        start = time.perf_counter()
+        start = self._stopped_at = time.perf_counter()
         self._command("estop", "estop")
         while (arrived := Robot.stops.get(timeout=30)) < start:
             pass
@@ -259,6 +268,7 @@ def stops(bench: Bench, per_s: float) -> None:
     header("`estop`", "times", "median", "99th percentile", "worst", "target")
     with load(bench.port, report, per_s):
         show(f"to the wire, planning, {per_s:,.0f} reports/s", [*map(bench.stop_ms, waits_s)], "50 ms")
+        show("the same stops, to a bare paho subscriber", bench.overheard_ms, "")
         show("`wattrover send`, under the same load", [bench.send_ms() for _ in range(SENDS)], "500 ms")
     with load(bench.port, junk, JUNK_PER_S):
         show(f"to the wire, planning, {JUNK_PER_S:,} junk/s", [*map(bench.stop_ms, waits_s[::2])], "50 ms")
