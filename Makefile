@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SHARED ?= ../shared
-BENCHMARKS ?= joint fleet policies close_enough tours papers closed_loop daemon
+BENCHMARKS ?= joint fleet policies close_enough tours papers closed_loop daemon dashboard
 
 .PHONY: setup demo firmware vehicle test test-slow lint bench faults
 
@@ -11,6 +11,8 @@ setup: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("wattrover needs Python 3.11 or later: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	@echo 'Compiling the planners, once. It takes about half a minute.'
+	$(BIN)/python -m controller.example
 	touch $@
 
 demo: setup

@@ -24,7 +24,7 @@ USAGE = {
     "dock": "dock ROBOT",
 }
 # The JSON keys of each command, in the order of its words. A `?` marks an optional one.
-_KEYS = {
+KEYS = {
     "planner": ("name",),
     "charge": ("sensor",),
     "goto": ("robot", "x", "y", "speed_mps?"),
@@ -67,7 +67,7 @@ class Command:
         return self.do == "estop" or (self.do == "transmit" and not self.on)
 
     def __str__(self) -> str:
-        values = [getattr(self, key.rstrip("?")) for key in _KEYS.get(self.do, ())]
+        values = [getattr(self, key.rstrip("?")) for key in KEYS.get(self.do, ())]
         words = [("on" if v else "off") if isinstance(v, bool) else str(v) for v in values if v is not None]
         return shlex.join([self.do, *words])
 
@@ -109,7 +109,7 @@ def decode_request(payload: bytes) -> Request:
 
 
 def encode_request(command: Command, caller_id: str) -> bytes:
-    keys = [key.rstrip("?") for key in _KEYS.get(command.do, ())]
+    keys = [key.rstrip("?") for key in KEYS.get(command.do, ())]
     return json.dumps(
         {"do": command.do, **{key: getattr(command, key) for key in keys}, "id": caller_id}
     ).encode()
@@ -117,7 +117,7 @@ def encode_request(command: Command, caller_id: str) -> bytes:
 
 def from_words(words: list[str]) -> Command:
     verb = _verb(words[0] if words else None)
-    keys = [key.rstrip("?") for key in _KEYS.get(verb, ())]
+    keys = [key.rstrip("?") for key in KEYS.get(verb, ())]
     if len(words) - 1 > len(keys) and verb != "estop":
         raise InputError(f"Too many words. Write: {USAGE[verb]}")
     return _from_fields(verb, dict(zip(keys, words[1:], strict=False)))
@@ -167,14 +167,14 @@ def _from_fields(verb: str, given: dict[str, Any]) -> Command:
         return Command(verb)
     fields = {_SYNONYMS.get(key, key): value for key, value in given.items() if value is not None}
     values: dict[str, Any] = {}
-    for marked in _KEYS.get(verb, ()):
+    for marked in KEYS.get(verb, ()):
         key = marked.rstrip("?")
         if key in fields:
             values[key] = _value(key, fields.pop(key))
         elif key == marked:
             raise InputError(f'"{verb}" lacks {key}. Write: {USAGE[verb]}')
     if fields:
-        known = [key.rstrip("?") for key in _KEYS.get(verb, ())]
+        known = [key.rstrip("?") for key in KEYS.get(verb, ())]
         raise InputError(
             f'"{verb}" has no key "{next(iter(fields))[:40]}". Its keys: {", ".join(known) or "none"}.'
         )

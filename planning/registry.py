@@ -25,7 +25,7 @@ CONTACT = ("contact",)
 class Entry:
     """Where a class lives, the charger models that it fits, and the arguments that its name fixes."""
 
-    target: str
+    target: str | type
     models: tuple[str, ...] = ANY
     fixed: Options = field(default_factory=dict)
 
@@ -35,7 +35,7 @@ class Registry(Generic[T]):
     kind: str
     group: str
     default: str
-    built_in: Mapping[str, Entry]
+    built_in: dict[str, Entry]
 
     def _entries(self) -> dict[str, Entry]:
         return {point.name: Entry(point.value) for point in entry_points(group=self.group)} | {
@@ -59,7 +59,7 @@ class Registry(Generic[T]):
 
     def create(self, name: str, model: str, options: Options | None = None) -> T:
         entry = self.check(name, model)
-        factory = pkgutil.resolve_name(entry.target)
+        factory = pkgutil.resolve_name(entry.target) if isinstance(entry.target, str) else entry.target
         known = [key for key in inspect.signature(factory).parameters if key not in entry.fixed]
         for key in options or {}:
             if key not in known:

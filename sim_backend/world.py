@@ -1,13 +1,14 @@
 """The simulated world: robots that speak the real protocol, and sensors that drain and report."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
 from drivers.robot import Capabilities
-from firmware_stubs.twin import Twin
+from firmware_stubs.twin import Board, Twin
 from planning.geometry.avoiding import parking
 from planning.site import Site
 from planning.values import Floats, Indices, Point
@@ -15,6 +16,19 @@ from sim_backend.body import Body
 from sim_backend.field import Field
 from sim_backend.invariants import Inspector, Motion, Rules
 from sim_backend.truth import Truth
+
+
+class Firmware(Protocol):
+    """The robot's end of the protocol, called as `Twin` is."""
+
+    @property
+    def due_s(self) -> float: ...
+    def receive(self, data: bytes, now_s: float) -> None: ...
+    def poll(self, now_s: float) -> None: ...
+
+
+# It is given the simulated hardware, and a function that writes to the controller.
+FirmwareFactory = Callable[[Board, Callable[[bytes], None]], Firmware]
 
 
 class World:
@@ -33,6 +47,7 @@ class World:
         seed: int = 0,
         pace: float = 1.0,
         rules: Rules | None = None,
+        firmware: Mapping[str, FirmwareFactory] | None = None,
     ) -> None:
         self.now_s = 0.0
         self.site = site = truth.of(site, seed)
@@ -44,8 +59,8 @@ class World:
             places = parking(site.area, [robot.dock for robot in site.robots], rules.separation_m)
             for body, place in zip(self.bodies.values(), places, strict=True):
                 body.xy = place
-        self._write, self._pace = write, pace
-        self._twins: dict[str, Twin] = {}
+        self._write, self._pace, self._firmware = write, pace, firmware or {}
+        self._twins: dict[str, Firmware] = {}
         for name in self.bodies:
             self.reboot(name)
         self._truth = truth
@@ -64,6 +79,9 @@ class World:
         body = self.bodies[robot]
         body.halt()
         body.switch_rf(False, 0)
+        if robot in self._firmware:
+            self._twins[robot] = self._firmware[robot](body, partial(self._write, robot))
+            return
         self._twins[robot] = Twin(
             body,
             Capabilities(body.robot.max_speed_mps),

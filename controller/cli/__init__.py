@@ -14,6 +14,7 @@ from controller.cli import (
     init,
     plan,
     remote,
+    schema,
     serve,
     simulate,
     size,
@@ -43,6 +44,7 @@ app.command()(remote.status)
 app.command()(history.export)
 app.command()(history.replay)
 app.command()(compare.compare)
+app.command()(schema.schema)
 
 
 def main() -> None:

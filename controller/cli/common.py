@@ -29,9 +29,20 @@ def check_speed(speed: float) -> float:
     return speed
 
 
-def log_to_stderr() -> None:
+def check_outputs(*paths: Path | None) -> None:
+    """Before long work, so that its result is not lost."""
+    for path in paths:
+        if path and not path.parent.is_dir():
+            raise InputError(f"{path}: the folder {path.parent} does not exist.")
+
+
+def log_to_stderr(as_json: bool = False) -> None:
     logging.basicConfig(
         level=logging.WARNING, format="%(asctime)s %(levelname)-7s %(message)s", datefmt="%H:%M:%S"
     )
+    if as_json:
+        from controller.integrations.json_logs import JsonFormatter
+
+        logging.root.handlers[0].setFormatter(JsonFormatter())
     for package in ("controller", "drivers", "sim_backend"):
         logging.getLogger(package).setLevel(logging.INFO)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from controller.cli.common import configure
+from controller.cli.common import check_outputs, configure
 from controller.cli.options import SeedOption
 from planning.errors import InputError
 
@@ -69,9 +69,7 @@ def compare(
     if preset and any((site, planners, policies, duration, layout, sweep, settings)):
         raise InputError("A preset brings its own site, contenders and sweep. Leave those options out.")
     kind = picture_format(plot) if plot else ""
-    for output in (csv, plot):
-        if output and not output.parent.is_dir():
-            raise InputError(f"{output}: the folder {output.parent} does not exist.")
+    check_outputs(csv, plot)
     experiments = (
         presets.preset(preset)
         if preset

@@ -1,8 +1,10 @@
 """`run`, `emulate` and `demo`: the commands that keep going until they are stopped."""
 
 import logging
+import os
 import sys
 import time
+from contextlib import ExitStack
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -13,6 +15,7 @@ import typer
 from controller.cli.common import check_speed, configure, log_to_stderr
 from controller.cli.options import (
     BrokerOption,
+    LogJsonOption,
     PlannerOption,
     PolicyOption,
     SeedOption,
@@ -26,6 +29,12 @@ StateOption = Annotated[
     Path | None,
     typer.Option(
         "--state-dir", metavar="D", help="The state folder. By default ~/.local/state/wattrover/NAME/BACKEND."
+    ),
+]
+HttpPortOption = Annotated[
+    int | None,
+    typer.Option(
+        min=0, max=65535, metavar="N", help="The dashboard's. By default 8080, or any if that is taken."
     ),
 ]
 
@@ -48,6 +57,18 @@ def run(
     policy: PolicyOption = None,
     seed: SeedOption = 0,
     view: Annotated[bool, typer.Option("--view", help="Show a live map in the terminal.")] = False,
+    http: Annotated[bool, typer.Option(help="Serve the dashboard and the HTTP API.")] = True,
+    http_port: HttpPortOption = None,
+    http_host: Annotated[
+        str, typer.Option(metavar="ADDRESS", help="Beyond loopback, set WATTROVER_HTTP_TOKEN.")
+    ] = "127.0.0.1",
+    http_name: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A host name that the dashboard is reached by.")
+    ] = None,
+    home_assistant: Annotated[
+        bool, typer.Option("--home-assistant", help="Announce the site to Home Assistant.")
+    ] = False,
+    log_json: LogJsonOption = False,
 ) -> None:
     """Run the controller until Ctrl-C or SIGTERM, which stop the robots and cut RF first.
 
@@ -55,29 +76,40 @@ def run(
     """
     from controller.daemon.launch import daemon_for, stop_signals
     from controller.terminal.live import live_view
+    from controller.web.guard import TOKEN_VARIABLE, Access
 
     config = configure(site, planner=planner, policy=policy, broker=broker)
-    log_to_stderr()
-    with (
-        stop_signals() as stopping,
-        daemon_for(
-            config,
-            backend=backend.value,
-            pace=check_speed(speed),
-            manual=manual,
-            seed=seed,
-            state_dir=state_dir,
-        ) as daemon,
-    ):
+    access = Access(http_host, tuple(http_name or ()), os.environ.get(TOKEN_VARIABLE))
+    log_to_stderr(log_json)
+    with ExitStack() as stack:
+        stopping = stack.enter_context(stop_signals())
+        daemon = stack.enter_context(
+            daemon_for(
+                config,
+                backend=backend.value,
+                pace=check_speed(speed),
+                manual=manual,
+                seed=seed,
+                state_dir=state_dir,
+                home_assistant=home_assistant,
+            )
+        )
+        watchers = []
+        if http:
+            from controller.web.server import dashboard
+
+            watchers.append(stack.enter_context(dashboard(daemon, access, http_port)).watch)
         if view:
-            with live_view(daemon, "Ctrl-C stops the robots and exits.") as watch:
-                daemon.run(stopping, watch)
-        else:
-            daemon.run(stopping)
+            watchers.append(stack.enter_context(live_view(daemon, "Ctrl-C stops the robots and exits.")))
+        daemon.run(stopping, *watchers)
 
 
 def emulate(
-    site: SiteArgument, broker: BrokerOption = None, speed: SpeedOption = 1.0, seed: SeedOption = 0
+    site: SiteArgument,
+    broker: BrokerOption = None,
+    speed: SpeedOption = 1.0,
+    seed: SeedOption = 0,
+    log_json: LogJsonOption = False,
 ) -> None:
     """Serve only the simulated robots and sensors, for a controller that takes them for hardware.
 
@@ -90,7 +122,7 @@ def emulate(
     from sim_backend.emulator import Emulator
 
     config = configure(site, broker=broker)
-    log_to_stderr()
+    log_to_stderr(log_json)
     emulator = Emulator(
         config.site,
         config.truth,
@@ -116,6 +148,7 @@ def emulate(
 def demo(
     speed: SpeedOption = 200.0,
     seconds: Annotated[float | None, typer.Option(min=0, help="End after this many real seconds.")] = None,
+    http_port: HttpPortOption = None,
 ) -> None:
     """Watch a simulated robot keep the example site alive. There is nothing to set up.
 
@@ -124,23 +157,27 @@ def demo(
     from tempfile import TemporaryDirectory
 
     from controller.daemon.launch import daemon_for, stop_signals
-    from controller.example import SITE_FILE
+    from controller.example import SITE_FILE, warm_up
     from controller.terminal.live import live_view
+    from controller.web.guard import Access
+    from controller.web.server import dashboard
     from drivers.addresses import Broker
     from drivers.transports.embedded_broker import free_port
-    from planning.solve import plan_round
 
     config = configure(SITE_FILE)
     # A broker of its own keeps the demo apart from anything else that runs here.
     config = replace(config, broker=Broker(embedded_port=free_port()))
     print("Getting ready. The first run compiles the planner, which takes a little while.", file=sys.stderr)
-    plan_round(config.site, config.control.planner)
+    warm_up()
     log_to_stderr()
     hint = f"Try: wattrover send {SITE_FILE} estop --broker mqtt://127.0.0.1:{config.broker.embedded_port}"
     with (
         stop_signals() as stopping,
         TemporaryDirectory(prefix="wattrover-demo-") as state_dir,
         daemon_for(config, backend="sim", pace=check_speed(speed), state_dir=Path(state_dir)) as daemon,
-        live_view(daemon, f"{hint}\nCtrl-C stops the robot and exits.") as watch,
+        dashboard(daemon, Access(), http_port) as page,
+        live_view(daemon, f"Dashboard: {page.url}\n{hint}\nCtrl-C stops the robot and exits.") as watch,
     ):
-        daemon.run(lambda: stopping() or (seconds is not None and daemon.now_s >= seconds * speed), watch)
+        daemon.run(
+            lambda: stopping() or (seconds is not None and daemon.now_s >= seconds * speed), watch, page.watch
+        )

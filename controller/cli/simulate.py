@@ -2,12 +2,14 @@
 
 import json
 import sys
+import time
 from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from controller.cli.common import configure
+from controller.cli.common import check_outputs, configure
 from controller.cli.options import JsonOption, PlannerOption, PolicyOption, SeedOption, SiteArgument
 
 
@@ -21,28 +23,47 @@ def simulate(
     fail_on_depleted: Annotated[
         bool, typer.Option("--fail-on-depleted", help="Exit 1 if any sensor ever runs flat.")
     ] = False,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the verdicts as JUnit XML.")
+    ] = None,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a report with plots, as one file.")
+    ] = None,
 ) -> None:
     """Run the controller against the simulated world, as fast as the machine allows.
 
     Example: wattrover simulate lab.toml --duration 7d --fail-on-depleted
     """
     from controller.core.alerts import some
+    from controller.files.text import write_bytes
+    from controller.integrations.junit import junit_xml
     from controller.simulation import Simulation
+    from controller.simulation.trace import Trace
     from controller.terminal.progress import progress_bar
     from controller.terminal.summary import outcome_lines
-    from planning.wording import duration as spelt
     from planning.wording import parse_duration
 
     seconds = parse_duration(duration)
+    check_outputs(junit, html)
     config = configure(site, planner=planner, policy=policy)
     simulation = Simulation(config, seed=seed)
+    trace, started = Trace(simulation.world, seconds) if html else None, time.monotonic()
     with progress_bar("Simulating", seconds) as show:
-        outcome = simulation.run(seconds, progress=show)
-    warnings = {
-        notice.text: at_s for at_s, notice in reversed(simulation.notices) if notice.level == "warning"
-    }
-    for text, at_s in sorted(warnings.items(), key=lambda item: item[1])[:10]:
-        print(f"After {spelt(at_s)}: {text}", file=sys.stderr)
+
+        def progress(now_s: float) -> None:
+            show(now_s)
+            if trace:
+                trace()
+
+        outcome = simulation.run(seconds, progress=progress)
+    for warning in simulation.warnings()[:10]:
+        print(warning, file=sys.stderr)
+    if junit:
+        write_bytes(junit, junit_xml(simulation, outcome, fail_on_depleted, time.monotonic() - started))
+    if html and trace:
+        from controller.integrations.html_report import html_report
+
+        write_bytes(html, html_report(simulation, outcome, trace))
     if as_json:
         setting = {
             "site": config.site.name,

@@ -23,6 +23,7 @@ STEPS_AHEAD = 6
 AT_DOCK_M = 0.15
 REST_AFTER_FAULT_S, LONGEST_REST_S = 60.0, 3600.0
 PARKING_SEPARATIONS = 8.0
+TRAIL_POINTS, TRAIL_STEP_M = 600, 0.02
 
 # Steps are worked out only once the robot stands still, because only then is it known where they start.
 Task = Callable[[RobotState], Sequence[Step]]
@@ -60,6 +61,7 @@ class Agent:
         self.online = self.transmitting = False
         self.state = RobotState.docked(robot)
         self.rest_until_s = -math.inf
+        self.trail: deque[Point] = deque(maxlen=TRAIL_POINTS)
         self.located = False
         self.interruptions = 0
         self.progress = (robot.dock, 0.0)
@@ -199,6 +201,8 @@ class Agent:
         battery_j = min(heard.battery_j, self.robot.battery_j)
         self.state = RobotState((heard.x, heard.y), battery_j, heard.heading_deg, heard.antenna_deg)
         self.transmitting, self._heard_s = heard.transmitting, now_s
+        if not self.trail or math.dist(self.trail[-1], self.state.xy) > TRAIL_STEP_M:
+            self.trail.append(self.state.xy)
         if self._halt_number is None or heard.done >= self._halt_number:
             self._last_claim = []
         if self._halt_number is not None:

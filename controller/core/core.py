@@ -181,7 +181,7 @@ class Core:
         before = (agent.online, agent.idle, agent.halting)
         agent.hear(event, now_s)
         if agent.online and self.mode != "estop" and not self._closing:
-            self.fleet.guard_battery(member, now_s, self._unheard_s)
+            self.fleet.guard(member, now_s, self._unheard_s)
         if before != (agent.online, agent.idle, agent.halting):
             self._dispatcher.wake(now_s)
 

@@ -111,10 +111,13 @@ class Fleet:
                     self.follow(go_home(agent.robot), now_s)
                     member.on_errand = False
 
-    def guard_battery(self, member: Member, now_s: float, unheard_s: float) -> None:
+    def guard(self, member: Member, now_s: float, unheard_s: float) -> None:
+        self._guard_progress(member.agent, now_s, unheard_s)
+        self._guard_battery(member, now_s, unheard_s)
+
+    def _guard_battery(self, member: Member, now_s: float, unheard_s: float) -> None:
         """Plans keep the reserve, but a real robot may use more than its model, and an idle one uses some."""
         agent, robot = member.agent, member.agent.robot
-        self._guard_progress(agent, now_s, unheard_s)
         at_dock = math.dist(agent.state.xy, robot.dock) <= AT_DOCK_M
         if at_dock or agent.halting or now_s < agent.rest_until_s:
             return

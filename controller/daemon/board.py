@@ -28,7 +28,9 @@ def reply_document(reply: Reply) -> dict[str, Any]:
 
 
 class Board:
-    def __init__(self, mqtt: MqttConnection, topics: Topics, backend: str) -> None:
+    def __init__(self, mqtt: MqttConnection, topics: Topics, backend: str, notices: dict[str, bytes]) -> None:
+        """`notices` are messages that never change, by topic."""
+        self._notices, self._unposted = notices, set(notices)
         self._mqtt = mqtt
         self._topics = topics
         self._backend = backend
@@ -38,8 +40,12 @@ class Board:
     def forget(self) -> None:
         """A broker that has been away may have lost what it retained, or published the last will."""
         self._shown.clear()
+        self._unposted = set(self._notices)
 
     def show(self, status: Status) -> None:
+        self._unposted = {
+            t for t in self._unposted if not self._mqtt.publish(t, self._notices[t], retain=True)
+        }
         for robot in status.robots:
             self._post(self._topics.state(robot.id), asdict(robot))
         self._post(self._topics.status, status_document(status, self._backend))

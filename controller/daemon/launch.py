@@ -45,6 +45,7 @@ def daemon_for(
     manual: bool = False,
     seed: int = 0,
     state_dir: Path | None = None,
+    home_assistant: bool = False,
 ) -> Iterator[Daemon]:
     with ExitStack() as stack:
         folder = Folder.of(config.site.name, backend, state_dir)
@@ -59,10 +60,19 @@ def daemon_for(
             config = replace(config, links=stack.enter_context(emulator).links)
         elif pace != 1:
             log.warning("--speed %g is right only for emulated devices that run at the same speed.", pace)
+        if backend != "sim" and len(config.site.robots) > 1 and not config.control.separation_m:
+            log.warning("Nothing keeps the robots apart. Set separation_m under [control].")
         kind = f"simulated devices at {pace:g}× speed" if backend == "sim" else "hardware"
         log.info('Serving "%s" on %s. Ctrl-C stops the robots and exits.', config.site.name, kind)
         yield Daemon(
-            config, backend=backend, pace=pace, manual=manual, seed=seed, folder=folder, presence=presence
+            config,
+            backend=backend,
+            pace=pace,
+            manual=manual,
+            seed=seed,
+            folder=folder,
+            presence=presence,
+            home_assistant=home_assistant,
         )
 
 

@@ -27,6 +27,7 @@ from controller.daemon.worker import PlanningWorker
 from controller.state.folder import Folder
 from controller.station import Outward, Station
 from drivers.commands import Command, Request
+from drivers.home_assistant import discovery
 from drivers.topics import Topics
 
 log = logging.getLogger(__name__)
@@ -49,6 +50,7 @@ class Daemon:
         seed: int = 0,
         folder: Folder | None = None,
         presence: Presence | None = None,
+        home_assistant: bool = False,
     ) -> None:
         self.folder = folder
         self.config = config
@@ -81,7 +83,12 @@ class Daemon:
         # A simulated world ends with its daemon, so there is nothing for the broker to keep.
         lasting = folder is not None and backend != "sim"
         self._collector = Collector(config, self.intake, lasting=lasting, storing=folder is not None)
-        self._board = Board(self._control, self._topics, backend)
+        self._board = Board(
+            self._control,
+            self._topics,
+            backend,
+            discovery(config.site.name, (r.id for r in config.site.robots)) if home_assistant else {},
+        )
         self._started = time.monotonic()
         self._show_at = self._take_reports_at = -math.inf
 
@@ -89,9 +96,7 @@ class Daemon:
     def now_s(self) -> float:
         return (time.monotonic() - self._started) * self.pace
 
-    def run(
-        self, stopping: Callable[[], bool], watch: Callable[[Status], None] = lambda status: None
-    ) -> None:
+    def run(self, stopping: Callable[[], bool], *watchers: Callable[[Status], None]) -> None:
         """Serve until `stopping` holds. However this ends, the robots are stopped first."""
         with ExitStack() as stack:
             self._open(stack)
@@ -100,7 +105,9 @@ class Daemon:
                 while not stopping():
                     self._turn()
                     if time.monotonic() >= self._show_at:
-                        watch(self._show())
+                        status = self._show()
+                        for watch in watchers:
+                            watch(status)
             finally:
                 self._stop_robots()
 

@@ -30,7 +30,7 @@ def save_plan_picture(path: Path, site: Site, plan: Plan, evaluation: Evaluation
     write_bytes(path, render(lambda: draw_plan(site, plan, evaluation), picture_format(path)))
 
 
-def draw_plan(site: Site, plan: Plan, evaluation: Evaluation) -> Figure:
+def _map(site: Site, plan: Plan) -> tuple[Figure, Axes]:
     low, high = _extent(site, plan)
     width_m, height_m = high - low
     inches_per_m = min(11 / width_m, 8 / height_m)
@@ -38,14 +38,26 @@ def draw_plan(site: Site, plan: Plan, evaluation: Evaluation) -> Figure:
     axes = figure.add_axes((0, 0, 1, 1))
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.spines[:].set_color("#bbbbbb")
-
     _draw_area(axes, site.area)
+    return figure, axes
+
+
+def draw_site(site: Site, level_label: str) -> Figure:
+    figure, axes = _map(site, Plan(()))
+    _draw_docks(axes, site, [COLOURS[0]] * len(site.robots))
+    _draw_sensors(figure, axes, site, Plan(()), level_label)
+    return figure
+
+
+def draw_plan(site: Site, plan: Plan, evaluation: Evaluation) -> Figure:
+    figure, axes = _map(site, plan)
+    extent_m = float(max(np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())))
     _draw_beams(axes, site, plan)
     pens = dict(zip((r.id for r in site.robots), cycle(product(DASHES, COLOURS)), strict=False))
     for route in plan.routes:
-        _draw_route(axes, site, route, *pens[route.robot], float(max(width_m, height_m)))
+        _draw_route(axes, site, route, *pens[route.robot], extent_m)
     _draw_docks(axes, site, [colour for _, colour in pens.values()])
-    _draw_sensors(figure, axes, site, plan)
+    _draw_sensors(figure, axes, site, plan, "sensor's energy before the round (%)")
 
     axes.set_title(
         f"{site.name}: {plan.planner} fills {len(site.sensors) - len(plan.unserved):,} of"
@@ -169,7 +181,7 @@ def _draw_docks(axes: Axes, site: Site, colours: list[str]) -> None:
     axes.scatter([], [], s=60, marker="s", color="white", edgecolors="black", label="dock")
 
 
-def _draw_sensors(figure: Figure, axes: Axes, site: Site, plan: Plan) -> None:
+def _draw_sensors(figure: Figure, axes: Axes, site: Site, plan: Plan, level_label: str) -> None:
     sensors = site.sensors
     size = float(np.clip(9000 / len(sensors), 4, 60))
     percent = 100 * sensors.energy_j / sensors.capacity_j
@@ -192,7 +204,7 @@ def _draw_sensors(figure: Figure, axes: Axes, site: Site, plan: Plan) -> None:
     figure.colorbar(
         dots,
         cax=axes.inset_axes((1 + 0.15 * inch, 0, 0.15 * inch, 1)),
-        label="sensor's energy before the round (%)",
+        label=level_label,
     )
     if plan.unserved:
         x, y = sensors.xy[[sensors.index[name] for name in plan.unserved]].T

@@ -1,7 +1,7 @@
 """The loop that takes the place of the daemon: no sockets, no waiting, and the same result every time."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from heapq import heappop, heappush
@@ -16,8 +16,9 @@ from controller.simulation.outcome import Outcome, measure
 from controller.station import Outward, Station
 from drivers.commands import decode_request
 from planning.values import Floats, Indices
+from planning.wording import duration
 from sim_backend.invariants import Rules
-from sim_backend.world import World
+from sim_backend.world import FirmwareFactory, World
 
 # Heartbeats count wall time, of which there is none here. They run as they would under `run --speed 60`.
 PACE = 60.0
@@ -26,12 +27,27 @@ PACE = 60.0
 class Simulation:
     """Frames arrive, and plans are made, in no time."""
 
-    def __init__(self, config: Config, *, seed: int = 0, mode: Mode = "auto", pace: float = PACE) -> None:
+    def __init__(
+        self,
+        config: Config,
+        *,
+        seed: int = 0,
+        mode: Mode = "auto",
+        pace: float = PACE,
+        firmware: Mapping[str, FirmwareFactory] | None = None,
+    ) -> None:
         self.notices: deque[tuple[float, Notice]] = deque(maxlen=1000)
         self.config, self._seed, self._pace = config, seed, pace
         rules = Rules(config.control.watchdog_s * pace, config.control.separation_m)
         self.world = World(
-            config.site, config.truth, self._up, self._report, seed=seed, pace=pace, rules=rules
+            config.site,
+            config.truth,
+            self._up,
+            self._report,
+            seed=seed,
+            pace=pace,
+            rules=rules,
+            firmware=firmware,
         )
         self._order = count(1)
         self._agenda: list[tuple[float, int, Callable[[], object]]] = []
@@ -76,6 +92,14 @@ class Simulation:
         self.world.inspector.expect_stillness(self.station.core.mode == "estop", self.now_s)
         self._settle()
         return self._replies.pop()
+
+    def warnings(self) -> list[str]:
+        """Each of the recent ones once, in the order in which they first came."""
+        first_s: dict[str, float] = {}
+        for at_s, notice in self.notices:
+            if notice.level == "warning":
+                first_s.setdefault(notice.text, at_s)
+        return [f"After {duration(at_s)}: {text}" for text, at_s in first_s.items()]
 
     def at(self, time_s: float, action: Callable[[], object]) -> None:
         """Have `run` call `action` when it gets to that time."""

@@ -35,10 +35,9 @@ def _robot_line(robot: dict[str, Any]) -> str:
     )
 
 
-def outcome_lines(config: "Config", outcome: "Outcome") -> list[str]:
-    control = config.control
+def outcome_rows(outcome: "Outcome") -> dict[str, str]:
     lasted = outcome.lifetime_s >= outcome.duration_s
-    rows = {
+    return {
         "Ran flat": f"{outcome.depleted_sensors} of {outcome.sensors} sensors"
         + f", {100 * outcome.depleted_fraction:.2f} % of all sensor time" * bool(outcome.depleted_sensors),
         "Lowest level": f"{outcome.lowest_percent:.1f} %",
@@ -51,5 +50,15 @@ def outcome_lines(config: "Config", outcome: "Outcome") -> list[str]:
         "Robots spent": f"{outcome.robot_j:,.0f} J",
         "Sensors stored": f"{outcome.stored_j:,.1f} J",
     }
-    title = f"{config.site.name}: {duration(outcome.duration_s)}, policy {control.policy}, planner {control.planner}"
-    return [title, *(f"  {name:<16}{value}" for name, value in rows.items())]
+
+
+def outcome_title(config: "Config", outcome: "Outcome") -> str:
+    control = config.control
+    return f"{config.site.name}: {duration(outcome.duration_s)}, policy {control.policy}, planner {control.planner}"
+
+
+def outcome_lines(config: "Config", outcome: "Outcome") -> list[str]:
+    return [
+        outcome_title(config, outcome),
+        *(f"  {name:<16}{value}" for name, value in outcome_rows(outcome).items()),
+    ]

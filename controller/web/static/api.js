@@ -1,0 +1,34 @@
+// The controller's HTTP API. The token stays in this tab, and is never put in an address.
+
+const TIMEOUT_MS = 4000;
+
+export class NeedsToken extends Error {}
+
+export function useToken(token) {
+  sessionStorage.setItem("token", token);
+}
+
+async function call(path, options = {}) {
+  const token = sessionStorage.getItem("token");
+  const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
+  const response = await fetch(`api/${path}`, { ...options, headers, signal: AbortSignal.timeout(TIMEOUT_MS) });
+  if (response.status === 401) throw new NeedsToken();
+  return response;
+}
+
+export async function get(path) {
+  const response = await call(path);
+  if (!response.ok) throw new Error(`${path}: ${response.status}`);
+  return response.json();
+}
+
+export async function send(command) {
+  const body = JSON.stringify(command);
+  try {
+    return await (await call("commands", { method: "POST", headers: { "Content-Type": "application/json" }, body })).json();
+  } catch (error) {
+    const cause = error instanceof NeedsToken ? "Sign in first." : "The controller does not answer.";
+    const warning = command.do === "estop" ? "THE STOP IS NOT CONFIRMED. Use the robot's own stop button. " : "";
+    return { ok: false, error: warning + cause };
+  }
+}
