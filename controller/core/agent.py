@@ -23,6 +23,8 @@ STEPS_AHEAD = 6
 AT_DOCK_M = 0.15
 REST_AFTER_FAULT_S, LONGEST_REST_S = 60.0, 3600.0
 PARKING_SEPARATIONS = 8.0
+# Beyond so many steps, an extension is left to the guard on the battery.
+MOST_RECHECKED = 400
 TRAIL_POINTS, TRAIL_STEP_M = 600, 0.02
 
 # Steps are worked out only once the robot stands still, because only then is it known where they start.
@@ -239,7 +241,7 @@ class Agent:
         """Stay longer, unless that needs a recharge first. The rest of the trip may get one."""
         if not seconds:
             return False
-        trip = list(takewhile(lambda step: not isinstance(step, Dock), self._unsent))
+        trip = list(takewhile(lambda step: not isinstance(step, Dock), islice(self._unsent, MOST_RECHECKED)))
         longer, here = replace(stop, seconds=seconds), replace(self.state, xy=self._step_start)
         steps = drivable(self._network.site, self.robot, here, [longer, *trip])
         if not steps or steps[0] != longer:

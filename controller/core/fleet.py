@@ -20,6 +20,7 @@ from planning.finishing import drivable
 from planning.plan import Dock, Move, Step, transmits
 from planning.policies.orders import go_home
 from planning.policy import Follow
+from planning.site import Robot
 
 STUCK_S, PROGRESS_M = 20.0, 0.05
 
@@ -36,6 +37,17 @@ class Member:
     @property
     def automatic(self) -> bool:
         return self.manual is None and not self.on_errand
+
+
+def _to_check(robot: Robot, state: RobotState, steps: Sequence[Step]) -> int:
+    """How much of a finished route depends on where the robot starts. All of a long one would hold up the loop."""
+    as_planned = (
+        math.dist(state.xy, robot.dock) <= AT_DOCK_M
+        and state.battery_j >= robot.battery_j - robot.reserve_j / 4
+    )
+    if as_planned and steps and not transmits(steps[0]):
+        return 1
+    return next((number for number, step in enumerate(steps, 1) if isinstance(step, Dock)), len(steps))
 
 
 class Fleet:
@@ -66,7 +78,11 @@ class Fleet:
         agent = self[order.robot].agent
 
         def task(state: RobotState) -> Sequence[Step]:
-            return drivable(self._network.site, agent.robot, state, order.steps, from_dock=order.from_dock)
+            site, robot, steps = self._network.site, agent.robot, order.steps
+            checked = (
+                _to_check(robot, state, steps) if promise and robot in promise.site.robots else len(steps)
+            )
+            return drivable(site, robot, state, steps[:checked], from_dock=order.from_dock) + steps[checked:]
 
         agent.assign(task, now_s, supervised=True, promise=promise)
 

@@ -49,7 +49,7 @@ class Roadmap:
         self._zones = zones
         self._xy, self._back, self._onward = _jutting_corners(zones.road).transpose(1, 0, 2)
         self._metres, self._previous = self._between_corners()
-        self._view = lru_cache(maxsize=32768)(self._look_around)
+        self._view = lru_cache(maxsize=2048)(self._look_around)
 
     def _tangent(self, p: Floats | Point) -> Mask:
         """The corners that a line from `p` grazes. A shortest path bends at no others."""

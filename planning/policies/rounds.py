@@ -54,6 +54,7 @@ class Rounds:
         self._aside_until_s = np.empty(0)
         self._missed = np.empty(0, bool)
         self._owed: Mask | None = None
+        self._first_owed, self._owed_since_s = self._missed, 0.0
 
     def decide(self, now: Situation) -> Decision:
         if len(self._missed) != len(now.energy_j):
@@ -96,7 +97,9 @@ class Rounds:
     def _demand_j(self, now: Situation) -> Floats:
         """A round that is planned again, or followed up, leaves out the sensors that it has already filled."""
         worth = now.demand_j > WORTH_A_VISIT * now.site.sensors.capacity_j
-        self._owed = worth if self._owed is None else self._owed | self._due(now)
+        if self._owed is None:
+            self._owed, self._first_owed, self._owed_since_s = worth.copy(), worth, now.now_s
+        self._owed |= self._due(now)
         return np.where(self._owed, now.demand_j, 0)
 
     def _watched(self, now: Situation) -> Mask:
@@ -189,6 +192,12 @@ class Rounds:
 
     def _review(self, now: Situation, running: _Running) -> None:
         """A sensor that the round should have filled gets a second try, and after that a rest."""
+        if self._owed is not None:
+            # The model may have taken one for full that its reports then showed to be short.
+            unexplained_j = now.demand_j - now.drain_w * (now.now_s - self._owed_since_s)
+            self._owed |= self._first_owed & (
+                unexplained_j > WORTH_A_FIRST_ROUND * now.site.sensors.capacity_j
+            )
         if now.interruptions != running.interruptions:
             self._running, self._unfinished = None, True
             return
