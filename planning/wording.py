@@ -1,4 +1,4 @@
-"""Durations as people read and write them."""
+"""Durations and other figures as people read and write them. Imports nothing heavy."""
 
 import math
 import re
@@ -27,3 +27,20 @@ def parse_duration(text: str) -> float:
         if 0 < seconds < math.inf:
             return seconds
     raise InputError(f'"{text}" is not a duration. Write it as 90s, 30m, 12h or 7d.')
+
+
+def quantity(value: float, unit: str) -> str:
+    """Three digits and a prefix, as in 12.3 kJ."""
+    value = float(f"{value:.3g}")
+    for size, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ")):
+        if abs(value) >= size:
+            return f"{value / size:.3g} {prefix}{unit}"
+    return f"{value:g} {unit}"
+
+
+def distance(metres: float) -> str:
+    return f"{metres:.1f} m" if metres < 1000 else f"{metres:,.0f} m"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

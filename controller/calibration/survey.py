@@ -9,14 +9,14 @@ import numpy as np
 
 from controller.calibration.model import friis_of
 from controller.config import Config
-from controller.core.manual import home_j
-from controller.plots.formats import quantity
-from controller.steering import Pilot
+from controller.core.robots.manual import home_j
+from controller.steering.pilot import Pilot
 from planning.errors import JobError
 from planning.site import Robot, Site
 from planning.studies.calibration import Measurements
 from planning.transfer import turn_deg
 from planning.values import Floats, Point
+from planning.wording import quantity
 
 log = logging.getLogger(__name__)
 

@@ -70,7 +70,8 @@ def calibrate(
     else:
         from controller.calibration.survey import Survey
         from controller.daemon.launch import stop_signals
-        from controller.steering import Pilot, live_rig, virtual_rig
+        from controller.steering.pilot import Pilot
+        from controller.steering.rigs import live_rig, virtual_rig
         from planning.wording import parse_duration
 
         assert config and site

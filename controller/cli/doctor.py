@@ -28,9 +28,8 @@ def doctor(
 
     from controller.daemon.launch import stop_signals
     from controller.doctor.examination import examine
-    from controller.plots.formats import counted
     from planning.errors import JobError
-    from planning.wording import parse_duration
+    from planning.wording import counted, parse_duration
 
     wait_s = 0.0 if wait.strip() in ("0", "0s") else parse_duration(wait)
     config = configure(site, broker=broker)

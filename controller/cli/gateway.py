@@ -30,7 +30,7 @@ def gateway(
     Example: wattrover gateway lab.toml /dev/ttyUSB0 --node 1=s1 --divider 2
     """
     from controller.daemon.launch import stop_signals
-    from controller.daemon.relay import Relay
+    from controller.daemon.reports.relay import Relay
 
     config = configure(site, broker=broker)
     table, ids = config.gateway, config.site.sensors.ids

@@ -37,7 +37,7 @@ def plan(
     from controller.files.plan_file import write_plan
     from controller.files.site_file import load_config
     from controller.plots.formats import picture_format
-    from controller.plots.summary import print_summary
+    from controller.terminal.plan_summary import print_summary
     from planning.errors import InputError
     from planning.evaluator import evaluate
     from planning.solve import plan_round

@@ -11,7 +11,7 @@ from controller.cli.options import JsonOption, PlannerOption, PolicyOption, Seed
 from planning.wording import duration
 
 if TYPE_CHECKING:
-    from controller.sizing import Run, Sizing
+    from controller.simulation.sizing import Run, Sizing
 
 
 def size(
@@ -25,7 +25,7 @@ def size(
 
     Example: wattrover size lab.toml
     """
-    from controller.sizing import size_site
+    from controller.simulation.sizing import size_site
     from controller.terminal.progress import progress_bar
 
     config = configure(site, planner=planner, policy=policy)

@@ -9,10 +9,10 @@ from controller.core.desk import Desk, Mode
 from controller.core.dispatch import Dispatcher
 from controller.core.effects import Effect, Reply
 from controller.core.events import Event, PlanFinished, Reports, Shutdown, Trouble
-from controller.core.fleet import Fleet
-from controller.core.manual import Manual
 from controller.core.memory import Controls, Memory
-from controller.core.network import Network
+from controller.core.robots.fleet import Fleet
+from controller.core.robots.manual import Manual
+from controller.core.sensors.network import Network
 from controller.core.settings import Settings
 from controller.core.status import SensorSummary, Status, robot_status
 from drivers.commands import Command, Request

@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 
 from controller.core.dispatch import Dispatcher
-from controller.core.fleet import Fleet, Member
-from controller.core.manual import Manual
-from controller.core.network import Network
+from controller.core.robots.fleet import Fleet, Member
+from controller.core.robots.manual import Manual
+from controller.core.sensors.network import Network
 from controller.core.settings import Settings
 from drivers.commands import Command
 from planning.errors import InputError

@@ -10,10 +10,10 @@ import numpy as np
 from controller.core.alerts import Alerts, some
 from controller.core.effects import Effect, Notice, StartPlanning
 from controller.core.events import PlanFinished
-from controller.core.fleet import Fleet, Member
-from controller.core.network import Network
+from controller.core.robots.fleet import Fleet, Member
+from controller.core.sensors.network import Network
+from controller.core.sensors.stop_watch import Promise
 from controller.core.settings import Settings
-from controller.core.stop_watch import Promise
 from planning.plan import transmits
 from planning.policy import Follow, Planned, PlanRound, Policy, RobotView, Situation
 from planning.registry import PLANNERS, POLICIES

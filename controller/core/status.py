@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from controller.core.fleet import Member
+from controller.core.robots.fleet import Member
 from planning.plan import Charge, Dock, Move
 from planning.wording import duration
 

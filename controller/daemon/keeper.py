@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from controller.config import Config
 from controller.core.effects import Reply
-from controller.daemon.collector import Collector
+from controller.daemon.reports.collector import Collector
 from controller.state.folder import Folder
 from controller.state.recall import recall
 from controller.state.recorder import Recorder

@@ -16,13 +16,13 @@ from controller.core.effects import Notice, Reply, StartPlanning
 from controller.core.events import Shutdown, Trouble
 from controller.core.status import Status
 from controller.daemon.board import Board
-from controller.daemon.collector import Collector
 from controller.daemon.commands import Commands
 from controller.daemon.inbox import Inbox, short_pauses
-from controller.daemon.intake import Intake
 from controller.daemon.keeper import Keeper
 from controller.daemon.links import Writer, open_links
 from controller.daemon.presence import Presence
+from controller.daemon.reports.collector import Collector
+from controller.daemon.reports.intake import Intake
 from controller.daemon.worker import PlanningWorker
 from controller.state.folder import Folder
 from controller.station import Outward, Station

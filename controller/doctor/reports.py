@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 from controller.config import Config
 from controller.core.alerts import some
-from controller.daemon.intake import Intake
+from controller.daemon.reports.intake import Intake
 from controller.doctor.findings import Finding
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection

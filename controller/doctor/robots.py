@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from controller.config import Config
-from controller.core.agent import AT_DOCK_M
+from controller.core.robots.agent import AT_DOCK_M
 from controller.doctor.findings import Finding
 from controller.doctor.handshake import Handshake
 from drivers.addresses import MqttAddress, SerialAddress, VdaAddress

@@ -6,11 +6,11 @@ import numpy as np
 
 from controller.core.alerts import some
 from controller.doctor.findings import Finding
-from controller.plots.formats import counted
 from planning.geometry.reach import approaches
 from planning.site import Site
 from planning.solve import plan_round
 from planning.values import Floats, Mask
+from planning.wording import counted
 
 BUSY = 0.7
 

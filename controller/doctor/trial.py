@@ -9,7 +9,8 @@ from controller.config import Config
 from controller.daemon.loop import Daemon
 from controller.doctor.broker import running_controller
 from controller.doctor.findings import Finding
-from controller.steering import Pilot, live_rig
+from controller.steering.pilot import Pilot
+from controller.steering.rigs import live_rig
 from planning.errors import JobError
 from planning.site import Robot, Site
 from planning.values import Point

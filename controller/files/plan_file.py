@@ -5,9 +5,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from controller.files.schema import as_table, validated
 from controller.files.text import decode, read_bytes, write_bytes
 from controller.files.toml_file import check_format, located
+from controller.files.validation import as_table, validated
 from planning.errors import InputError
 from planning.evaluator import Evaluation
 from planning.plan import Charge, Dock, Move, Plan, Route, Step

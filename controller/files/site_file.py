@@ -5,10 +5,10 @@ from typing import Any, get_args
 
 from controller.config import Config
 from controller.core.settings import Settings
-from controller.files.schema import as_table, keys_of, validated
 from controller.files.sensor_list import SHARED_COLUMNS, ListSource, read_sensors
 from controller.files.site_address import read_broker
 from controller.files.toml_file import located, read_toml, refuse_unknown, topic_name
+from controller.files.validation import as_table, keys_of, validated
 from controller.state.retention import Retention
 from drivers.addresses import LinkAddress, parse_link
 from drivers.reports import Cell

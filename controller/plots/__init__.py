@@ -1,1 +1,1 @@
-"""Plans as people see them: a summary and a picture."""
+"""Pictures of plans, simulations, comparisons and calibrations."""

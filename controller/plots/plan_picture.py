@@ -11,14 +11,14 @@ from matplotlib.patches import Polygon, Wedge
 from matplotlib.transforms import Bbox
 
 from controller.files.text import write_bytes
-from controller.plots.formats import counted, distance, picture_format, quantity
+from controller.plots.formats import picture_format
 from controller.plots.saving import COLOURS, DASHES, render
 from planning.chargers import Friis
 from planning.evaluator import Evaluation
 from planning.plan import Charge, Move, Plan, Route, transmits, walk
 from planning.site import Area, Site
 from planning.values import Floats
-from planning.wording import duration
+from planning.wording import counted, distance, duration, quantity
 
 _RF_COLOUR = "#E69F00"
 _ALERT_COLOUR = "#D55E00"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.core.network import Network
+from controller.core.sensors.network import Network
 from planning.wording import duration
 from sim_backend.world import World
 

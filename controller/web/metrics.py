@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from controller.daemon.intake import Intake
+from controller.daemon.reports.intake import Intake
 from controller.web.documents import seconds_left
 from controller.web.frames import Frame
 

@@ -10,7 +10,8 @@ from controller.calibration.measurement_file import read_measurements
 from controller.calibration.model import fit_for
 from controller.calibration.survey import Survey, poses_for
 from controller.files.site_file import load_config
-from controller.steering import Pilot, virtual_rig
+from controller.steering.pilot import Pilot
+from controller.steering.rigs import virtual_rig
 from planning.errors import InputError, JobError
 from tests.support.processes import wait_for, wattrover, write_site
 

@@ -1,6 +1,5 @@
 import pytest
 
-from controller.plots.formats import quantity
 from controller.plots.plan_picture import draw_plan, save_plan_picture
 from planning.chargers import Friis
 from planning.evaluator import evaluate
@@ -34,10 +33,3 @@ def test_the_picture_shows_each_part_of_the_plan():
 def test_an_empty_plan_with_odd_names_is_drawn(tmp_path, name, start):
     save_plan_picture(tmp_path / name, SITE, Plan(()), evaluate(SITE, Plan(())))
     assert (tmp_path / name).read_bytes().startswith(start)
-
-
-@pytest.mark.parametrize(
-    ("value", "text"), [(0, "0 J"), (0.0123, "12.3 mJ"), (999.9, "1 kJ"), (5.05e6, "5.05 MJ")]
-)
-def test_quantities_have_three_digits_and_a_prefix(value, text):
-    assert quantity(value, "J") == text

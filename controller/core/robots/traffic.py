@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from controller.core.agent import Agent
+from controller.core.robots.agent import Agent
 from planning.geometry.avoiding import detour, free_share, siding
 from planning.geometry.lines import between, to_line_m
 from planning.plan import Move

@@ -7,9 +7,9 @@ import numpy as np
 
 from controller.core.effects import ChargingBegan, ChargingEnded, Effect
 from controller.core.events import Reports
-from controller.core.harvest import Harvest
+from controller.core.sensors.harvest import Harvest
 from controller.core.settings import Settings
-from planning.estimator import Estimator
+from planning.estimation.estimator import Estimator
 from planning.evaluator import StepCost
 from planning.plan import Charge, Move
 from planning.site import Site

@@ -8,8 +8,8 @@ from itertools import count, islice, takewhile
 
 from controller.core.alerts import Alerts
 from controller.core.effects import Effect, Halt, Notice, Send
-from controller.core.network import Network
-from controller.core.stop_watch import Promise, StopWatch
+from controller.core.sensors.network import Network
+from controller.core.sensors.stop_watch import Promise, StopWatch
 from drivers.robot import Capabilities, Connected, Disconnected, LinkEvent, Telemetry
 from planning.errors import InputError
 from planning.evaluator import RobotState, step_cost

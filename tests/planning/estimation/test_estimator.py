@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import theilslopes
 
-from planning.estimator import Estimator
+from planning.estimation.estimator import Estimator
 from planning.site import Sensors
 
 ONE = np.array([0])

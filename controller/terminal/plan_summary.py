@@ -6,11 +6,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from controller.plots.formats import counted, distance, quantity
 from planning.evaluator import Evaluation, evaluate
 from planning.plan import Charge, Dock, Plan, walk
 from planning.site import Site
-from planning.wording import duration
+from planning.wording import counted, distance, duration, quantity
 
 _MOST_IDS = 12
 _MOST_REASONS = 20

@@ -4,7 +4,7 @@ from math import inf
 
 import pytest
 
-from controller.daemon.intake import Intake
+from controller.daemon.reports.intake import Intake
 from controller.files.site_file import load_config
 from drivers.addresses import Broker
 from drivers.transports.mqtt import Message, MqttConnection

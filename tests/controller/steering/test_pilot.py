@@ -5,7 +5,8 @@ import pytest
 
 from controller.calibration.survey import Survey
 from controller.files.site_file import load_config
-from controller.steering import Pilot, live_rig, virtual_rig
+from controller.steering.pilot import Pilot
+from controller.steering.rigs import live_rig, virtual_rig
 from drivers.addresses import Broker
 from planning.errors import JobError
 from tests.support.processes import wait_for, write_site

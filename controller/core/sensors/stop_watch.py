@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.core.network import Network
+from controller.core.sensors.network import Network
 from planning.plan import Charge, Step
 from planning.policy import Planned
 from planning.site import Site

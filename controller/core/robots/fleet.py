@@ -7,13 +7,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
-from controller.core.agent import AT_DOCK_M, Agent
 from controller.core.alerts import Alerts
 from controller.core.effects import Effect, Notice
-from controller.core.manual import Manual, home_j, manual_steps
-from controller.core.network import Network
-from controller.core.stop_watch import Promise
-from controller.core.traffic import Traffic
+from controller.core.robots.agent import AT_DOCK_M, Agent
+from controller.core.robots.manual import Manual, home_j, manual_steps
+from controller.core.robots.traffic import Traffic
+from controller.core.sensors.network import Network
+from controller.core.sensors.stop_watch import Promise
 from planning.errors import InputError
 from planning.evaluator import RobotState
 from planning.finishing import drivable

@@ -7,7 +7,7 @@ import secrets
 import time
 
 from controller.config import Config
-from controller.daemon.intake import Intake
+from controller.daemon.reports.intake import Intake
 from controller.state.store import Store
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection

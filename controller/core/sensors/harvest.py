@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from planning.chargers import Contact, Friis
-from planning.estimator import Estimator
+from planning.estimation.estimator import Estimator
+from planning.estimation.learning import DISTANCE_BINS, Learner, Observations
 from planning.geometry.reach import approaches
-from planning.learning import DISTANCE_BINS, Learner, Observations
 from planning.plan import Charge, Move
 from planning.site import Sensors, Site
 from planning.values import Floats, Indices, Mask, Point

@@ -1,0 +1,1 @@
+"""What the core knows of the robots, and how it keeps them safe and apart."""

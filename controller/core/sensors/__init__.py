@@ -1,0 +1,1 @@
+"""What the core believes about the sensors, and learns from charging them."""

@@ -1,0 +1,1 @@
+"""The way of a sensor's report to the daemon's loop."""

@@ -1,0 +1,1 @@
+"""What reports show: each sensor's level and drain, and what the charger really delivers."""
