@@ -11,7 +11,7 @@ from typing import Any
 from drivers.addresses import Broker
 from drivers.commands import Command, encode_request
 from drivers.topics import Topics
-from drivers.transports.mqtt import Message, MqttConnection
+from drivers.transports.mqtt import Message, MqttConnection, is_absent
 from planning.errors import JobError
 
 Document = dict[str, Any]
@@ -74,7 +74,8 @@ def _connected(
         except queue.Empty:
             problem = "The broker at {}:{} does not answer.".format(*broker.endpoint())
         if problem:
-            raise JobError(f'{problem} Is "wattrover run" running, and does --broker match its own?')
+            hint = ' Is "wattrover run" running, and does --broker match its own?'
+            raise JobError(problem + hint * is_absent(problem))
         yield mqtt, documents()
     finally:
         mqtt.close()

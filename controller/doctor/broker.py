@@ -12,7 +12,7 @@ from controller.config import Config
 from controller.doctor.findings import Finding
 from drivers.addresses import VdaAddress
 from drivers.topics import Topics
-from drivers.transports.mqtt import Message, MqttConnection
+from drivers.transports.mqtt import Message, MqttConnection, is_absent
 from planning.errors import JobError
 
 ANSWER_S = 3.0
@@ -31,15 +31,14 @@ def check_broker(config: Config) -> Finding:
         try:
             problem = changes.get(timeout=ANSWER_S)
         except queue.Empty:
-            problem = f"Nothing at {where} answers as an MQTT broker."
+            problem = f"The broker at {where} does not answer."
         if problem:
-            remedy = "Start the broker, or correct its host and port under [broker] or in --broker."
-            if "refuses" in problem:
-                remedy = (
-                    rights
-                    if "subscription" in problem
-                    else "Check who may connect, in the broker's settings."
-                )
+            if is_absent(problem):
+                remedy = "Start the broker, or correct its host and port under [broker] or in --broker."
+            elif "subscription" in problem:
+                remedy = rights
+            else:
+                remedy = "Compare the login and TLS settings under [broker] with the broker's own."
             return Finding("FAIL", "broker", problem, remedy)
         started = time.monotonic()
         mqtt.publish(topic, b"probe")

@@ -145,6 +145,11 @@ class MqttConnection:
         self._on_change(f"The broker at {self._host}:{self._port} {cause}.")
 
 
+def is_absent(problem: str) -> bool:
+    """Whether what `on_change` heard means that no broker is there, and not that one refuses or is mistrusted."""
+    return problem.endswith(("does not answer.", "has gone away."))
+
+
 def _send_without_delay(client: Client, userdata: Any, sock: Any) -> None:
     """Nagle's algorithm would hold a stop back for 40 ms."""
     sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from controller.doctor.broker import check_broker
 from controller.files.site_address import load_address
 from controller.files.site_file import load_config
 from drivers.addresses import Broker
@@ -166,3 +167,12 @@ def test_the_embedded_broker_takes_another_address_only_with_a_login(keys, monke
         assert "Check the username and password" in problem_with(bare)
         monkeypatch.setenv("WATTROVER_PASSWORD", "wrong")
         assert "Check the username and password" in problem_with(broker)
+
+
+def test_only_a_broker_that_is_not_there_is_said_to_need_starting(serve, tmp_path):
+    site, absent = write_site(tmp_path), f"mqtt://127.0.0.1:{free_port()}"
+    for url, cause in ((serve("stranger").url, "is not trusted"), (absent, "does not answer")):
+        said = wattrover("status", site, "--broker", url).stderr
+        finding = check_broker(replace(load_config(site), broker=Broker(url)))
+        assert cause in said
+        assert ("running" in said, "Start the broker" in finding.remedy) == (url == absent,) * 2
