@@ -1,5 +1,6 @@
 """Read a site file. Each table is checked as the dataclass that holds it, so a new field is a new key."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -10,7 +11,7 @@ from controller.files.site_address import read_broker
 from controller.files.toml_file import located, read_toml, refuse_unknown, topic_name
 from controller.files.validation import as_table, keys_of, validated
 from controller.state.retention import Retention
-from drivers.addresses import LinkAddress, parse_link
+from drivers.addresses import LinkAddress, VdaAddress, parse_link
 from drivers.reports import Cell
 from drivers.reports.powercast import Gateway
 from drivers.reports.sources import Source
@@ -150,7 +151,13 @@ def _robots(path: Path, raw: Any, area: Area) -> tuple[tuple[Robot, ...], dict[s
             robot = validated(Robot, table, beside=["link"])
             topic_name("id", robot.id)
             _check_dock(robot.dock, area)
-            links[robot.id] = parse_link(validated(str, table.get("link", "mqtt"), name="link"))
+            links[robot.id] = link = parse_link(validated(str, table.get("link", "mqtt"), name="link"))
+        if isinstance(link, VdaAddress):
+            robot = replace(
+                robot,
+                turns_antenna=robot.turns_antenna and link.turns_antenna,
+                transmits_moving=robot.transmits_moving and link.transmits_moving,
+            )
         robots.append(robot)
     return tuple(robots), links
 

@@ -154,3 +154,12 @@ def test_the_reference_sites_load_whole(shared):
     counts = [len(path.with_suffix(".csv").read_text().splitlines()) - 1 for path in paths]
     assert paths
     assert [len(load_config(path).site.sensors) for path in paths] == counts
+
+
+@pytest.mark.parametrize(
+    ("option", "able"), [("turns_antenna", (False, True)), ("transmits_moving", (True, False))]
+)
+def test_what_a_vehicles_link_rules_out_holds_for_plans_too(site_file, option, able):
+    text = SITE.replace("serial:///dev/ttyUSB0?baud=9600", f"vda5050://acme/one?{option}=false")
+    (robot,) = load_config(site_file(text)).site.robots
+    assert (robot.turns_antenna, robot.transmits_moving) == able
