@@ -56,6 +56,7 @@ class Route:
 class Plan:
     """One round. `unserved` maps the id of each sensor that it leaves short to the reason.
 
+    `deferred` names those of them that the planner's own method leaves for a later round.
     No plan that serves the same sensors costs the robots less than `lower_bound_j`, where a planner gives one.
     """
 
@@ -63,6 +64,7 @@ class Plan:
     unserved: Mapping[str, str] = field(default_factory=dict)
     planner: str = ""
     lower_bound_j: float | None = None
+    deferred: tuple[str, ...] = ()
 
 
 def transmits(step: Step) -> bool:

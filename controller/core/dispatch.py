@@ -85,7 +85,9 @@ class Dispatcher:
         self._promise = Promise(self._planned_site, finished.planned)
         # The policy gets back the demand that it asked for, with the sensors that were left out of it.
         self._planned = replace(finished.planned, demand_j=self._asked_j)
-        unserved = finished.planned.plan.unserved
+        plan = finished.planned.plan
+        deferred = set(plan.deferred)
+        unserved = {name: reason for name, reason in plan.unserved.items() if name not in deferred}
         text = (
             f"The plan leaves {some(list(unserved))} short: {next(iter(unserved.values()))}"
             if unserved

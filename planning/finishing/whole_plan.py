@@ -47,7 +47,8 @@ def finish(job: Job, draft: Plan) -> Plan:
     unserved = {name: draft.unserved.get(name, reason) for name, reason in reasons}
     # A bound holds only for the sensors that it was worked out for.
     bound_j = draft.lower_bound_j if unserved.keys() <= draft.unserved.keys() else None
-    return Plan(routes, unserved, draft.planner, bound_j)
+    deferred = tuple(name for name in draft.deferred if name in unserved)
+    return Plan(routes, unserved, draft.planner, bound_j, deferred)
 
 
 def require_usable_docks(site: Site) -> None:

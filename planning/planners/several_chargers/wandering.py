@@ -58,7 +58,7 @@ class Wandering:
                         f"It is above {self._low_percent:g} % and the sensors' capacities differ, so it gets"
                         f" {100 * share[sensor]:.3g} % of its demand. Raise the option low_percent to fill it."
                     )
-        return Plan(tuple(routes), unserved)
+        return Plan(tuple(routes), unserved, deferred=tuple(unserved))
 
 
 def _regions(job: Job, level: Floats, lobes: int) -> Iterator[_Region]:

@@ -85,3 +85,15 @@ def test_sensors_left_out_get_their_turn_in_later_rounds(name):
     # A sensor that got the last of a battery waits until it is low again, so not all are full.
     assert sim.world.field.energy_j.min() > 3
     assert sim.run(4 * 3600).depleted_sensors == 0
+
+
+@pytest.mark.parametrize("name", ["ring", "eight"])
+@pytest.mark.parametrize("beyond_reach", [[], [(1e5, 0)]])
+def test_only_a_sensor_that_no_later_round_will_serve_raises_a_warning(name, beyond_reach):
+    xy = [*np.random.default_rng(1).uniform(-8, 8, (30, 2)).tolist(), *beyond_reach]
+    site = make_site(xy, CONTACT, robots=[replace(ROBOT, battery_j=60.0)], energy_j=0.2)
+    assert len(plan_round(site, name).deferred) > 5
+    sim = simulation(site, planner=name, policy="rounds")
+    sim.run(300)
+    warnings = {notice.text.partition(":")[0] for _, notice in sim.notices if "short" in notice.text}
+    assert warnings == {f"The plan leaves sensor {site.sensors.ids[-1]} short" for _ in beyond_reach}
