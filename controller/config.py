@@ -11,6 +11,7 @@ from drivers.reports.powercast import Gateway
 from drivers.reports.sources import Source
 from planning.registry import PLANNERS, POLICIES
 from planning.site import Site
+from sim_backend.invariants import Rules
 from sim_backend.truth import Truth
 
 
@@ -38,3 +39,7 @@ class Config:
             POLICIES.check(policy, model)
             control = replace(control, policy=policy, policy_options=control.options_for_policy(policy))
         return replace(self, control=control)
+
+    def rules(self, pace: float) -> Rules:
+        """What a simulated world checks, when it runs `pace` times as fast as the wall clock."""
+        return Rules(self.control.watchdog_s * pace, self.control.separation_m)

@@ -17,6 +17,7 @@ from drivers.transports.mqtt import Message, MqttConnection
 from drivers.transports.pty_port import PtyPort
 from planning.site import Site
 from planning.values import Floats, Indices
+from sim_backend.invariants import Rules
 from sim_backend.truth import Truth
 from sim_backend.world import World
 
@@ -42,17 +43,18 @@ class Emulator:
         pace: float = 1.0,
         seed: int = 0,
         name_ports: bool = False,
+        rules: Rules | None = None,
     ) -> None:
         self.links = {robot.id: links.get(robot.id, MqttAddress()) for robot in site.robots}
         for name, link in self.links.items():
             if isinstance(link, VdaAddress):
                 self.links[name] = MqttAddress()
-                logging.getLogger(__name__).warning(
+                log.warning(
                     'Robot %s is simulated with wattrover\'s own protocol, as for link = "mqtt".'
                     " Its VDA 5050 topics are left alone.",
                     name,
                 )
-        self.world = World(site, truth, self._write, self._report, seed=seed, pace=pace)
+        self.world = World(site, truth, self._write, self._report, seed=seed, pace=pace, rules=rules)
         self._site = site
         self._pace = pace
         self._name_ports = name_ports
@@ -61,6 +63,7 @@ class Emulator:
         self._writers: dict[str, Callable[[bytes], object]] = {}
         self._inbox: queue.SimpleQueue[tuple[str, bytes] | None] = queue.SimpleQueue()
         self._next_report_s = 0.0
+        self._violations_logged = 0
         self._problem: str | None = None
         self._thread = threading.Thread(target=self._serve, name="emulator", daemon=True)
 
@@ -116,6 +119,12 @@ class Emulator:
             payload = json.dumps({"energy_j": float(f"{joules:.7g}")}).encode()
             self._mqtt.publish(self._topics.report(self._site.sensors.ids[i]), payload)
 
+    def _log_violations(self) -> None:
+        violations = list(self.world.inspector.violations)
+        for text in violations[self._violations_logged :]:
+            log.error("A safety rule was broken in the simulated world: %s", text)
+        self._violations_logged = len(violations)
+
     def _serve(self) -> None:
         started = time.monotonic()
 
@@ -123,6 +132,7 @@ class Emulator:
             return (time.monotonic() - started) * self._pace
 
         while True:
+            self._log_violations()
             try:
                 heard = self._inbox.get(timeout=max((self.world.due_s - now_s()) / self._pace, 0.001))
             except queue.Empty:

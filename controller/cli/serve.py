@@ -131,6 +131,7 @@ def emulate(
         pace=check_speed(speed),
         seed=seed,
         name_ports=True,
+        rules=config.rules(speed),
     )
     with stop_signals() as stopping, emulator:
         for robot, link in emulator.links.items():

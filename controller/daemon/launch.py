@@ -56,7 +56,15 @@ def daemon_for(
         presence.claim()
         _prepare_for_stops(config)
         if backend == "sim":
-            emulator = Emulator(config.site, config.truth, config.broker, config.links, pace=pace, seed=seed)
+            emulator = Emulator(
+                config.site,
+                config.truth,
+                config.broker,
+                config.links,
+                pace=pace,
+                seed=seed,
+                rules=config.rules(pace),
+            )
             config = replace(config, links=stack.enter_context(emulator).links)
         elif pace != 1:
             log.warning("--speed %g is right only for emulated devices that run at the same speed.", pace)

@@ -17,7 +17,6 @@ from controller.station import Outward, Station
 from drivers.commands import decode_request
 from planning.values import Floats, Indices
 from planning.wording import duration
-from sim_backend.invariants import Rules
 from sim_backend.world import FirmwareFactory, World
 
 # Heartbeats count wall time, of which there is none here. They run as they would under `run --speed 60`.
@@ -38,7 +37,6 @@ class Simulation:
     ) -> None:
         self.notices: deque[tuple[float, Notice]] = deque(maxlen=1000)
         self.config, self._seed, self._pace = config, seed, pace
-        rules = Rules(config.control.watchdog_s * pace, config.control.separation_m)
         self.world = World(
             config.site,
             config.truth,
@@ -46,7 +44,7 @@ class Simulation:
             self._report,
             seed=seed,
             pace=pace,
-            rules=rules,
+            rules=config.rules(pace),
             firmware=firmware,
         )
         self._order = count(1)
