@@ -38,6 +38,7 @@ def plan(
     from controller.files.site_file import load_config
     from controller.plots.formats import picture_format
     from controller.terminal.plan_summary import print_summary
+    from controller.terminal.progress import working
     from planning.errors import InputError
     from planning.evaluator import evaluate
     from planning.solve import plan_round
@@ -54,14 +55,15 @@ def plan(
     site, name = config.site, planner or config.control.planner
 
     deadline = time.monotonic() + (time_limit or 0)
-    made = plan_round(
-        site,
-        name,
-        seed=seed,
-        options=config.control.options_for_planner(name),
-        seconds_left=(lambda: deadline - time.monotonic()) if time_limit else None,
-    )
-    evaluation = evaluate(site, made)
+    with working(f"Planning with {name} (a first run may also compile it)"):
+        made = plan_round(
+            site,
+            name,
+            seed=seed,
+            options=config.control.options_for_planner(name),
+            seconds_left=(lambda: deadline - time.monotonic()) if time_limit else None,
+        )
+        evaluation = evaluate(site, made)
     print_summary(site, made, evaluation)
     if output:
         write_plan(output, made, evaluation)

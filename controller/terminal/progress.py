@@ -1,12 +1,13 @@
 """A progress bar on standard error, or a line now and then where that is no terminal."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
-from rich.progress import Progress
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 LINE_EVERY_S = 10.0
 
@@ -29,3 +30,26 @@ def progress_bar(title: str, total: float) -> Iterator[Callable[[float], None]]:
                     print(f"{title}: {100 * done / total:.0f} %", file=sys.stderr)
 
         yield show
+
+
+@contextmanager
+def working(title: str) -> Iterator[None]:
+    """Shows the time spent on work whose end cannot be foreseen."""
+    console = Console(stderr=True)
+    if console.is_terminal:
+        columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn(title, markup=False)
+        with Progress(*columns, console=console, transient=True) as progress:
+            progress.add_task(title, total=None)
+            yield
+        return
+    done, started = threading.Event(), time.monotonic()
+
+    def write_lines() -> None:
+        while not done.wait(LINE_EVERY_S):
+            print(f"{title}: {time.monotonic() - started:.0f} s so far", file=sys.stderr)
+
+    threading.Thread(target=write_lines, name="progress", daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()

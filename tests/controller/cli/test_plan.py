@@ -7,6 +7,7 @@ import pytest
 from controller.cli.init import init
 from controller.cli.plan import plan
 from controller.example import SITE_FILE
+from controller.terminal import progress
 from planning.errors import InputError
 
 
@@ -52,3 +53,10 @@ def test_a_public_deployment_goes_from_init_to_a_plan_that_the_referee_accepts(s
     assert ours["unserved"] == []
     assert ours["summary"].pop("lower_bound_j") <= theirs["robot_j"]
     assert ours["summary"] == pytest.approx({key: theirs[key] for key in ours["summary"]}, rel=0.005)
+
+
+def test_a_long_search_shows_progress_on_standard_error(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "LINE_EVERY_S", 0.01)
+    plan(SITE_FILE, time_limit=0.5)
+    said = capsys.readouterr()
+    assert ("s so far" in said.err, "so far" in said.out) == (True, False)
