@@ -20,9 +20,8 @@ def answer(job: StartPlanning) -> PlanFinished:
             pose_error_m=job.pose_error_m,
         )
         evaluation = evaluate(job.site, plan, job.demand_j)
-    except (
-        Exception
-    ) as error:  # A planner may come from anywhere, and its failure must not end the controller.
+    except Exception as error:
+        # A planner may come from anywhere, and its failure must not end the controller.
         return PlanFinished(job.ticket, None, f"{type(error).__name__}: {error}")
     if evaluation.faults:
         return PlanFinished(job.ticket, None, f"its plan is unsafe: {evaluation.faults[0]}.")

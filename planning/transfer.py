@@ -1,4 +1,4 @@
-"""What the sensors receive from a robot that stands or drives: the only place that knows the beam."""
+"""What the sensors receive from a robot that stands or drives."""
 
 import math
 

@@ -8,7 +8,7 @@ import typer
 
 from controller.cli.common import configure
 from controller.cli.options import JsonOption, PlannerOption, PolicyOption, SeedOption, SiteArgument
-from planning.wording import duration
+from planning.wording import counted, duration
 
 if TYPE_CHECKING:
     from controller.simulation.sizing import Run, Sizing
@@ -69,7 +69,7 @@ def _rows(sizing: "Sizing", have: int) -> list[tuple[str, str]]:
 
 
 def _run_line(run: "Run") -> str:
-    fleet = f"{run.robots} robot{'s' * (run.robots != 1)} under {run.policy}"
+    fleet = f"{counted(run.robots, 'robot')} under {run.policy}"
     if not run.survived:
         return f"{fleet}: a sensor ran flat after {duration(run.duration_s)}"
     doubt = ", but some levels were still falling" * (not run.settled)

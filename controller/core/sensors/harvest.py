@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
-from planning.chargers import Contact, Friis
+from controller.core.sensors.beam import Beam, beam_of
+from planning.chargers import Contact
 from planning.estimation.estimator import Estimator
 from planning.estimation.learning import DISTANCE_BINS, Learner, Observations
 from planning.geometry.reach import approaches
 from planning.plan import Charge, Move
-from planning.site import Sensors, Site
+from planning.site import Site
 from planning.values import Floats, Indices, Mask, Point
 
 FULL = 0.99
-_SAMPLES_OF_A_PASS = 12
 # An observation is closed once it is this many times the noise of a report, or this share of the capacity.
 _CLEAR_SIGMAS, _CLEAR_SHARE = 8.0, 0.05
 # A sensor that stores less than this share of what the others would, even from close by, is given up on
@@ -25,32 +24,6 @@ _FEEBLE, _LEAST_OVER_DRAIN = 0.05, 2.0
 RETRY_BARREN_S = 86400.0
 # Plans are made again when the typical sensor's power has changed by this factor.
 _WORTH_REPLANNING = 1.3
-
-
-@dataclass(frozen=True, eq=False)
-class _Beam:
-    who: Indices
-    exposure: Floats
-    doubtful_w: Floats
-
-
-def _around(
-    sensors: Sensors, charger: Friis, places: Floats, antenna_deg: float, margin_m: float
-) -> tuple[Indices, Floats, Floats]:
-    """For each place in turn, the sensors in or near the beam, their distance, and how far inside it they are."""
-    near = sensors.tree.query_ball_point(places, charger.range_m + margin_m)
-    who = np.concatenate(near).astype(np.intp)
-    dx, dy = (sensors.xy[who] - np.repeat(places, [len(each) for each in near], axis=0)).T
-    ground_m = np.hypot(dx, dy)
-    distance_m = np.hypot(ground_m, sensors.z[who])
-    inside_m = charger.range_m - distance_m
-    if charger.beam_deg < 360:
-        spare_deg = charger.beam_deg / 2 - np.abs(
-            (np.degrees(np.arctan2(dy, dx)) - antenna_deg + 180) % 360 - 180
-        )
-        inside_m = np.minimum(inside_m, ground_m * np.sin(np.radians(spare_deg.clip(-90, 90))))
-    close = inside_m > -margin_m
-    return who[close], distance_m[close], inside_m[close]
 
 
 class Harvest:
@@ -63,16 +36,15 @@ class Harvest:
         self.learner = Learner(site)
         self.barren_until_s = np.full(count, -np.inf)
         self._estimator = estimator
-        self._beams: dict[str, _Beam] = {}
+        self._beams: dict[str, Beam] = {}
         self._accrued_s = 0.0
         self._exposure = np.zeros((count, DISTANCE_BINS))
         self._exposed = np.zeros(count, bool)
         self._level_j, self._level_at_s = np.zeros(count), np.full(count, -np.inf)
         self._nearest_m = np.full(count, np.nan)
         self._doubtful_j, self._repeats = np.zeros((2, count))
-        self._trials = np.zeros(
-            (count, 3)
-        )  # Since the last gain: joules offered and stored from close by, and stops.
+        # Since the last gain: joules offered and stored from close by, and stops.
+        self._trials = np.zeros((count, 3))
         self._slip_m = max(1.5 * pose_error_m, 1e-3)
         self._planned_with = self._typical_w()
 
@@ -137,26 +109,8 @@ class Harvest:
     def start(self, robot: str, here: Point, step: Move | Charge, duty: float, now_s: float) -> None:
         """`duty` is the share of the step's time for which RF is on."""
         self._accrue(now_s)
-        sensors, charger = self._stated.sensors, self._stated.charger
-        if isinstance(charger, Contact):
-            who = np.array(
-                [sensors.index[step.sensor]] if isinstance(step, Charge) and step.sensor else [], np.intp
-            )
-            distance_m, lit, doubt = np.zeros(len(who)), np.ones(len(who)), np.zeros(len(who))
-        else:
-            places = np.array([here])
-            if isinstance(step, Move):
-                shares = (np.arange(_SAMPLES_OF_A_PASS) + 0.5) / _SAMPLES_OF_A_PASS
-                places = here + np.outer(shares, np.subtract(step.xy, here))
-            who, distance_m, inside_m = _around(sensors, charger, places, step.antenna_deg, 3 * self._slip_m)
-            lit, doubt, duty = (
-                np.where(inside_m >= 0, 1.0, 0.0),
-                np.exp(-((inside_m / self._slip_m) ** 2) / 2) / 2,
-                duty / len(places),
-            )
-        exposure = duty * self.learner.exposure(distance_m)
-        self._beams[robot] = _Beam(who, exposure * lit[:, None], doubt * self.learner.usual_j(exposure))
-        self._repeats[who] = 0
+        self._beams[robot] = beam = beam_of(self._stated, self.learner, here, step, duty, self._slip_m)
+        self._repeats[beam.who] = 0
 
     def end(self, robot: str, now_s: float) -> None:
         self._accrue(now_s)
