@@ -2,6 +2,7 @@
 
 import io
 import sys
+from typing import Annotated
 
 import typer
 
@@ -45,6 +46,27 @@ app.command()(history.export)
 app.command()(history.replay)
 app.command()(compare.compare)
 app.command()(schema.schema)
+# The list of commands would cut each first sentence off at the end of its line.
+for _command in app.registered_commands:
+    _command.short_help = (_command.callback.__doc__ or "").partition(".")[0] + "."
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print("wattrover", version("wattrover"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 import os
 import shlex
+from importlib.metadata import version
 
 import pytest
 import typer
@@ -33,3 +34,13 @@ def test_the_shell_completes_commands_and_names(typed, offered):
         "COMP_CWORD": str(len(typed.split())),
     }
     assert wattrover(env=os.environ | asking).stdout.split() == offered
+
+
+def test_the_list_of_commands_has_whole_sentences():
+    listed = " ".join(wattrover("--help").stdout.partition("Commands:")[2].split())
+    assert "size Find how many robots the site needs" in listed
+    assert "..." not in listed
+
+
+def test_the_version_is_the_installed_one():
+    assert wattrover("--version").stdout == f"wattrover {version('wattrover')}\n"
