@@ -36,6 +36,12 @@ def check_outputs(*paths: Path | None) -> None:
             raise InputError(f"{path}: the folder {path.parent} does not exist.")
 
 
+def spare_inputs(path: Path | None, suffix: str) -> None:
+    """Refuse to write a file of this kind under a name that a site file or a sensor list would have."""
+    if path and path.suffix.lower() in (".toml", ".csv", ".tsv", ".xlsx", ".geojson"):
+        raise InputError(f"{path}: writing it could replace one of your inputs. End its name in {suffix}.")
+
+
 def log_to_stderr(as_json: bool = False) -> None:
     logging.basicConfig(
         level=logging.WARNING, format="%(asctime)s %(levelname)-7s %(message)s", datefmt="%H:%M:%S"

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from controller.cli.common import spare_inputs
 from controller.cli.options import PlannerOption, SeedOption, SiteArgument
 
 
@@ -47,10 +48,7 @@ def plan(
         raise InputError(f"--time-limit is {time_limit:g} but must be a number of seconds above 0.")
     if plot:
         picture_format(plot)
-    if output and output.suffix.lower() in (".toml", ".csv", ".xlsx", ".geojson"):
-        raise InputError(
-            f"{output}: a plan is JSON, and could replace one of your inputs. End its name in .json."
-        )
+    spare_inputs(output, ".json")
     config = load_config(site_file, sensors)
     site, name = config.site, planner or config.control.planner
 

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from controller.cli.common import check_outputs, configure
+from controller.cli.common import check_outputs, configure, spare_inputs
 from controller.cli.options import JsonOption, PlannerOption, PolicyOption, SeedOption, SiteArgument
 
 
@@ -45,6 +45,8 @@ def simulate(
 
     seconds = parse_duration(duration)
     check_outputs(junit, html)
+    spare_inputs(junit, ".xml")
+    spare_inputs(html, ".html")
     config = configure(site, planner=planner, policy=policy)
     simulation = Simulation(config, seed=seed)
     trace, started = Trace(simulation.world, seconds) if html else None, time.monotonic()

@@ -35,7 +35,7 @@ def test_wrong_flags_are_refused_before_any_planning(tmp_path):
     for flags, message in [
         ({"time_limit": float("nan")}, "--time-limit"),
         ({"plot": tmp_path / "a.bmp"}, "no kind of picture"),
-        ({"output": tmp_path / "site.toml"}, "a plan is JSON"),
+        ({"output": tmp_path / "site.toml"}, "could replace one of your inputs"),
         ({"planner": "visti"}, 'Did you mean "visit"'),
     ]:
         with pytest.raises(InputError, match=message):

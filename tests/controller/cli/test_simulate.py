@@ -36,3 +36,10 @@ def test_a_depleted_sensor_fails_the_run_only_when_asked(tmp_path):
 def test_bad_input_is_named(tmp_path, words, cause):
     result = wattrover("simulate", write_site(tmp_path), *words)
     assert (result.returncode, cause in result.stderr, "Traceback" in result.stderr) == (2, True, False)
+
+
+@pytest.mark.parametrize(("option", "name"), [("--junit", "site.toml"), ("--html", "sensors.csv")])
+def test_a_report_does_not_replace_an_input(tmp_path, option, name):
+    site, before = write_site(tmp_path), (tmp_path / name).read_text()
+    done = wattrover("simulate", site, "--duration", "1s", option, tmp_path / name)
+    assert (done.returncode, (tmp_path / name).read_text()) == (2, before)
