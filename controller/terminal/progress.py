@@ -1,4 +1,4 @@
-"""A progress bar on standard error, or a line now and then where that is no terminal."""
+"""Progress on standard error: a bar or a spinner, or a line now and then where that is no terminal."""
 
 import sys
 import threading
@@ -10,46 +10,60 @@ from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 LINE_EVERY_S = 10.0
+_REDRAW_EVERY_S = 0.1
 
 
 @contextmanager
 def progress_bar(title: str, total: float) -> Iterator[Callable[[float], None]]:
     """Yields a function that takes how much is done. It is cheap enough for a hot loop."""
-    console = Console(stderr=True)
-    gap_s = 0.1 if console.is_terminal else LINE_EVERY_S
-    next_at = time.monotonic() + gap_s
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+    console, done = Console(stderr=True), 0.0
+
+    def show(amount: float) -> None:
+        nonlocal done
+        done = amount
+
+    if not console.is_terminal:
+        with _every(LINE_EVERY_S, lambda: print(f"{title}: {100 * done / total:.0f} %", file=sys.stderr)):
+            yield show
+        return
+    columns = SpinnerColumn(), *Progress.get_default_columns()
+    with Progress(*columns, console=console, transient=True) as progress:
         task = progress.add_task(title, total=total)
-
-        def show(done: float) -> None:
-            nonlocal next_at
-            if time.monotonic() >= next_at:
-                next_at = time.monotonic() + gap_s
-                progress.update(task, completed=done)
-                if not console.is_terminal:
-                    print(f"{title}: {100 * done / total:.0f} %", file=sys.stderr)
-
-        yield show
+        with _every(_REDRAW_EVERY_S, lambda: progress.update(task, completed=done)):
+            yield show
 
 
 @contextmanager
 def working(title: str) -> Iterator[None]:
     """Shows the time spent on work whose end cannot be foreseen."""
-    console = Console(stderr=True)
-    if console.is_terminal:
-        columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn(title, markup=False)
-        with Progress(*columns, console=console, transient=True) as progress:
-            progress.add_task(title, total=None)
+    console, started = Console(stderr=True), time.monotonic()
+
+    def write_line() -> None:
+        print(f"{title}: {time.monotonic() - started:.0f} s so far", file=sys.stderr)
+
+    if not console.is_terminal:
+        with _every(LINE_EVERY_S, write_line):
             yield
         return
-    done, started = threading.Event(), time.monotonic()
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn(title, markup=False)
+    with Progress(*columns, console=console, transient=True) as progress:
+        progress.add_task(title, total=None)
+        yield
 
-    def write_lines() -> None:
-        while not done.wait(LINE_EVERY_S):
-            print(f"{title}: {time.monotonic() - started:.0f} s so far", file=sys.stderr)
 
-    threading.Thread(target=write_lines, name="progress", daemon=True).start()
+@contextmanager
+def _every(gap_s: float, act: Callable[[], None]) -> Iterator[None]:
+    """On a thread, because the work may not call back for half a minute while a planner compiles."""
+    ended = threading.Event()
+
+    def repeat() -> None:
+        while not ended.wait(gap_s):
+            act()
+
+    thread = threading.Thread(target=repeat, name="progress", daemon=True)
+    thread.start()
     try:
         yield
     finally:
-        done.set()
+        ended.set()
+        thread.join()
