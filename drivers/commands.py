@@ -40,12 +40,14 @@ _SYNONYMS = {
     "deg": "antenna_deg",
     "transmit": "on",
 }
+# Someone who types one of these in a hurry must not be asked to try again.
+_STOP_WORDS = ("stop", "halt", "e-stop")
 _NUMBERS = ("x", "y", "speed_mps", "antenna_deg")
 MOST_COMMAND_BYTES = 4096
 MOST_NESTING = 8
 _TOO_DEEP = f"The command is nested more than {MOST_NESTING} deep."
 # JSON may spell a letter as an escape.
-_ANY_VERB = re.compile("|".join([*USAGE, r"\\u"]).encode())
+_ANY_VERB = re.compile("|".join([*USAGE, *_STOP_WORDS, r"\\u"]).encode())
 
 CallerId = str | int | float | None
 
@@ -155,8 +157,10 @@ def _too_deep(values: list[Any]) -> bool:
 def _verb(word: object) -> str:
     if not isinstance(word, str):
         raise InputError(f'No command is named (in JSON, by "do"). The commands: {", ".join(USAGE)}.')
+    if word.lower().rstrip("!") in ("estop", *_STOP_WORDS):
+        return "estop"
     if word.lower() not in USAGE:
-        hint = ' Did you mean "estop"?' if word.lower() in ("stop", "halt") else suggestion(word[:40], USAGE)
+        hint = suggestion(word[:40], USAGE)
         raise InputError(f'There is no command "{word[:40]}".{hint} The commands: {", ".join(USAGE)}.')
     return word.lower()
 

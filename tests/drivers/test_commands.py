@@ -19,6 +19,7 @@ from drivers.commands import Command, decode_request, encode_request, may_be_com
         ("transmit r1 OFF", Command("transmit", robot="r1")),
         ('{"do": "estop", "why": ' + "[" * 20 + "]" * 20 + "}", Command("estop")),
         ('{"do": "\\u0065stop"}', Command("estop")),
+        *((word, Command("estop")) for word in ("STOP!", "halt r1", "e-stop", '{"do": "stop"}')),
         ("estop r1 now please", Command("estop")),
         ('{"do": "estop", "why": "smoke", "id": []}', Command("estop")),
     ],
@@ -33,7 +34,7 @@ def test_words_and_json_give_one_command(text, command):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("stop", 'mean "estop"'),
+        ("gotoo r1 3 4", 'mean "goto"'),
         ("goto r1 3", "lacks y"),
         ("goto r1 3 nan", "finite"),
         ("dock r1 now", "Too many"),
