@@ -7,8 +7,12 @@ from measuring import header, reference, row, shared_folder
 
 from controller.config import Config
 from controller.simulation import Simulation
+from planning.evaluator import evaluate
 from planning.geometry.reach import approaches
 from planning.plan import transmits
+from planning.site import Site
+from planning.solve import plan_round
+from planning.values import Mask
 from sim_backend.truth import Truth
 
 HIDDEN = Truth(
@@ -26,6 +30,10 @@ def told(config: Config, seed: int) -> Config:
     return replace(config, site=HIDDEN.of(config.site, seed), truth=truth, control=control)
 
 
+def can_be_charged(site: Site) -> Mask:
+    return approaches(site, site.robots[0], np.arange(len(site.sensors))).power_w > site.sensors.drain_w
+
+
 def charge_up(config: Config, seed: int) -> tuple[int, int, int, float]:
     """Sensors that reached the target, sensors that can be charged, rounds driven, and the robot's energy.
 
@@ -36,7 +44,7 @@ def charge_up(config: Config, seed: int) -> tuple[int, int, int, float]:
     simulation = Simulation(config, seed=seed)
     world = simulation.world
     site, body = world.site, next(iter(world.bodies.values()))
-    chargeable = approaches(site, site.robots[0], np.arange(len(site.sensors))).power_w > site.sensors.drain_w
+    chargeable = can_be_charged(site)
     reached = np.zeros(len(site.sensors), bool)
 
     agent, rounds, homing = next(iter(simulation.station.core.fleet)).agent, 0, False
@@ -54,6 +62,12 @@ def charge_up(config: Config, seed: int) -> tuple[int, int, int, float]:
 
     simulation.run(7 * 86400, until=finished)
     return best[0], int(chargeable.sum()), *best[1:]
+
+
+def ideal_round_j(config: Config, seed: int) -> float:
+    """What no controller can match, since a real robot stands a little off and its sensors drain meanwhile."""
+    site = HIDDEN.of(config.site, seed)
+    return evaluate(site, plan_round(site, demand_j=site.sensors.demand_j * can_be_charged(site))).robot_j
 
 
 if __name__ == "__main__":
@@ -74,3 +88,5 @@ if __name__ == "__main__":
         shares = f"{100 * reached.sum() / able.sum():.1f} %", f"{100 * (reached / able).min():.1f} %"
         ratios = f"{joules.sum() / yardstick_j.sum():.2f}", f"{(joules / yardstick_j).max():.2f}"
         row(name, *shares, f"{rounds.mean():.1f}", f"{joules.mean() / 1e3:.0f} kJ", *ratios)
+    ideal_j = np.mean([ideal_round_j(greenhouse, seed) for seed in range(SEEDS)])
+    print(f"\nOne plan on the true site, with no pose error and no drain, takes {ideal_j / 1e3:.0f} kJ.")
