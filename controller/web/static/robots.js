@@ -32,6 +32,7 @@ export class RobotCards {
       part(".manual").hidden = !robot.manual;
       part(".rf").hidden = !robot.transmitting;
       part("meter").value = robot.battery_percent;
+      part("meter").style.visibility = robot.online ? "" : "hidden";
       write(part(".battery"), robot.online ? `${Math.round(robot.battery_percent)} %` : "?");
       write(part(".step"), robot.doing + (robot.steps_left > 1 ? `, then ${robot.steps_left - 1} more steps` : ""));
       const place = `(${robot.x.toFixed(2)}, ${robot.y.toFixed(2)}), antenna ${Math.round(robot.antenna_deg)}°`;

@@ -108,6 +108,7 @@ def test_it_says_when_it_is_real_and_when_it_is_stale(serve, visit):
     page = visit(daemon.url)
     expect(page.locator("#backend")).to_have_text("Real hardware")
     expect(page.locator(".link")).to_have_text("Offline")
+    expect(page.locator("#robots meter")).to_be_hidden()
     daemon.process.send_signal(signal.SIGSTOP)
     try:
         expect(page.locator("#stale")).to_be_visible()
