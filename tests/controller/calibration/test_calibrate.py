@@ -34,7 +34,7 @@ def survey(config, seed=0, stopping=lambda: False):
     return run.measured
 
 
-@pytest.mark.parametrize("charger", [PLAIN, KIT], ids=["plain", "kit"])
+@pytest.mark.parametrize("charger", [PLAIN, pytest.param(KIT, marks=pytest.mark.slow)], ids=["plain", "kit"])
 def test_a_drive_recovers_the_hidden_gain_and_its_lines_load(tmp_path, charger):
     """The printed table replaces the site's as it is, and the saved measurements give the same fit."""
     site = site_with(tmp_path, charger, "gain = 0.4\ndrain_factor = 3\nreport_s = 10")

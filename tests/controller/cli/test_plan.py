@@ -42,7 +42,14 @@ def test_wrong_flags_are_refused_before_any_planning(tmp_path):
             plan(SITE_FILE, **flags)
 
 
-@pytest.mark.parametrize("name", ["intel_mote_locs.txt", "iotlab_grenoble.csv", "iotlab_strasbourg.csv"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "intel_mote_locs.txt",
+        pytest.param("iotlab_grenoble.csv", marks=pytest.mark.slow),
+        pytest.param("iotlab_strasbourg.csv", marks=pytest.mark.slow),
+    ],
+)
 def test_a_public_deployment_goes_from_init_to_a_plan_that_the_referee_accepts(shared, tmp_path, name):
     init(shared / "data" / "deployments" / name, tmp_path / "lab.toml")
     plan(tmp_path / "lab.toml", output=tmp_path / "plan.json")

@@ -30,6 +30,7 @@ def test_the_interval_is_students():
     assert Estimate.of(values).margin == pytest.approx((high - low) / 2)
 
 
+@pytest.mark.slow
 def test_one_core_and_all_cores_give_the_same_table_csv_and_a_plot(tmp_path):
     one = wattrover(*SWEEP, "--jobs", 1, "--csv", tmp_path / "one.csv", "--plot", tmp_path / "plot.png")
     many = wattrover(*SWEEP, "--jobs", 2, "--csv", tmp_path / "many.csv")

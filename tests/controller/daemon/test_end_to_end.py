@@ -16,7 +16,7 @@ def wait_until_full(watcher):
     wait_for(lambda: watcher.robot().get("doing") == "docked", "the robot to dock")
 
 
-@pytest.mark.parametrize("link", ["mqtt", "serial"])
+@pytest.mark.parametrize("link", ["mqtt", pytest.param("serial", marks=pytest.mark.slow)])
 def test_the_daemon_fills_emulated_sensors(tmp_path, processes, mosquitto, watch, link):
     """`run --backend hardware` drives a robot in another process, over Mosquitto and over a pty."""
     site = write_site(tmp_path, "mqtt" if link == "mqtt" else f"serial://{tmp_path}/robot?baud=115200")

@@ -46,6 +46,7 @@ def test_the_fixture_catches_a_robot_that_ignores_a_stop(simulated_site, tmp_pat
     assert "after an emergency stop" in violations(Stubborn)[0]
 
 
+@pytest.mark.slow
 def test_the_python_example_shows_joint_ahead():
     lines = subprocess.check_output(
         [sys.executable, EXAMPLES / "plan_from_python.py"], text=True
