@@ -38,7 +38,12 @@ def test_a_higher_sensitivity_shortens_the_range():
 def test_the_integral_over_a_curve_agrees_with_adaptive_quadrature(harvester, offset_m, along_m, gain):
     charger = replace(KIT, harvester=harvester).charger()
     expected = quad(
-        lambda x: charger.power_w(math.hypot(x, offset_m), gain), 0, along_m, limit=400, epsabs=1e-8, epsrel=1e-5
+        lambda x: charger.power_w(math.hypot(x, offset_m), gain),
+        0,
+        along_m,
+        limit=400,
+        epsabs=1e-8,
+        epsrel=1e-5,
     )[0]
     assert charger.line_integral(np.array([offset_m]), np.array([along_m]), gain) == pytest.approx(
         expected, rel=1e-4
