@@ -18,6 +18,7 @@ def answer(job: StartPlanning) -> PlanFinished:
             effort=job.effort,
             with_bound=False,
             pose_error_m=job.pose_error_m,
+            hurry=job.hurry,
         )
         evaluation = evaluate(job.site, plan, job.demand_j)
     except Exception as error:

@@ -19,7 +19,8 @@ class Job:
     `seconds_left` is the caller's clock, counting down to a time limit. Without it a planner spends a fixed
     effort, so that one seed gives one plan. `effort` scales that, for a planner that improves a plan for as
     long as it is let. `with_bound` says whether anyone will read the plan's lower bound. A planner that can,
-    counts on a sensor only if it stays lit when the robot stands `pose_error_m` off.
+    counts on a sensor only if it stays lit when the robot stands `pose_error_m` off. With `hurry`, ending soon
+    matters more than energy.
     """
 
     site: Site
@@ -29,6 +30,7 @@ class Job:
     effort: float = 1.0
     with_bound: bool = True
     pose_error_m: float = 0.0
+    hurry: bool = False
 
     def __post_init__(self) -> None:
         demand = self.demand_j

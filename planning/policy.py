@@ -76,6 +76,7 @@ class PlanRound:
     """Have a round planned for these robots, away from the control loop. Nothing moves until a `Follow`.
 
     A `careful` plan keeps its sensors further inside the beam, for those that an earlier one has missed.
+    With `hurry`, a planner that can, ends the round soon rather than cheaply.
     """
 
     demand_j: Floats
@@ -83,6 +84,7 @@ class PlanRound:
     planner: str | None = None
     effort: float = 1.0
     careful: bool = False
+    hurry: bool = False
 
 
 @dataclass(frozen=True)

@@ -25,11 +25,12 @@ def plan_round(
     effort: float = 1.0,
     with_bound: bool = True,
     pose_error_m: float = 0.0,
+    hurry: bool = False,
 ) -> Plan:
     """A plan that is safe to drive. By default the default planner fills every sensor."""
     name = PLANNERS.default if planner is None else planner
     chosen = PLANNERS.create(name, site.charger.model, options)
     require_usable_docks(site)
     demand_j = site.sensors.demand_j if demand_j is None else np.asarray(demand_j, float)
-    job = Job(site, demand_j, seed, seconds_left, effort, with_bound, pose_error_m)
+    job = Job(site, demand_j, seed, seconds_left, effort, with_bound, pose_error_m, hurry)
     return replace(finish(job, chosen.plan(job)), planner=name)

@@ -159,6 +159,7 @@ class Dispatcher:
                 self._seed,
                 order.effort,
                 self._settings.pose_error_m * (CAREFUL if order.careful else USUAL),
+                order.hurry,
             )
         )
 

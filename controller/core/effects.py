@@ -35,6 +35,7 @@ class StartPlanning:
     seed: int
     effort: float = 1.0
     pose_error_m: float = 0.0
+    hurry: bool = False
 
 
 @dataclass(frozen=True)

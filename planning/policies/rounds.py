@@ -49,6 +49,7 @@ class Rounds:
         self._forecast: Planned | None = None
         self._running: _Running | None = None
         self._unfinished = True
+        self._hurry = False
         self._revision = self._follow_ups = 0
         self._rescue_after_s = -np.inf
         self._aside_until_s = np.empty(0)
@@ -89,6 +90,7 @@ class Rounds:
             demand_j,
             tuple(view.robot.id for view in now.robots),
             effort=effort,
+            hurry=self._hurry,
             careful=self._follow_ups > 0 or bool(self._missed[demand_j > 0].any()),
         )
         requested = [] if purpose is _Purpose.FORECAST else np.flatnonzero(demand_j).tolist()
@@ -147,6 +149,11 @@ class Rounds:
                 self._aside_until_s[due] = now.now_s + SET_ASIDE_S
                 self._unfinished = False
                 return None
+            too_slow = (now.seconds_until(0.0) < SLACK * planned.evaluation.duration_s) & helped
+            if too_slow.any() and len(now.robots) > 1 and not self._hurry:
+                # The cheapest plan may give all the work to one robot.
+                self._hurry = True
+                return self._ask(now, _Purpose.ROUND, planned.demand_j, "Planning a quicker round.")
             if (watch := self._supervise(now, running)).orders:
                 return watch
         self._running, self._unfinished = running, running.purpose is _Purpose.RESCUE

@@ -41,6 +41,8 @@ class Joint:
         self._for_duration = objective == "duration"
 
     def plan(self, job: Job) -> Plan:
+        if job.hurry and not self._for_duration:
+            return Joint("duration").plan(job)
         # The rest of the time is for the finishing pass and the bound on driving.
         searching, relaxation = replace(job.part(0.96), effort=job.effort), None
         if isinstance(job.site.charger, Contact):

@@ -55,3 +55,11 @@ def test_a_fleet_with_small_batteries_shares_the_round():
     sim.run(HOUR_S)
     assert sim.world.field.energy_j.min() > 0.99
     assert all(body.at_dock and body.transmit_s > 0 for body in sim.world.bodies.values())
+
+
+def test_a_fleet_shares_a_round_that_one_robot_would_finish_too_late():
+    """One robot is the cheapest way, but would take 4,200 s over sensors that last 3,000 s."""
+    site = make_site(XY, replace(CONTACT, power_w=0.001), energy_j=0.3, drain_w=1e-4)
+    sim = simulation(replace(site, robots=site.fleet_of(3)), policy="rounds", planner="joint")
+    assert sim.run(2 * HOUR_S).depleted_sensors == 0
+    assert all(body.transmit_s > 0 for body in sim.world.bodies.values())
