@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 
 # However fast time runs, reports are thinned to what a broker carries with ease.
 MOST_REPORTS_PER_S = 600.0
+# A daemon that starts with the emulator needs this long on the wall to subscribe.
+FIRST_REPORT_S = 2.0
 
 
 class Emulator:
@@ -54,7 +56,16 @@ class Emulator:
                     " Its VDA 5050 topics are left alone.",
                     name,
                 )
-        self.world = World(site, truth, self._write, self._report, seed=seed, pace=pace, rules=rules)
+        self.world = World(
+            site,
+            truth,
+            self._write,
+            self._report,
+            seed=seed,
+            pace=pace,
+            rules=rules,
+            first_report_s=FIRST_REPORT_S * pace,
+        )
         self._site = site
         self._pace = pace
         self._name_ports = name_ports

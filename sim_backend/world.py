@@ -47,6 +47,7 @@ class World:
         seed: int = 0,
         pace: float = 1.0,
         rules: Rules | None = None,
+        first_report_s: float = 0.0,
         firmware: Mapping[str, FirmwareFactory] | None = None,
     ) -> None:
         self.now_s = 0.0
@@ -66,7 +67,7 @@ class World:
         self._truth = truth
         self._report = report
         self._random = np.random.default_rng(seed)
-        self._report_at_s = 0.0
+        self._report_at_s = min(first_report_s, truth.report_s)
 
     @property
     def due_s(self) -> float:

@@ -70,6 +70,10 @@ def compare(
         raise InputError("A preset brings its own site, contenders and sweep. Leave those options out.")
     kind = picture_format(plot) if plot else ""
     check_outputs(csv, plot)
+    if csv and csv.is_file() and csv.read_bytes()[:11] not in (b"", b"experiment,"):
+        raise InputError(
+            f"{csv} holds something other than earlier results, so it is left alone. Name another file."
+        )
     experiments = (
         presets.preset(preset)
         if preset

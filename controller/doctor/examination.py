@@ -13,6 +13,7 @@ from controller.doctor.reports import Listener
 from controller.doctor.robots import check_robot
 from controller.doctor.site import check_site
 from controller.doctor.trial import try_moves
+from controller.terminal.progress import working
 from drivers.addresses import MqttAddress, SerialAddress
 from drivers.transports.embedded_broker import embedded_broker
 from planning.site import Robot
@@ -38,7 +39,9 @@ def examine(config: Config, *, wait_s: float, move: bool, stopping: Callable[[],
         else:
             yield from _check_links(config, sound, stopping, broker_works=True)
         if wait_s:
-            yield from listener.findings(wait_s, stopping)
+            with working("Listening for reports"):
+                findings = list(listener.findings(wait_s, stopping))
+            yield from findings
         else:
             yield Finding("skip", "reports", "--wait is 0.")
         if not move or stopping():

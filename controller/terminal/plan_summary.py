@@ -33,6 +33,8 @@ def print_summary(site: Site, plan: Plan, evaluation: Evaluation) -> None:
         console.print(
             f"No plan can do it for less than {quantity(plan.lower_bound_j, 'J')}: the gap is {gap}."
         )
+        if evaluation.robot_j > 1.2 * plan.lower_bound_j:
+            console.print("Much of so wide a gap may be the bound's, which is loose where ranges overlap.")
     if any(route.steps for route in plan.routes):
         console.print()
         console.print(_robot_table(site, plan, evaluation))

@@ -77,6 +77,7 @@ function showState(before) {
   write(Object.assign(byId("mode"), { className: `badge ${mode}` }), MODES[mode]);
   write(byId("why"), state.why.replace(/(\d) (s|min|h|d)\b/g, "$1\u00a0$2"));
   byId("stopped").hidden = mode !== "estop";
+  byId("replan").disabled = mode !== "auto";
   byId("pause").disabled = mode !== "auto";
   byId("resume").disabled = mode === "estop" || (mode === "auto" && !state.robots.some((robot) => robot.manual));
   if (state.planner !== before?.planner) byId("planner").value = state.planner;

@@ -103,3 +103,10 @@ def test_every_preset_experiment_runs(paper):
         figures = run_trial(experiment.trials()[0])
         assert set(experiment.measures) <= set(figures)
         assert figures["stored_j"] > 0
+
+
+def test_results_never_replace_a_sensor_list(tmp_path):
+    site, sensors = write_site(tmp_path), tmp_path / "sensors.csv"
+    before = sensors.read_text()
+    assert wattrover("compare", site, "--planners", "visit", "--csv", sensors).returncode == 2
+    assert sensors.read_text() == before
