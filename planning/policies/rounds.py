@@ -20,6 +20,8 @@ SLACK = 1.25
 # A rescue helps only if few need one. Beyond that the fleet is too small, and detours make it worse.
 MOST_RESCUED_SHARE = 0.25
 SET_ASIDE_S = 3600.0
+# After a fault, reports have this long to show that a stop was cut short.
+SETTLING_S = 120.0
 # Rounds that follow at once for sensors which stored less than was planned.
 MOST_FOLLOW_UPS = 2
 # Demands are estimates, so the last per cent that a planner could find is not worth the wait.
@@ -51,7 +53,7 @@ class Rounds:
         self._unfinished = True
         self._hurry = False
         self._revision = self._follow_ups = 0
-        self._rescue_after_s = -np.inf
+        self._rescue_after_s = self._settled_s = -np.inf
         self._aside_until_s = np.empty(0)
         self._missed = np.empty(0, bool)
         self._owed: Mask | None = None
@@ -115,12 +117,14 @@ class Rounds:
 
     def _wait_or_start(self, now: Situation) -> Decision:
         capacity_j, watched = now.site.sensors.capacity_j, self._watched(now)
+        if settling := now.now_s < self._settled_s:
+            self._reopen(now)
         wanting = now.demand_j > WORTH_A_FIRST_ROUND * capacity_j if self._owed is None else self._owed
-        if not (left_over := self._unfinished and (watched & wanting).any()):
+        if not (left_over := self._unfinished and (watched & wanting).any()) and not settling:
             self._owed = None
         if left_over or self._due(now).any():
             return self._ask(now, _Purpose.ROUND, self._demand_j(now), "Planning the next round.")
-        self._unfinished = False
+        self._unfinished &= settling
         low_in_s = float(now.seconds_until(now.low_j)[watched].min(initial=np.inf))
         if low_in_s > 1e9:
             return Decision(send_home(now), "No sensor is seen to drain, so no round is due.")
@@ -197,16 +201,20 @@ class Rounds:
                 )
         return Decision(why=self._progress(now, running), overloaded=overloaded)
 
-    def _review(self, now: Situation, running: _Running) -> None:
-        """A sensor that the round should have filled gets a second try, and after that a rest."""
+    def _reopen(self, now: Situation) -> None:
+        """The model may have taken a sensor for full that its reports then showed to be short."""
         if self._owed is not None:
-            # The model may have taken one for full that its reports then showed to be short.
             unexplained_j = now.demand_j - now.drain_w * (now.now_s - self._owed_since_s)
             self._owed |= self._first_owed & (
                 unexplained_j > WORTH_A_FIRST_ROUND * now.site.sensors.capacity_j
             )
+
+    def _review(self, now: Situation, running: _Running) -> None:
+        """A sensor that the round should have filled gets a second try, and after that a rest."""
+        self._reopen(now)
         if now.interruptions != running.interruptions:
             self._running, self._unfinished = None, True
+            self._settled_s = now.now_s + SETTLING_S
             return
         planned = running.planned
         gained_j = now.energy_j - running.energy_j + now.drain_w * (now.now_s - running.started_s)
