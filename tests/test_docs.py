@@ -69,7 +69,13 @@ class Reader:
         rows = "".join(f"{metres},{0.002 / (metres + 0.2) ** 2}\n" for metres in (0.3, 0.5, 1, 1.5, 2, 3))
         (processes.folder / "bench.csv").write_text(f"distance_m,power_w\n{rows}")
         self.shell("wattrover init sensors.csv -o lab.toml")
-        processes.wattrover("emulate", "lab.toml", env=self.environment)
+        self.emulator = None
+
+    def plug_in(self):
+        """Only once it is needed, because a page may first write its own site file."""
+        if not self.emulator:
+            self.emulator = self.processes.wattrover("emulate", "lab.toml", env=self.environment)
+            wait_for(lambda: "waits on" in self.emulator.output(), "the emulator")
 
     def shell(self, line):
         done = subprocess.run(
@@ -79,6 +85,8 @@ class Reader:
 
     def serve(self, *words):
         self.stop()
+        if "sim" not in words:
+            self.plug_in()
         self.daemon = self.processes.wattrover(*words, "--http-port", 0, env=self.environment)
         wait_for(
             lambda: "r1 is online" in self.daemon.output() or self.daemon.poll() is not None, "the robot"
@@ -102,6 +110,7 @@ class Reader:
                 (self.processes.folder / "lab.toml").unlink()
             elif verb == "doctor":
                 self.stop()
+                self.plug_in()
             elif not self.daemon and (
                 program in ("curl", "mosquitto_pub") or verb in ("send", "status", "export", "replay")
             ):

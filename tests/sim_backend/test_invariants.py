@@ -58,7 +58,8 @@ def test_the_world_notices_rf_after_a_stop_and_a_frame_that_acts_twice():
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(20), 2383, 5376, 6431, *(pytest.param(n, marks=pytest.mark.slow) for n in range(20, 200))]
+    "seed",
+    [*range(20), 2383, 5376, 6431, 9518, *(pytest.param(n, marks=pytest.mark.slow) for n in range(20, 200))],
 )
 def test_a_fault_schedule_breaks_no_rule_and_the_site_recovers(seed):
     assert drill(seed) == []
