@@ -229,7 +229,7 @@ class Rounds:
             served = (gained_j >= promised_j - FULL_ENOUGH * capacity_j) & (
                 drained_j > BUSY_DRAIN * capacity_j
             )
-            self._owed &= ~served & (promised_j > 0)
+            self._owed &= ~served & ((promised_j > 0) | (planned.demand_j == 0))
         short = self._owed is not None and bool((self._owed & ~missed).any())
         self._follow_ups = self._follow_ups + 1 if short and self._follow_ups < MOST_FOLLOW_UPS else 0
         self._unfinished |= bool((missed & ~self._missed).any() or self._follow_ups)
