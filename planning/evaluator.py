@@ -16,14 +16,17 @@ AT_DOCK_M = 1e-3
 
 @dataclass(frozen=True)
 class RobotState:
+    """`driven_m` is the way since the robot last knew its place."""
+
     xy: Point
     battery_j: float
     heading_deg: float = 0.0
     antenna_deg: float = 0.0
+    driven_m: float = 0.0
 
     @classmethod
     def docked(cls, robot: Robot) -> "RobotState":
-        return cls(robot.dock, robot.battery_j)
+        return cls(robot.dock, robot.battery_j, robot.dock_heading_deg or 0.0)
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ def step_cost(site: Site, robot: Robot, state: RobotState, step: Step) -> StepCo
     """The time and energy of one step. The robot turns and aims first, with the transmitter off."""
     if isinstance(step, Dock):
         seconds = (robot.battery_j - state.battery_j) / robot.recharge_w if robot.recharge_w else 0.0
-        return StepCost(seconds, 0.0, 0.0, 0.0, replace(state, battery_j=robot.battery_j))
+        return StepCost(seconds, 0.0, 0.0, 0.0, replace(state, battery_j=robot.battery_j, driven_m=0.0))
     there, heading_deg, antenna_deg = state.xy, state.heading_deg, state.antenna_deg
     metres = lining_up_s = 0.0
     if isinstance(step, Charge):
@@ -77,6 +80,8 @@ def step_cost(site: Site, robot: Robot, state: RobotState, step: Step) -> StepCo
         active_s = metres / step.speed_mps
         if metres > 0:
             heading_deg = math.degrees(math.atan2(step.y - state.xy[1], step.x - state.xy[0]))
+            if step.reverse:
+                heading_deg = turn_deg(180, heading_deg)
     if robot.turn_deg_per_s:
         lining_up_s += abs(turn_deg(state.heading_deg, heading_deg)) / robot.turn_deg_per_s
     transmit_s = 0.0
@@ -86,7 +91,7 @@ def step_cost(site: Site, robot: Robot, state: RobotState, step: Step) -> StepCo
             lining_up_s += abs(turn_deg(state.antenna_deg, antenna_deg)) / robot.slew_deg_per_s
     seconds = active_s + lining_up_s
     joules = metres * robot.move_j_per_m + seconds * robot.idle_w + transmit_s * site.charger.draw_w
-    after = RobotState(there, state.battery_j - joules, heading_deg, antenna_deg)
+    after = RobotState(there, state.battery_j - joules, heading_deg, antenna_deg, state.driven_m + metres)
     return StepCost(seconds, transmit_s, metres, joules, after)
 
 

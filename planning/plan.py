@@ -3,20 +3,27 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
+from planning.errors import InputError
 from planning.values import Point, require_finite, require_not_negative, require_positive
 
 
 @dataclass(frozen=True)
 class Move:
-    """Drive in a straight line. The antenna keeps `antenna_deg` in the site's frame all the way."""
+    """Drive in a straight line. The antenna keeps `antenna_deg` in the site's frame all the way.
+
+    With `reverse` the robot drives backwards, which it never does while it transmits.
+    """
 
     x: float
     y: float
     speed_mps: float
     transmit: bool = False
     antenna_deg: float = 0.0
+    reverse: bool = False
 
     def __post_init__(self) -> None:
+        if self.reverse and self.transmit:
+            raise InputError("A move cannot both reverse and transmit. Leave one of them out.")
         require_finite(x=self.x, y=self.y, antenna_deg=self.antenna_deg)
         require_positive(speed_mps=self.speed_mps)
 

@@ -30,6 +30,11 @@ if TYPE_CHECKING:
 
     from planning.geometry.free_space import FreeSpace
 
+# No charger robot is this large, so a figure beyond it was meant in centimetres or millimetres.
+_LARGEST_M = 10.0
+# The fields of `Area` that a site file cannot set.
+DERIVED_AREA_FIELDS = ("receivers", "margin_m", "body_m", "posts", "docks")
+
 
 def _require_unique(kind: str, ids: Sequence[str]) -> None:
     if len(set(ids)) < len(ids):
@@ -116,7 +121,11 @@ class Sensors:
 
 @dataclass(frozen=True)
 class Robot:
-    """A mobile charger. Turning, slewing and recharging take no time unless their rates are given."""
+    """A mobile charger. Turning, slewing and recharging take no time unless their rates are given.
+
+    By default it is a point that turns on the spot, aims anywhere, docks from any side and knows its place.
+    Its dock still catches it from `dock_reach_m` off.
+    """
 
     id: str
     dock: Point
@@ -131,6 +140,14 @@ class Robot:
     recharge_w: float | None = None
     turns_antenna: bool = True
     transmits_moving: bool = True
+    radius_m: float = 0.0
+    height_m: float = 0.0
+    turn_radius_m: float = 0.0
+    antenna_limit_deg: float = 180.0
+    dock_heading_deg: float | None = None
+    drift_percent: float = 0.0
+    dock_reach_m: float = 0.25
+    reverses: bool = False
 
     def __post_init__(self) -> None:
         require_finite(dock_x=self.dock[0], dock_y=self.dock[1])
@@ -140,10 +157,22 @@ class Robot:
             turn_deg_per_s=self.turn_deg_per_s,
             slew_deg_per_s=self.slew_deg_per_s,
             recharge_w=self.recharge_w,
+            dock_reach_m=self.dock_reach_m,
         )
         require_not_negative(move_j_per_m=self.move_j_per_m, idle_w=self.idle_w)
         require_between(0, self.max_speed_mps, min_speed_mps=self.min_speed_mps)
         require_between(0, 90, reserve_percent=self.reserve_percent)
+        require_between(0, _LARGEST_M, radius_m=self.radius_m, turn_radius_m=self.turn_radius_m)
+        require_between(0, _LARGEST_M, dock_reach_m=self.dock_reach_m)
+        require_not_negative(height_m=self.height_m)
+        require_between(0, 180, antenna_limit_deg=self.antenna_limit_deg)
+        require_between(-360, 360, dock_heading_deg=self.dock_heading_deg)
+        require_between(0, 100, drift_percent=self.drift_percent)
+
+    @property
+    def longest_trip_m(self) -> float:
+        """How far it may drive before its drift could make it miss the dock."""
+        return 100 * self.dock_reach_m / self.drift_percent if self.drift_percent else math.inf
 
     @property
     def reserve_j(self) -> float:
@@ -164,7 +193,10 @@ class Robot:
 class Area:
     """Where robots may drive and transmit. With no boundary they may go anywhere outside the zones.
 
-    `receivers` are the discs (x, y, radius) in which RF would damage a sensor. The site works them out.
+    `margin_m` is how far a robot may be from where it believes it is. The site works out the rest:
+    `receivers` are the discs (x, y, radius) in which RF would damage a sensor, `body_m` is the fleet's largest
+    radius, `posts` are the sensors that a body would hit, and `docks` have the heading of arrival, if any.
+    With `receivers` set to None, it works out the posts afresh too.
     """
 
     boundary: Polygon | None = None
@@ -172,9 +204,13 @@ class Area:
     no_transmit: tuple[Polygon, ...] = ()
     clearance_m: float = 0.0
     receivers: tuple[tuple[float, float, float], ...] | None = None
+    margin_m: float = 0.0
+    body_m: float = 0.0
+    posts: tuple[Point, ...] | None = None
+    docks: tuple[tuple[Point, float | None], ...] = ()
 
     def __post_init__(self) -> None:
-        require_not_negative(clearance_m=self.clearance_m)
+        require_not_negative(clearance_m=self.clearance_m, margin_m=self.margin_m, body_m=self.body_m)
 
     @cached_property
     def quiet_zones(self) -> tuple[Polygon, ...]:
@@ -203,12 +239,29 @@ class Site:
         if not self.robots:
             raise InputError("A site needs at least one robot.")
         _require_unique("robot", [robot.id for robot in self.robots])
+        area = self._derived_area()
+        # An area that is unchanged keeps the geometry that it has cached.
+        if area != self.area:
+            object.__setattr__(self, "area", area)
+
+    def _derived_area(self) -> Area:
+        """A site cut down to some of its sensors or robots keeps what the others gave its area."""
+        area, robots, sensors = self.area, self.robots, self.sensors
+        body_m = max(area.body_m, *(robot.radius_m for robot in robots))
+        margin_m = max([area.margin_m, *(robot.dock_reach_m for robot in robots if robot.drift_percent)])
         least_m = self.charger.least_distance_m if isinstance(self.charger, Friis) else 0.0
-        # A site cut down to some of its sensors keeps the discs of the others.
-        if least_m and self.area.receivers is None:
-            rows = zip(self.sensors.xy.tolist(), self.sensors.z.tolist(), strict=True)
-            discs = tuple((x, y, math.sqrt(least_m**2 - z**2)) for (x, y), z in rows if abs(z) < least_m)
-            object.__setattr__(self, "area", replace(self.area, receivers=discs))
+        receivers, posts, docks = area.receivers, area.posts, area.docks
+        if body_m and (posts is None or receivers is None):
+            low = sensors.z <= max(robot.height_m for robot in robots)
+            posts = tuple((x, y) for x, y in sensors.xy[low].tolist())
+        if (least_m or body_m) and receivers is None:
+            rows = zip(sensors.xy.tolist(), sensors.z.tolist(), strict=True)
+            receivers = tuple((x, y, math.sqrt(least_m**2 - z**2)) for (x, y), z in rows if abs(z) < least_m)
+        if body_m or margin_m:
+            docks = tuple(
+                dict.fromkeys([*docks, *((robot.dock, robot.dock_heading_deg) for robot in robots)])
+            )
+        return replace(area, receivers=receivers, margin_m=margin_m, body_m=body_m, posts=posts, docks=docks)
 
     def robot(self, name: str) -> Robot:
         for robot in self.robots:

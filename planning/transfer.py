@@ -95,13 +95,19 @@ def passing_wm(sensors: Sensors, charger: Friis, start: Point, end: Point, anten
     return who[lit], total[lit]
 
 
+def contact_reach_m(site: Site) -> float:
+    """How far from the robot's centre a contact charger reaches: `range_m` beyond the body and its margin."""
+    area = site.area
+    return site.charger.range_m + area.body_m + area.margin_m
+
+
 def delivered_j(site: Site, here: Point, step: Step) -> Delivery:
     """The sensors that one step from `here` reaches, and what each receives, full or not."""
     sensors, charger = site.sensors, site.charger
     if isinstance(charger, Contact):
         if isinstance(step, Charge) and step.sensor is not None:
             i = site.sensor_index(step.sensor)
-            if math.dist(sensors.xy[i], here) <= charger.range_m + CONTACT_SLACK_M:
+            if math.dist(sensors.xy[i], here) <= contact_reach_m(site) + CONTACT_SLACK_M:
                 return np.array([i], np.intp), np.array([charger.power_w * sensors.gain[i] * step.seconds])
     elif isinstance(step, Charge):
         who, watts = standing_w(sensors, charger, here, step.antenna_deg)

@@ -38,6 +38,8 @@ def _step_to_json(step: Step) -> dict[str, Any]:
     values = {key: value for key, value in asdict(step).items() if value is not None}
     if isinstance(step, Move) and not step.transmit:
         del values["transmit"], values["antenna_deg"]
+    if isinstance(step, Move) and not step.reverse:
+        del values["reverse"]
     # Planners compute with numpy, whose scalars are not all JSON.
     plain = {key: value.item() if hasattr(value, "item") else value for key, value in values.items()}
     return {"do": next(word for word, kind in _STEPS.items() if isinstance(step, kind))} | plain

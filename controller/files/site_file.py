@@ -19,7 +19,7 @@ from planning.chargers import Charger, Contact, Friis
 from planning.errors import InputError, suggestion
 from planning.link_budget import LinkBudget
 from planning.registry import PLANNERS, POLICIES
-from planning.site import Area, Robot, Sensors, Site
+from planning.site import DERIVED_AREA_FIELDS, Area, Robot, Sensors, Site
 from planning.studies.routing import Radio
 from planning.values import Point, Polygon
 from sim_backend.truth import Truth
@@ -103,7 +103,7 @@ def _charger(raw: object) -> Charger:
 
 
 def _area(raw: object) -> Area:
-    refuse_unknown(as_table(raw), [key for key in keys_of(Area) if key != "receivers"])
+    refuse_unknown(as_table(raw), [key for key in keys_of(Area) if key not in DERIVED_AREA_FIELDS])
     area = validated(Area, raw)
     polygons = {} if area.boundary is None else {"boundary": area.boundary}
     for key, zones in (("keep_out", area.keep_out), ("no_transmit", area.no_transmit)):
