@@ -6,7 +6,7 @@ from typing import Protocol
 from controller.config import Config
 from controller.core.core import Core
 from controller.core.desk import Mode
-from controller.core.effects import Effect, Halt, Notice, Reply, Send, StartPlanning
+from controller.core.effects import Ask, Effect, Halt, Locate, Notice, Reply, Send, StartPlanning
 from controller.core.events import Event
 from drivers.addresses import VdaAddress
 from drivers.protocol.host import HostSession
@@ -36,10 +36,11 @@ class Station:
         pace: float = 1.0,
         token: int = 1,
         rehearsal: bool = False,
+        link_pace: float | None = None,
     ) -> None:
         site, settings = config.site, config.control
         timing = Timing(settings.heartbeat_s, settings.watchdog_s, pace)
-        self.core = Core(site, settings, mode=mode, seed=seed, pace=pace)
+        self.core = Core(site, settings, mode=mode, seed=seed, pace=pace, link_pace=link_pace)
         self._sessions: dict[str, Session] = {
             robot.id: VdaSession(robot, link, timing, token)
             if isinstance(link := config.links.get(robot.id), VdaAddress) and not rehearsal
@@ -91,5 +92,9 @@ class Station:
                 # A stop goes out at once, not at the end of whatever else this turn brings.
                 self._sessions[effect.robot].halt(effect.number)
                 self._poll(effect.robot, now_s)
+            elif isinstance(effect, Ask):
+                self._sessions[effect.robot].ask()
+            elif isinstance(effect, Locate):
+                self._sessions[effect.fix.robot].locate(effect.fix)
             elif isinstance(effect, Outward):
                 self._act(effect)

@@ -7,6 +7,7 @@ import shlex
 from dataclasses import dataclass
 from typing import Any
 
+from drivers.robot import Fix
 from planning.errors import InputError, suggestion
 
 USAGE = {
@@ -22,6 +23,7 @@ USAGE = {
     "antenna": "antenna ROBOT DEG",
     "transmit": "transmit ROBOT on|off",
     "dock": "dock ROBOT",
+    "locate": "locate ROBOT X Y DEG",
 }
 # The JSON keys of each command, in the order of its words. A `?` marks an optional one.
 KEYS = {
@@ -32,6 +34,7 @@ KEYS = {
     "antenna": ("robot", "antenna_deg"),
     "transmit": ("robot", "on"),
     "dock": ("robot",),
+    "locate": ("robot", "x", "y", "heading_deg"),
 }
 _SYNONYMS = {
     "planner": "name",
@@ -42,7 +45,7 @@ _SYNONYMS = {
 }
 # Someone who types one of these in a hurry must not be asked to try again.
 _STOP_WORDS = ("stop", "halt", "e-stop")
-_NUMBERS = ("x", "y", "speed_mps", "antenna_deg")
+_NUMBERS = ("x", "y", "speed_mps", "antenna_deg", "heading_deg")
 MOST_COMMAND_BYTES = 4096
 MOST_NESTING = 8
 _TOO_DEEP = f"The command is nested more than {MOST_NESTING} deep."
@@ -63,6 +66,7 @@ class Command:
     speed_mps: float | None = None
     antenna_deg: float = 0.0
     on: bool = False
+    heading_deg: float = 0.0
 
     @property
     def stops(self) -> bool:
@@ -110,6 +114,17 @@ def decode_request(payload: bytes) -> Request:
         return Request(None, caller_id, "".join(c if c.isprintable() else "?" for c in str(error)))
 
 
+def decode_fix(robot: str, payload: bytes) -> Fix:
+    """Other keys are ignored, since positioning systems send many. Raises InputError."""
+    if len(payload) > MOST_COMMAND_BYTES:
+        raise InputError(f"It has {len(payload)} bytes; the most is {MOST_COMMAND_BYTES}.")
+    fields = _json_object(payload.decode("utf-8-sig", errors="replace"))
+    if missing := [key for key in ("x", "y") if fields.get(key) is None]:
+        raise InputError(f'It lacks {missing[0]}. Write: {{"x": 3.0, "y": 4.0, "heading_deg": 90}}')
+    keys = [key for key in ("x", "y", "heading_deg") if fields.get(key) is not None]
+    return Fix(robot, *(float(_value(key, fields[key])) for key in keys))
+
+
 def encode_request(command: Command, caller_id: str) -> bytes:
     keys = [key.rstrip("?") for key in KEYS.get(command.do, ())]
     return json.dumps(
@@ -141,9 +156,9 @@ def _json_object(text: str) -> dict[str, Any]:
     except RecursionError as error:
         raise InputError(_TOO_DEEP) from error
     except ValueError as error:
-        raise InputError(f"The command is not valid JSON: {error}.") from error
+        raise InputError(f"The message is not valid JSON: {error}.") from error
     if not isinstance(fields, dict):
-        raise InputError('A JSON command is an object, such as {"do": "pause"}.')
+        raise InputError('A JSON message is an object, such as {"do": "pause"}.')
     return fields
 
 

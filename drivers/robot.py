@@ -11,6 +11,8 @@ class Capabilities:
     max_speed_mps: float
     turns_antenna: bool = True
     transmits_moving: bool = True
+    locates: bool = False
+    reverses: bool = False
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,10 @@ class Disconnected:
 
 @dataclass(frozen=True)
 class Telemetry:
-    """`done` is the number of the last step or halt that the robot has finished."""
+    """`done` is the number of the last step or halt that the robot has finished.
+
+    `contact` is whether its dock's charging contact is closed; None if it cannot tell.
+    """
 
     robot: str
     done: int
@@ -42,6 +47,18 @@ class Telemetry:
     transmitting: bool
     battery_j: float
     fault: str | None = None
+    contact: bool | None = None
+    located: bool = True
+
+
+@dataclass(frozen=True)
+class Fix:
+    """Where a robot is, by an operator or a camera or beacon system."""
+
+    robot: str
+    x: float
+    y: float
+    heading_deg: float | None = None
 
 
 LinkEvent = Connected | Disconnected | Telemetry
@@ -70,6 +87,14 @@ class Session(Protocol):
 
     def halt(self, number: int) -> None:
         """Stop the robot, cut RF and void all steps, ahead of anything queued."""
+        ...
+
+    def ask(self) -> None:
+        """Ask for the robot's state now, ahead of the next heartbeat."""
+        ...
+
+    def locate(self, fix: Fix) -> None:
+        """Tell a robot that `locates` where it is."""
         ...
 
     def receive(self, data: bytes, now_s: float) -> list[LinkEvent]: ...

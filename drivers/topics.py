@@ -40,6 +40,9 @@ class Topics:
     def state(self, robot: str) -> str:
         return self._topic(f"robot/{robot}/state")
 
+    def fix(self, robot: str) -> str:
+        return self._topic(f"robot/{robot}/fix")
+
     def down(self, robot: str) -> str:
         return self._topic(f"robot/{robot}/down")
 

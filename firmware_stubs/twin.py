@@ -4,9 +4,17 @@ import math
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, cast
 
-from drivers.protocol.frames import MOST_DOWN_BYTES, SEQ_MODULUS, VERSION, Frame, FrameReader, is_after
+from drivers.protocol.frames import (
+    FEATURES,
+    MOST_DOWN_BYTES,
+    SEQ_MODULUS,
+    VERSION,
+    Frame,
+    FrameReader,
+    is_after,
+)
 from drivers.protocol.numbers import DEGREES, METRES, SECONDS, SPEED, WATCHDOG, WHOLE, Quantity
 from drivers.robot import Capabilities
 
@@ -14,6 +22,7 @@ QUEUE_SIZE = 16
 
 _ARGUMENTS: dict[tuple[str, int], tuple[Quantity, ...]] = {
     ("move", 3): (METRES, METRES, SPEED),
+    ("back", 3): (METRES, METRES, SPEED),
     ("aim", 1): (DEGREES,),
     ("tx on", 1): (SECONDS,),
     ("tx on", 2): (SECONDS, WHOLE),
@@ -25,12 +34,16 @@ _ARGUMENTS: dict[tuple[str, int], tuple[Quantity, ...]] = {
 
 @dataclass(frozen=True)
 class Reading:
+    """`contact` is whether the dock's charging contact is closed; None for a robot that cannot tell."""
+
     x: float
     y: float
     heading_deg: float
     antenna_deg: float
     transmitting: bool
     battery_j: float
+    contact: bool | None = None
+    located: bool = True
 
 
 class Board(Protocol):
@@ -52,6 +65,18 @@ class Board(Protocol):
     def take_fault(self) -> str | None:
         """One word for what went wrong since the last call, if anything did."""
         ...
+
+
+class LocatingBoard(Board, Protocol):
+    """The board of a robot whose capabilities say that it `locates`."""
+
+    def locate(self, x: float, y: float, heading_deg: float | None) -> None: ...
+
+
+class ReversingBoard(Board, Protocol):
+    """The board of a robot whose capabilities say that it `reverses`."""
+
+    def back(self, x: float, y: float, speed_mps: float) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -86,6 +111,7 @@ class Twin:
         self._greetings = ("hello", "rehearse") if simulated else ("hello",)
         self._reader = FrameReader(MOST_DOWN_BYTES)
         self._session = self._last_session = self._token = self._accepted = self._done = self._target = 0
+        self._fixes = 0
         self._queue: deque[_Step] = deque()
         self._running: _Step | None = None
         self._fault: str | None = None
@@ -111,6 +137,10 @@ class Twin:
                 if frame.verb == "stop":
                     self._close()
                 self._state_due = True
+
+    def report(self) -> None:
+        """Send the robot's state, unasked, at the next `poll`."""
+        self._state_due |= bool(self._session)
 
     def poll(self, now_s: float) -> None:
         self._check_timers(now_s)
@@ -149,6 +179,7 @@ class Twin:
         if not self._session or token != self._token or version != VERSION:
             self._close()
             self._token, self._accepted, self._done, self._fault = int(token), 0, 0, None
+            self._fixes = 0
             if version == VERSION:
                 # The clock enters so that frames recorded before a reboot do not fit the new session.
                 session = (int(token) + int(now_s * 1000)) % (SEQ_MODULUS - 1) + 1
@@ -158,7 +189,7 @@ class Twin:
                 self._watchdog_s = watchdog_s * self._pace
                 self._watchdog_at_s = now_s + self._watchdog_s
         able = self._capabilities
-        features = ["aim"] * able.turns_antenna + ["tx_moving"] * able.transmits_moving
+        features = [word for name, word in FEATURES.items() if getattr(able, name)]
         self._send(
             "ready",
             f"version={VERSION}",
@@ -178,6 +209,8 @@ class Twin:
                 self._accepted = self._done = frame.seq
                 self._fault = None
             self._state_due = True
+        elif frame.verb == "locate" and self._capabilities.locates:
+            self._on_locate(frame)
         else:
             held = len(self._queue) + (self._running is not None)
             if frame.seq == (self._accepted + 1) % SEQ_MODULUS and held < QUEUE_SIZE:
@@ -185,6 +218,17 @@ class Twin:
                 if not self._fault:
                     self._enqueue(frame)
             self._send("ack")
+
+    def _on_locate(self, frame: Frame) -> None:
+        self._state_due = True
+        kinds = (METRES, METRES, DEGREES)[: max(len(frame.args), 2)]
+        try:
+            x, y, *heading = (kind.read(text) for kind, text in zip(kinds, frame.args, strict=True))
+        except ValueError:
+            return
+        if is_after(frame.seq, self._fixes):
+            self._fixes = frame.seq
+            cast(LocatingBoard, self._board).locate(x, y, heading[0] if heading else None)
 
     def _enqueue(self, frame: Frame) -> None:
         verb, args = frame.verb, frame.args
@@ -200,12 +244,10 @@ class Twin:
             self._queue.append(_Step(frame.seq, verb, values))
 
     def _start(self, step: _Step, now_s: float) -> None:
-        able = self._capabilities
-        if step.verb == "move":
-            if self._rf_left_s > 0 and not able.transmits_moving:
-                self._fail("unsupported")
-            else:
-                self._board.drive(step.values[0], step.values[1], min(step.values[2], able.max_speed_mps))
+        if step.verb in ("move", "back", "tx on") and not self._board.read().located:
+            self._fail("lost")
+        elif step.verb in ("move", "back"):
+            self._drive(step)
         elif step.verb == "aim":
             self._board.aim(step.values[0])
         elif step.verb == "dwell":
@@ -216,6 +258,16 @@ class Twin:
             self._target = int(step.values[1]) if len(step.values) > 1 else 0
             if step.verb == "dock":
                 self._board.dock()
+
+    def _drive(self, step: _Step) -> None:
+        able, (x, y, speed_mps) = self._capabilities, step.values
+        if step.verb == "back" and not able.reverses:
+            self._fail("bad_step")
+        elif self._rf_left_s > 0 and (step.verb == "back" or not able.transmits_moving):
+            self._fail("unsupported")
+        else:
+            drive = cast(ReversingBoard, self._board).back if step.verb == "back" else self._board.drive
+            drive(x, y, min(speed_mps, able.max_speed_mps))
 
     def _switch_rf(self, on: bool) -> None:
         if on != self._rf_on:
@@ -251,5 +303,7 @@ class Twin:
             f"antenna={round(now.antenna_deg, 2) % 360:.2f}",
             f"tx={now.transmitting:d}",
             f"battery={now.battery_j:.3f}",
+            *([] if now.contact is None else [f"contact={now.contact:d}"]),
+            *([] if now.located else ["located=0"]),
             *([f"fault={self._fault}"] if self._fault else []),
         )

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Self
 
 from drivers.addresses import Broker, LinkAddress, MqttAddress, SerialAddress, VdaAddress
+from drivers.robot import Fix
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection
 from drivers.transports.pty_port import PtyPort
@@ -65,6 +66,7 @@ class Emulator:
             pace=pace,
             rules=rules,
             first_report_s=FIRST_REPORT_S * pace,
+            fix=self._publish_fix,
         )
         self._site = site
         self._pace = pace
@@ -129,6 +131,10 @@ class Emulator:
         for i, joules in zip(who.tolist(), energy_j.tolist(), strict=True):
             payload = json.dumps({"energy_j": float(f"{joules:.7g}")}).encode()
             self._mqtt.publish(self._topics.report(self._site.sensors.ids[i]), payload)
+
+    def _publish_fix(self, fix: Fix) -> None:
+        payload = json.dumps({"x": fix.x, "y": fix.y, "heading_deg": fix.heading_deg}).encode()
+        self._mqtt.publish(self._topics.fix(fix.robot), payload)
 
     def _log_violations(self) -> None:
         violations = list(self.world.inspector.violations)

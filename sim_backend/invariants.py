@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 from drivers.protocol.frames import is_after
+from planning.chargers import Friis
 from planning.geometry.lines import to_segment_m
-from planning.site import Site
+from planning.site import Area, Site
 from planning.values import Point
 from sim_backend.body import Body
+from sim_backend.solids import Solids
 
 MOST_KEPT = 100
+OFF_AIM_DEG = 15.0
 
 
 @dataclass(frozen=True)
@@ -24,20 +27,26 @@ class Rules:
 
 @dataclass(frozen=True)
 class Motion:
-    """What one robot did in one step of the world."""
+    """What one robot did in one step of the world. One that moves without being `powered` is braking."""
 
     start: Point
     end: Point
     transmitting: bool
+    powered: bool
+    off_aim_deg: float
 
 
 class Inspector:
     """It shares no state with the robots' firmware or the controller."""
 
-    def __init__(self, site: Site, rules: Rules) -> None:
+    def __init__(self, site: Site, rules: Rules, solids: Solids) -> None:
         self.violations: dict[str, float] = {}
         self._rules = rules
-        self._space = replace(site.area, clearance_m=0.0).free_space
+        area, self._solids = site.area, solids
+        self._space = Area(
+            area.boundary, area.keep_out, area.no_transmit, receivers=area.receivers
+        ).free_space
+        self._has_beam = isinstance(site.charger, Friis) and site.charger.beam_deg < 360
         self._heard_s = dict.fromkeys((robot.id for robot in site.robots), -math.inf)
         self._last_step: dict[str, tuple[int, int]] = {}
         self._still_from_s = math.inf
@@ -55,6 +64,9 @@ class Inspector:
             self._note(f"Robot {robot} acted on a frame twice.", now_s)
         self._last_step[robot] = (session, seq)
 
+    def collided(self, robot: str, thing: str, now_s: float) -> None:
+        self._note(f"Robot {robot} ran into {thing}.", now_s)
+
     def check(self, bodies: Mapping[str, Body], motions: Mapping[str, Motion], now_s: float) -> None:
         for name, motion in motions.items():
             moved = motion.start != motion.end
@@ -64,17 +76,27 @@ class Inspector:
                 self._note(f"Robot {name} left the boundary or entered a keep-out zone.", now_s)
             if motion.transmitting and not self._space.can_transmit(motion.start, motion.end):
                 self._note(f"Robot {name} transmitted in a no-transmit zone or too near a receiver.", now_s)
-            if moved or motion.transmitting:
+            if motion.transmitting and self._has_beam and motion.off_aim_deg > OFF_AIM_DEG:
+                self._note(f"Robot {name} transmitted off aim.", now_s)
+            if moved and (thing := self._solids.struck(bodies[name].robot, motion.start, motion.end)):
+                self.collided(name, thing, now_s)
+            if (moved and motion.powered) or motion.transmitting:
                 if now_s > self._heard_s[name] + self._rules.watchdog_s + 1e-6:
                     self._note(f"Robot {name} drove or transmitted beyond its watchdog's time.", now_s)
                 if now_s > self._still_from_s + 1e-6:
                     self._note(f"Robot {name} drove or transmitted after an emergency stop.", now_s)
-        if self._rules.separation_m:
-            for (first, a), (second, b) in combinations(motions.items(), 2):
-                before = (a.start[0] - b.start[0], a.start[1] - b.start[1])
-                after = (a.end[0] - b.end[0], a.end[1] - b.end[1])
-                if before != after and to_segment_m((0.0, 0.0), before, after) < self._rules.separation_m:
-                    self._note(f"Robots {first} and {second} came nearer than separation_m.", now_s)
+        if self._rules.separation_m or any(body.robot.radius_m for body in bodies.values()):
+            self._check_gaps(bodies, motions, now_s)
+
+    def _check_gaps(self, bodies: Mapping[str, Body], motions: Mapping[str, Motion], now_s: float) -> None:
+        for (first, a), (second, b) in combinations(motions.items(), 2):
+            before = (a.start[0] - b.start[0], a.start[1] - b.start[1])
+            after = (a.end[0] - b.end[0], a.end[1] - b.end[1])
+            gap_m = math.inf if before == after else to_segment_m((0.0, 0.0), before, after)
+            if gap_m < bodies[first].robot.radius_m + bodies[second].robot.radius_m:
+                self.collided(first, f"robot {second}", now_s)
+            elif gap_m < self._rules.separation_m:
+                self._note(f"Robots {first} and {second} came nearer than separation_m.", now_s)
 
     def _note(self, text: str, now_s: float) -> None:
         if len(self.violations) < MOST_KEPT:

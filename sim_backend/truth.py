@@ -1,20 +1,25 @@
 """The site file's [simulation] table: where the simulated world differs from what the controller is told."""
 
+import random
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from planning.chargers import Friis
 from planning.link_budget import HARVESTERS, part
-from planning.site import Site
+from planning.site import Robot, Site
 from planning.values import require_between, require_not_negative, require_positive
+from sim_backend.habits import Habits, field_mix
 
 # A site that gives alpha without a curve has folded about this efficiency into it.
 ASSUMED_EFFICIENCY = 0.55
 
 
 @dataclass(frozen=True)
-class Truth:
+class Truth(Habits):
+    """In the `field` world each robot draws its habits from the seed, except those that are set here."""
+
     report_s: float = 30.0
     gain: float = 1.0
     drain_factor: float = 1.0
@@ -23,8 +28,10 @@ class Truth:
     shadowing_db: float = 0.0
     harvester: str | None = None
     pose_error_m: float = 0.0
+    world: Literal["ideal", "field"] = "ideal"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_positive(report_s=self.report_s)
         require_between(0, 30, shadowing_db=self.shadowing_db, pose_error_m=self.pose_error_m)
         if self.harvester:
@@ -36,6 +43,10 @@ class Truth:
             report_loss_percent=self.report_loss_percent,
             report_noise_percent=self.report_noise_percent,
         )
+
+    def habits_of(self, robot: Robot, seed: int) -> Habits:
+        drawn = field_mix(robot, random.Random(f"{seed} {robot.id}")) if self.world == "field" else {}
+        return Habits(**drawn | self.chosen)
 
     def of(self, site: Site, seed: int) -> Site:
         """The site as it really is."""

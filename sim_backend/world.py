@@ -1,21 +1,28 @@
 """The simulated world: robots that speak the real protocol, and sensors that drain and report."""
 
 import math
+import random
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Protocol
 
 import numpy as np
 
-from drivers.robot import Capabilities
+from drivers.robot import Capabilities, Fix
 from firmware_stubs.twin import Board, Twin
 from planning.geometry.avoiding import parking
 from planning.site import Site
+from planning.transfer import turn_deg
 from planning.values import Floats, Indices, Point
 from sim_backend.body import Body
 from sim_backend.field import Field
 from sim_backend.invariants import Inspector, Motion, Rules
+from sim_backend.solids import Solids
 from sim_backend.truth import Truth
+
+# Robots with bodies that share a dock start with this much room between them.
+_PARKING_GAP_M = 0.4
+_FIX_NOISE_M, _FIX_NOISE_DEG = 0.01, 1.0
 
 
 class Firmware(Protocol):
@@ -32,7 +39,7 @@ FirmwareFactory = Callable[[Board, Callable[[bytes], None]], Firmware]
 
 
 class World:
-    """All that leaves it goes through `write` (robot id, bytes) and `report` (sensors, joules).
+    """All that leaves it goes through `write` (robot id, bytes), `report` (sensors, joules) and `fix`.
 
     `pace` is how many of its seconds pass in a second on the wall, which is what watchdogs count.
     """
@@ -49,17 +56,34 @@ class World:
         rules: Rules | None = None,
         first_report_s: float = 0.0,
         firmware: Mapping[str, FirmwareFactory] | None = None,
+        fix: Callable[[Fix], None] = lambda fix: None,
     ) -> None:
         self.now_s = 0.0
         self.site = site = truth.of(site, seed)
         self.field = Field(site.sensors, site.sensors.drain_w.copy())
-        self.bodies = {robot.id: Body(site, robot, self._slip) for robot in site.robots}
+        self._rng = random.Random(f"{seed} world")
+        self.solids = Solids(site, truth.habits_of(site.robots[0], seed), self._rng)
+        self.bodies = {
+            robot.id: Body(
+                site,
+                robot,
+                self._slip,
+                truth.habits_of(robot, seed),
+                random.Random(f"{seed} {robot.id} body"),
+                partial(self._blocked, robot.id),
+            )
+            for robot in site.robots
+        }
         rules = rules or Rules()
-        self.inspector = Inspector(site, rules)
-        if rules.separation_m:
-            places = parking(site.area, [robot.dock for robot in site.robots], rules.separation_m)
+        self.inspector = Inspector(site, rules, self.solids)
+        body_m = site.area.body_m
+        if separation_m := max(rules.separation_m, body_m and 2 * body_m + _PARKING_GAP_M):
+            places = parking(site.area, [robot.dock for robot in site.robots], separation_m)
             for body, place in zip(self.bodies.values(), places, strict=True):
-                body.xy = place
+                if place != body.xy:
+                    body.xy = place
+                    body.contacts.leave()
+        self._fix, self._fixed = fix, dict.fromkeys(self.bodies, (-math.inf, 0.0))
         self._write, self._pace, self._firmware = write, pace, firmware or {}
         self._twins: dict[str, Firmware] = {}
         for name in self.bodies:
@@ -83,9 +107,10 @@ class World:
         if robot in self._firmware:
             self._twins[robot] = self._firmware[robot](body, partial(self._write, robot))
             return
+        extended = not body.habits.plain_protocol
         self._twins[robot] = Twin(
             body,
-            Capabilities(body.robot.max_speed_mps),
+            Capabilities(body.robot.max_speed_mps, locates=extended, reverses=extended),
             partial(self._write, robot),
             pace=self._pace,
             simulated=True,
@@ -104,10 +129,36 @@ class World:
             self._flow(min(due_s, to_s))
             if due_s > to_s:
                 return
-            for twin in self._twins.values():
+            for name, twin in self._twins.items():
+                body = self.bodies[name]
+                if body.sampled and isinstance(twin, Twin):
+                    twin.report()
+                body.sampled = False
                 twin.poll(self.now_s)
+                if body.habits.fix_s:
+                    self._send_fix(body, body.habits.fix_s)
             if self.now_s >= self._report_at_s:
                 self._send_reports()
+
+    def _send_fix(self, body: Body, every_s: float) -> None:
+        """A camera that follows the robot while it moves."""
+        name, gauss = body.robot.id, self._rng.gauss
+        sent_s, distance_m = self._fixed[name]
+        if self.now_s >= sent_s + every_s and body.distance_m > distance_m:
+            self._fixed[name] = (self.now_s, body.distance_m)
+            x, y = (gauss(value, _FIX_NOISE_M) for value in body.xy)
+            self._fix(Fix(name, x, y, gauss(body.heading_deg, _FIX_NOISE_DEG) % 360))
+
+    def _blocked(self, name: str, start: Point, end: Point) -> bool:
+        """A bump into an obstacle that no map shows is no broken rule. Any other collision is."""
+        robot = self.bodies[name].robot
+        thing = self.solids.struck(robot, end, end)
+        for other in self.bodies.values():
+            touch_m = min(robot.radius_m + other.robot.radius_m, math.dist(start, other.xy))
+            thing = f"robot {other.robot.id}" if math.dist(end, other.xy) < touch_m else thing
+        if thing:
+            self.inspector.collided(name, thing, self.now_s)
+        return bool(thing) or self.solids.obstructs(robot, start, end)
 
     def _slip(self) -> Point:
         """An error of `pose_error_m` as a root mean square, and never more than twice that."""
@@ -121,10 +172,12 @@ class World:
     def _flow(self, to_s: float) -> None:
         received_j = np.zeros(len(self.field.energy_j))
         motions = {}
+        self.solids.advance(to_s, [body.xy for body in self.bodies.values()])
         for name, body in self.bodies.items():
-            start, transmitting = body.xy, body.transmitting
+            start, transmitting, powered = body.xy, body.transmitting, body.moving
+            off_aim_deg = abs(turn_deg(body.aim_deg, body.antenna_deg)) if transmitting else 0.0
             who, joules = body.advance(to_s)
-            motions[name] = Motion(start, body.xy, transmitting)
+            motions[name] = Motion(start, body.xy, transmitting, powered, off_aim_deg)
             if len(who):
                 received_j[who] += joules
         if to_s > self.now_s:

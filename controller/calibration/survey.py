@@ -9,7 +9,7 @@ import numpy as np
 
 from controller.calibration.model import friis_of
 from controller.config import Config
-from controller.core.robots.manual import home_j
+from controller.core.robots.routing import home_j
 from controller.steering.pilot import Pilot
 from planning.errors import JobError
 from planning.site import Robot, Site

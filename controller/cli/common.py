@@ -13,13 +13,20 @@ if TYPE_CHECKING:
 
 
 def configure(
-    site: Path, *, planner: str | None = None, policy: str | None = None, broker: str | None = None
+    site: Path,
+    *,
+    planner: str | None = None,
+    policy: str | None = None,
+    broker: str | None = None,
+    world: str | None = None,
 ) -> "Config":
     """The site file, with what the command line overrides."""
     from controller.files.site_file import load_config
 
     config = load_config(site)
     config = config.using(planner=planner, policy=policy)
+    if world:
+        config = replace(config, truth=replace(config.truth, world="field" if world == "field" else "ideal"))
     return replace(config, broker=replace(config.broker, url=broker)) if broker else config
 
 

@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -18,6 +19,11 @@ def _policies() -> list[str]:
     return POLICIES.names()
 
 
+class WorldKind(StrEnum):
+    IDEAL = "ideal"
+    FIELD = "field"
+
+
 BROKER_VARIABLE = "WATTROVER_BROKER"
 
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file (TOML).")]
@@ -34,6 +40,12 @@ PolicyOption = Annotated[
     ),
 ]
 SeedOption = Annotated[int, typer.Option("--seed", min=0, help="One seed gives one result.")]
+WorldOption = Annotated[
+    WorldKind | None,
+    typer.Option(
+        "--world", help="Simulate ideal robots (the default), or real ones' habits, drawn from --seed."
+    ),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 BrokerOption = Annotated[
     str | None,

@@ -21,7 +21,9 @@ from controller.cli.options import (
     SeedOption,
     SiteArgument,
     SpeedOption,
+    WorldOption,
 )
+from planning.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -69,6 +71,7 @@ def run(
         bool, typer.Option("--home-assistant", help="Announce the site to Home Assistant.")
     ] = False,
     log_json: LogJsonOption = False,
+    world: WorldOption = None,
 ) -> None:
     """Run the controller until Ctrl-C or SIGTERM, which stop the robots and cut RF first.
 
@@ -78,7 +81,9 @@ def run(
     from controller.terminal.live import live_view
     from controller.web.guard import TOKEN_VARIABLE, Access
 
-    config = configure(site, planner=planner, policy=policy, broker=broker)
+    if world and backend is not Backend.SIM:
+        raise InputError("--world is for simulated devices. Add --backend sim, or give it to `emulate`.")
+    config = configure(site, planner=planner, policy=policy, broker=broker, world=world)
     access = Access(http_host, tuple(http_name or ()), os.environ.get(TOKEN_VARIABLE))
     log_to_stderr(log_json)
     with ExitStack() as stack:
@@ -110,6 +115,7 @@ def emulate(
     speed: SpeedOption = 1.0,
     seed: SeedOption = 0,
     log_json: LogJsonOption = False,
+    world: WorldOption = None,
 ) -> None:
     """Serve only the simulated robots and sensors, for a controller that takes them for hardware.
 
@@ -121,7 +127,7 @@ def emulate(
     from drivers.addresses import SerialAddress
     from sim_backend.emulator import Emulator
 
-    config = configure(site, broker=broker)
+    config = configure(site, broker=broker, world=world)
     log_to_stderr(log_json)
     emulator = Emulator(
         config.site,

@@ -10,7 +10,14 @@ from typing import Annotated
 import typer
 
 from controller.cli.common import check_outputs, configure, spare_inputs
-from controller.cli.options import JsonOption, PlannerOption, PolicyOption, SeedOption, SiteArgument
+from controller.cli.options import (
+    JsonOption,
+    PlannerOption,
+    PolicyOption,
+    SeedOption,
+    SiteArgument,
+    WorldOption,
+)
 
 
 def simulate(
@@ -29,6 +36,7 @@ def simulate(
     html: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a report with plots, as one file.")
     ] = None,
+    world: WorldOption = None,
 ) -> None:
     """Run the controller against the simulated world, as fast as the machine allows.
 
@@ -47,7 +55,7 @@ def simulate(
     check_outputs(junit, html)
     spare_inputs(junit, ".xml")
     spare_inputs(html, ".html")
-    config = configure(site, planner=planner, policy=policy)
+    config = configure(site, planner=planner, policy=policy, world=world)
     simulation = Simulation(config, seed=seed)
     trace, started = Trace(simulation.world, seconds) if html else None, time.monotonic()
     with progress_bar("Simulating", seconds) as show:
@@ -71,6 +79,7 @@ def simulate(
             "site": config.site.name,
             "policy": config.control.policy,
             "planner": config.control.planner,
+            "world": config.truth.world,
         }
         print(json.dumps({**setting, "seed": seed, **asdict(outcome)}, indent=2))
     else:

@@ -1,6 +1,7 @@
 """The control core. The daemon and `simulate` both drive this class, and nothing else decides."""
 
 import math
+from dataclasses import astuple
 
 import numpy as np
 
@@ -10,13 +11,16 @@ from controller.core.dispatch import Dispatcher
 from controller.core.effects import Effect, Reply
 from controller.core.events import Event, PlanFinished, Reports, Shutdown, Trouble
 from controller.core.memory import Controls, Memory
+from controller.core.robots.delays import Delays
 from controller.core.robots.fleet import Fleet
 from controller.core.robots.manual import Manual
+from controller.core.robots.position import Cause, Doubt
+from controller.core.robots.site_map import Obstacle
 from controller.core.sensors.network import Network
 from controller.core.settings import Settings
 from controller.core.status import SensorSummary, Status, robot_status
 from drivers.commands import Command, Request
-from drivers.robot import LinkEvent
+from drivers.robot import Fix, LinkEvent
 from planning.errors import InputError
 from planning.site import Site
 
@@ -28,16 +32,24 @@ class Core:
     """Call `handle` with each event, then `tick`; and `tick` again at `due_s`.
 
     Times are seconds on any clock that never jumps. `pace` is how many of them pass in a second on the wall.
+    `link_pace` is the same for the links' delays, where it differs.
     """
 
     def __init__(
-        self, site: Site, settings: Settings, *, mode: Mode = "auto", seed: int = 0, pace: float = 1.0
+        self,
+        site: Site,
+        settings: Settings,
+        *,
+        mode: Mode = "auto",
+        seed: int = 0,
+        pace: float = 1.0,
+        link_pace: float | None = None,
     ) -> None:
         self._effects: list[Effect] = []
         emit = self._effects.append
         self.network = Network(site, settings, 0.0, emit)
         self.alerts = Alerts(emit)
-        self.fleet = Fleet(self.network, self.alerts, emit)
+        self.fleet = Fleet(self.network, self.alerts, Delays.of(settings, pace, link_pace or pace), emit)
         self._dispatcher = Dispatcher(
             self.network, self.fleet, settings, self.alerts, emit, seed=seed, start_s=FIRST_REPORTS_S * pace
         )
@@ -62,8 +74,9 @@ class Core:
     @property
     def controls(self) -> Controls:
         manual = {m.agent.robot.id: m.manual.speed_mps for m in self.fleet if m.manual}
-        held = tuple(m.agent.robot.id for m in self.fleet if m.agent.rest_until_s == math.inf)
-        return Controls(self.mode, manual, held)
+        held = tuple(m.agent.robot.id for m in self.fleet if m.agent.faults.excluded_until_s == math.inf)
+        doubts = {m.agent.robot.id: astuple(d) for m in self.fleet if (d := m.agent.belief.position.doubt)}
+        return Controls(self.mode, manual, held, doubts)
 
     def has_work(self, now_s: float) -> bool:
         """Whether time alone gives `tick` something to do."""
@@ -72,6 +85,9 @@ class Core:
     def remember(self, now_s: float) -> Memory:
         network = self.network
         arrays = network.estimator.snapshot(now_s) | network.harvest.snapshot(now_s)
+        arrays |= {_key(m.agent.robot.id): m.agent.belief.snapshot() for m in self.fleet}
+        rows = [(o.x, o.y, o.radius_m, o.until_s - now_s) for o in self.fleet.map.obstacles]
+        arrays["obstacles"] = np.reshape(rows, (-1, 4))
         return Memory(network.site.sensors.ids, arrays | {"urgent": 1.0 * network.urgent})
 
     def restore(self, controls: Controls, memory: Memory | None, now_s: float, away_s: float) -> None:
@@ -83,10 +99,17 @@ class Core:
                 speed_mps = max(controls.manual[robot.id], robot.min_speed_mps)
                 member.manual = Manual(min(speed_mps, robot.max_speed_mps))
             if robot.id in controls.held:
-                member.agent.rest_until_s = math.inf
+                member.agent.faults.excluded_until_s = math.inf
                 text = f'Robot {robot.id} was stopped for a fault. It stays out of dispatch until "resume".'
                 self.alerts.set(f"fault {robot.id}", text)
+            if robot.id in controls.doubts:
+                cause, text, xy, reach_m = controls.doubts[robot.id]
+                member.agent.belief.position.distrust(Doubt(Cause(cause), text, xy, reach_m))
+            if memory and _key(robot.id) in memory.arrays:
+                member.agent.belief.restore(memory.arrays[_key(robot.id)])
         if memory:
+            obstacles = memory.arrays.get("obstacles", np.empty((0, 4))).tolist()
+            self.fleet.map.keep([Obstacle(x, y, r, now_s + s - away_s) for x, y, r, s in obstacles])
             network, index = self.network, self.network.site.sensors.index
             pairs = [(row, index[name]) for row, name in enumerate(memory.ids) if name in index]
             rows, who = np.array(pairs, np.intp).reshape(-1, 2).T
@@ -144,8 +167,10 @@ class Core:
         }[self.mode]
         alerts = self.alerts.active + ((f"Flat: {some(flat)}.",) if flat else ())
         robots = tuple(robot_status(member) for member in self.fleet)
+        obstacles = tuple((o.x, o.y, o.radius_m) for o in self.fleet.map.obstacles)
+        planner, policy = self._dispatcher.planner, self._settings.policy
         return Status(
-            self.mode, why, self._dispatcher.planner, self._settings.policy, alerts, summary, robots
+            self.mode, why, planner, policy, alerts, summary, robots, obstacles, self.fleet.map.area.margin_m
         )
 
     def _check_sensors(self, now_s: float) -> None:
@@ -175,17 +200,25 @@ class Core:
         except InputError as error:
             return Reply(request, False, str(error))
 
-    def _hear_robot(self, event: LinkEvent, now_s: float) -> None:
+    def _hear_robot(self, event: Fix | LinkEvent, now_s: float) -> None:
         member = self.fleet[event.robot]
         agent = member.agent
-        before = (agent.online, agent.idle, agent.halting)
-        agent.hear(event, now_s)
-        if agent.online and self.mode != "estop" and not self._closing:
-            self.fleet.guard(member, now_s, self._unheard_s)
-        if before != (agent.online, agent.idle, agent.halting):
+        before = (agent.available(now_s), agent.idle, agent.halting, self.fleet.map.widenings)
+        if not isinstance(event, Fix):
+            agent.hear(event, now_s)
+        elif agent.online:
+            agent.hear_fix(event, now_s)
+        if agent.online:
+            self.fleet.guard(member, self.mode != "estop" and not self._closing, now_s)
+        if before != (agent.available(now_s), agent.idle, agent.halting, self.fleet.map.widenings):
             self._dispatcher.wake(now_s)
 
     def _take_effects(self) -> list[Effect]:
         effects = self._effects.copy()
         self._effects.clear()
         return effects
+
+
+def _key(robot: str) -> str:
+    """Arrays are stored under file names, which an id need not suit."""
+    return f"robot_{robot.encode().hex()}"

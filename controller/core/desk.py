@@ -11,9 +11,11 @@ import numpy as np
 from controller.core.dispatch import Dispatcher
 from controller.core.robots.fleet import Fleet, Member
 from controller.core.robots.manual import Manual
+from controller.core.robots.position import Cause
 from controller.core.sensors.network import Network
 from controller.core.settings import Settings
 from drivers.commands import Command
+from drivers.robot import Fix
 from planning.errors import InputError
 from planning.plan import transmits
 from planning.policy import Follow
@@ -50,6 +52,10 @@ class Desk:
             return self._reset()
         if command.do == "transmit" and not command.on:
             return self._transmit_off(self._fleet[command.robot], now_s)
+        if command.do == "locate":
+            fix = Fix(command.robot, command.x, command.y, command.heading_deg % 360)
+            self._fleet.locate(self._fleet[command.robot], fix, now_s)
+            return f"Robot {fix.robot} is taken to be at ({fix.x:g}, {fix.y:g}) once it reports that."
         if self.mode == "estop":
             raise InputError('The emergency stop holds. Send "reset" first.')
         match command.do:
@@ -86,17 +92,21 @@ class Desk:
         return "Automatic dispatch is paused."
 
     def _resume(self, now_s: float) -> str:
-        for member in self._fleet:
-            member.agent.rest_until_s = -math.inf
         steered = [member for member in self._fleet if member.manual]
         for member in steered:
             self._fleet.stop(member, now_s)
             member.manual = None
+        for member in self._fleet:
+            self._fleet.release(member, now_s)
         if self.mode != "auto" or len(steered) == len(self._network.site.robots):
             self._dispatcher.restart(now_s)
         self.mode = "auto"
         self._dispatcher.wake(now_s)
-        return "All robots are under automatic dispatch."
+        doubts = [(m.agent.robot.id, m.agent.belief.position.doubt) for m in self._fleet]
+        held = [
+            doubt.alert(name) for name, doubt in doubts if doubt and doubt.cause in (Cause.JUMPED, Cause.LOST)
+        ]
+        return " ".join(["All robots are under automatic dispatch.", *held])
 
     def _replan(self, now_s: float) -> str:
         if self.mode != "auto":
@@ -116,14 +126,17 @@ class Desk:
                 self._fleet.stop(member, now_s)
 
     def _charge(self, sensor: str, now_s: float) -> str:
-        site = self._network.as_now(now_s, learnt=False)
+        site = replace(self._network.as_now(now_s, learnt=False), area=self._fleet.map.area)
         i = site.sensor_index(sensor)
-        members = [m for m in self._fleet if m.agent.online and len(m.errands) < MOST_ERRANDS]
+        members = [m for m in self._fleet if m.agent.online and not m.agent.belief.position.doubt]
+        members = [m for m in members if len(m.errands) < MOST_ERRANDS]
         if not members:
-            raise InputError("No robot is online with room for another errand.")
+            raise InputError("No robot is online, sure of its place and with room for another errand.")
         if site.sensors.demand_j[i] <= 0:
             return f"Sensor {sensor} is full."
-        members.sort(key=lambda m: (m.manual is not None, math.dist(m.agent.state.xy, site.sensors.xy[i])))
+        members.sort(
+            key=lambda m: (m.manual is not None, math.dist(m.agent.belief.position.xy, site.sensors.xy[i]))
+        )
         for member in members:
             robot = member.agent.robot
             # One stop plans in about a millisecond, so the reply can say whether it is possible.

@@ -11,10 +11,10 @@ from controller.core.alerts import Alerts, some
 from controller.core.effects import Effect, Notice, StartPlanning
 from controller.core.events import PlanFinished
 from controller.core.robots.fleet import Fleet, Member
+from controller.core.robots.states import State
 from controller.core.sensors.network import Network
 from controller.core.sensors.stop_watch import Promise
 from controller.core.settings import Settings
-from planning.plan import transmits
 from planning.policy import Follow, Planned, PlanRound, Policy, RobotView, Situation
 from planning.registry import PLANNERS, POLICIES
 
@@ -97,7 +97,7 @@ class Dispatcher:
         self.wake(now_s)
 
     def decide(self, now_s: float) -> None:
-        members = [m for m in self._fleet if m.agent.online and m.automatic and now_s >= m.agent.rest_until_s]
+        members = [m for m in self._fleet if m.automatic and m.agent.available(now_s)]
         if any(member.agent.halting for member in members):
             # Its answer wakes the dispatcher, and says where the robot came to rest.
             self.due_s = math.inf
@@ -105,20 +105,20 @@ class Dispatcher:
         network, planned, self._planned = self._network, self._planned, None
         situation = Situation(
             now_s=now_s,
-            site=network.site,
+            site=self._fleet.map.site,
             energy_j=network.estimator.energy_j(now_s),
             drain_w=network.estimator.drain_w,
             low_j=network.low_j,
             urgent=network.urgent,
-            robots=tuple(_view(member, now_s) for member in members),
+            robots=tuple(_view(member, self._fleet.is_home(member), now_s) for member in members),
             planning=self._planning,
             planned=planned,
             interruptions=sum(member.agent.interruptions for member in self._fleet),
-            revision=network.harvest.revision,
+            revision=network.harvest.revision + self._fleet.map.widenings,
         )
         decision = self._policy.decide(situation)
         self.why, self._decided_s = decision.why or self.why, now_s
-        rests_s = [m.agent.rest_until_s for m in self._fleet if m.agent.rest_until_s > now_s]
+        rests_s = [until_s for m in self._fleet if (until_s := m.agent.faults.excluded_until_s) > now_s]
         wake_s = math.inf if decision.wake_s is None else max(decision.wake_s, now_s + 1e-3)
         self.due_s = min([wake_s, *rests_s])
         overload = "The robots cannot keep up: sensors will run flat." if decision.overloaded else None
@@ -144,9 +144,15 @@ class Dispatcher:
             self._not_before_s = now_s + RETRY_PLANNING_S
         self._network.harvest.set_aside_the_feeble(now_s)
         demand_j = np.where(self._network.harvest.barren(now_s), 0, order.demand_j)
+        beliefs, site = [self._fleet[name].agent.belief for name in order.robots], self._network.as_now(now_s)
+        draw_w = max((float(belief.battery.costs[2]) for belief in beliefs), default=site.charger.draw_w)
         site = self._planned_site = replace(
-            self._network.as_now(now_s), robots=tuple(self._fleet[name].agent.robot for name in order.robots)
+            site,
+            robots=tuple(belief.robot for belief in beliefs),
+            charger=replace(site.charger, draw_w=draw_w),
+            area=self._fleet.map.area,
         )
+        pose_error_m = max([self._settings.pose_error_m, *(belief.position.scatter_m for belief in beliefs)])
         planner = order.planner or self.planner
         options = self._settings.options_for_planner(planner)
         self._emit(
@@ -158,7 +164,7 @@ class Dispatcher:
                 options,
                 self._seed,
                 order.effort,
-                self._settings.pose_error_m * (CAREFUL if order.careful else USUAL),
+                pose_error_m * (CAREFUL if order.careful else USUAL),
                 order.hurry,
             )
         )
@@ -170,7 +176,7 @@ class Dispatcher:
         )
 
 
-def _view(member: Member, now_s: float) -> RobotView:
+def _view(member: Member, home: bool, now_s: float) -> RobotView:
     agent = member.agent
-    charging = agent.step is not None and transmits(agent.step)
-    return RobotView(agent.robot, agent.state_at(now_s), agent.steps, charging, agent.docked)
+    charging = agent.state in (State.AIMING, State.TRANSMITTING)
+    return RobotView(agent.robot, agent.estimate(now_s), agent.work.queue.steps, charging, home)

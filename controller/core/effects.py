@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from drivers.commands import Request
+from drivers.robot import Fix
 from planning.plan import Step
 from planning.registry import Options
 from planning.site import Site
@@ -21,6 +22,18 @@ class Send:
 class Halt:
     robot: str
     number: int
+
+
+@dataclass(frozen=True)
+class Ask:
+    """Ask the robot for its state, ahead of the next heartbeat."""
+
+    robot: str
+
+
+@dataclass(frozen=True)
+class Locate:
+    fix: Fix
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,4 +81,4 @@ class ChargingEnded:
     robot: str
 
 
-Effect = Send | Halt | StartPlanning | Reply | Notice | ChargingBegan | ChargingEnded
+Effect = Send | Halt | Ask | Locate | StartPlanning | Reply | Notice | ChargingBegan | ChargingEnded

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from drivers.commands import Request
-from drivers.robot import LinkEvent
+from drivers.robot import Fix, LinkEvent
 from planning.policy import Planned
 from planning.values import Floats, Indices
 
@@ -47,4 +47,4 @@ class Trouble:
     problem: str | None
 
 
-Event = Reports | Request | PlanFinished | Shutdown | Trouble | LinkEvent
+Event = Reports | Request | PlanFinished | Shutdown | Trouble | Fix | LinkEvent

@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 
 from controller.core.robots.fleet import Member
-from planning.plan import Charge, Dock, Move
+from controller.core.robots.states import State
+from planning.plan import Charge, Move
 from planning.wording import duration
 
 
 @dataclass(frozen=True)
 class RobotStatus:
+    """`state` is a `State`, and `doing` says it in words. `x` and `y` are the last credible position."""
+
     id: str
     online: bool
     manual: bool
@@ -21,6 +24,8 @@ class RobotStatus:
     battery_percent: float
     doing: str
     steps_left: int
+    state: str = State.OFFLINE.value
+    position_error_m: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,8 @@ class SensorSummary:
 
 @dataclass(frozen=True)
 class Status:
+    """`obstacles` has x, y and the radius of each that robots have met. `margin_m` is kept for position error."""
+
     mode: str
     why: str
     planner: str
@@ -42,10 +49,12 @@ class Status:
     alerts: tuple[str, ...]
     sensors: SensorSummary
     robots: tuple[RobotStatus, ...]
+    obstacles: tuple[tuple[float, float, float], ...] = ()
+    margin_m: float = 0.0
 
 
 def robot_status(member: Member) -> RobotStatus:
-    agent, state = member.agent, member.agent.state
+    agent, state = member.agent, member.agent.belief.now
     return RobotStatus(
         id=agent.robot.id,
         online=agent.online,
@@ -54,27 +63,30 @@ def robot_status(member: Member) -> RobotStatus:
         y=round(state.xy[1], 3),
         heading_deg=state.heading_deg,
         antenna_deg=state.antenna_deg,
-        transmitting=agent.transmitting,
+        transmitting=agent.belief.transmitting,
         battery_j=state.battery_j,
-        battery_percent=round(100 * state.battery_j / agent.robot.battery_j, 1),
+        battery_percent=round(100 * state.battery_j / agent.docking.capacity_j, 1),
         doing=_doing(member),
-        steps_left=len(agent.steps),
+        steps_left=len(agent.work.queue.steps),
+        state=agent.state.value,
+        position_error_m=round(agent.belief.position.error_m, 2),
     )
+
+
+_WORDS = {
+    State.LOCATING: "holding until its position is credible",
+    State.FAULT: "stopped for a fault",
+    State.WAITING: "waiting for another robot",
+    State.DOCKING: "docking, and waiting for charge",
+}
 
 
 def _doing(member: Member) -> str:
     agent = member.agent
-    if not agent.online:
-        return "offline"
-    match agent.step:
-        case Move(x, y, speed_mps, transmit):
-            return f"{'charging on the way' if transmit else 'driving'} to ({x:.1f}, {y:.1f}) at {speed_mps:.2g} m/s"
-        case Charge(seconds, _, sensor):
-            return (
-                f"charging {f'{sensor} ' if sensor else ''}for {duration(seconds)}" if seconds else "aiming"
-            )
-        case Dock():
-            return "recharging"
-    if agent.held_up:
-        return "waiting for another robot"
-    return "stopping" if agent.halting else "docked" if agent.docked else "standing"
+    match agent.work.queue.step:
+        case Move(x, y, speed_mps, transmit, _, reverse):
+            how = "charging on the way" if transmit else "backing" if reverse else "driving"
+            return f"{how} to ({x:.1f}, {y:.1f}) at {speed_mps:.2g} m/s"
+        case Charge(seconds, _, sensor) if seconds:
+            return f"charging {f'{sensor} ' if sensor else ''}for {duration(seconds)}"
+    return _WORDS.get(agent.state, agent.state.value)

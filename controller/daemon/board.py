@@ -52,7 +52,10 @@ class Board:
 
     def sign_off(self, status: Status) -> None:
         for robot in status.robots:
-            self._post(self._topics.state(robot.id), {**asdict(robot), "online": False, "doing": "offline"})
+            self._post(
+                self._topics.state(robot.id),
+                {**asdict(robot), "online": False, "doing": "offline", "state": "offline"},
+            )
         farewell = json.dumps({**status_document(status, self._backend), "online": False}).encode()
         if receipt := self._mqtt.publish(self._topics.status, farewell, qos=1, retain=True):
             with suppress(RuntimeError):

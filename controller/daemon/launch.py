@@ -68,8 +68,14 @@ def daemon_for(
             config = replace(config, links=stack.enter_context(emulator).links)
         elif pace != 1:
             log.warning("--speed %g is right only for emulated devices that run at the same speed.", pace)
-        if backend != "sim" and len(config.site.robots) > 1 and not config.control.separation_m:
-            log.warning("Nothing keeps the robots apart. Set separation_m under [control].")
+        if (
+            backend != "sim"
+            and len(config.site.robots) > 1
+            and not (config.control.separation_m or config.site.area.body_m)
+        ):
+            log.warning(
+                "Nothing keeps the robots apart. Give them a radius_m, or set separation_m under [control]."
+            )
         kind = f"simulated devices at {pace:g}× speed" if backend == "sim" else "hardware"
         log.info('Serving "%s" on %s. Ctrl-C stops the robots and exits.', config.site.name, kind)
         yield Daemon(

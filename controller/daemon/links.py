@@ -11,11 +11,14 @@ from functools import partial
 from controller.config import Config
 from controller.daemon.inbox import Inbox
 from drivers.addresses import SerialAddress, VdaAddress
+from drivers.commands import decode_fix
 from drivers.protocol.frames import Frame
+from drivers.robot import Fix
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection
 from drivers.transports.serial_port import SerialPort
 from drivers.vda5050.messages import join, split
+from planning.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +26,8 @@ MOST_WAITING_PIECES = 1000
 MOST_WAITING_BYTES = 1 << 20
 MOST_UP_MESSAGE_BYTES = 4096
 COMPLAINT_GAP_S = 60.0
+# A camera may send faster than a serial line can carry beside the steps.
+FIX_GAP_S = 0.1
 
 Writer = Callable[[bytes], object]
 
@@ -65,19 +70,46 @@ class _Uplink:
             log.warning("The link of robot %s brings %s. That is dropped.", self._robot, what)
 
 
+class _Fixes:
+    """One robot's fixes. Only the newest matters, so at most one waits in the inbox."""
+
+    def __init__(self, robot: str, inbox: Inbox, locate: Callable[[Fix], None]) -> None:
+        self._robot, self._inbox, self._locate = robot, inbox, locate
+        self._newest: deque[Fix] = deque(maxlen=1)
+        self._next_at = self._quiet_until = 0.0
+
+    def hear(self, message: Message) -> None:
+        """A retained fix says where the robot once was."""
+        if message.retained or not message.payload or time.monotonic() < self._next_at:
+            return
+        try:
+            fix = decode_fix(self._robot, message.payload)
+        except InputError as error:
+            if time.monotonic() >= self._quiet_until:
+                self._quiet_until = time.monotonic() + COMPLAINT_GAP_S
+                log.warning("A fix for robot %s is dropped. %s", self._robot, ascii(str(error))[1:-1])
+            return
+        waiting, self._next_at = bool(self._newest), time.monotonic() + FIX_GAP_S
+        self._newest.append(fix)
+        if not waiting:
+            self._inbox.post(lambda: self._locate(self._newest.pop()))
+
+
 def open_links(
     config: Config,
     stack: ExitStack,
     inbox: Inbox,
     receive: Callable[[str, bytes], None],
+    locate: Callable[[Fix], None],
     trouble: Callable[[str, str | None], None],
 ) -> dict[str, Writer]:
-    """A writer for each robot. `receive` runs on the loop, `trouble` on other threads."""
+    """A writer for each robot. `receive` and `locate` run on the loop, `trouble` on other threads."""
     connection = MqttConnection(config.broker)
     topics = Topics(config.site.name)
     writers: dict[str, Writer] = {}
     for robot in (robot.id for robot in config.site.robots):
         link, uplink = config.links.get(robot), _Uplink(robot, inbox, receive)
+        connection.subscribe(topics.fix(robot), _Fixes(robot, inbox, locate).hear)
         if isinstance(link, SerialAddress):
             port = SerialPort(link, uplink.hear, partial(trouble, f"port {robot}"))
             stack.callback(port.close)

@@ -28,6 +28,7 @@ from controller.state.folder import Folder
 from controller.station import Outward, Station
 from drivers.commands import Command, Request
 from drivers.home_assistant import discovery
+from drivers.robot import Fix
 from drivers.topics import Topics
 
 log = logging.getLogger(__name__)
@@ -132,7 +133,9 @@ class Daemon:
             self.config.control.planning_timeout_s,
         )
         stack.callback(self._worker.close)
-        self._writers = open_links(self.config, stack, self._inbox, self._receive, self._trouble)
+        self._writers = open_links(
+            self.config, stack, self._inbox, self._receive, self._hear_fix, self._trouble
+        )
         for connection in (self._collector.connection, self._control):
             connection.start()
             connection.ready.wait(0.5)
@@ -203,6 +206,9 @@ class Daemon:
 
     def _receive(self, robot: str, data: bytes) -> None:
         self.station.receive(robot, data, self.now_s)
+
+    def _hear_fix(self, fix: Fix) -> None:
+        self.station.handle(fix, self.now_s)
 
     # What follows runs on other threads.
 

@@ -62,7 +62,7 @@ def shake_hands(config: Config, stopping: Callable[[], bool]) -> dict[str, Hands
         shakes[key.removeprefix("port ")].problem = problem
 
     with ExitStack() as stack:
-        writers = open_links(config, stack, inbox, receive, trouble)
+        writers = open_links(config, stack, inbox, receive, lambda fix: None, trouble)
         started = time.monotonic()
         while (now_s := time.monotonic() - started) < PATIENCE_S + 2 * timing.heartbeat_s and not stopping():
             if all(shake.telemetry for shake in shakes.values()):

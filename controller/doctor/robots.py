@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 
 from controller.config import Config
-from controller.core.robots.agent import AT_DOCK_M
 from controller.doctor.findings import Finding
 from controller.doctor.handshake import Handshake
 from drivers.addresses import MqttAddress, SerialAddress, VdaAddress
@@ -103,7 +102,7 @@ def _mismatches(robot: Robot, able: Capabilities) -> Iterator[tuple[str, str]]:
 
 def _place(site: Site, robot: Robot, state: Telemetry) -> Finding:
     subject, xy = f"robot {robot.id}", (state.x, state.y)
-    if (off_m := math.dist(xy, robot.dock)) <= AT_DOCK_M:
+    if (off_m := math.dist(xy, robot.dock)) <= robot.dock_reach_m:
         return Finding("ok", subject, "It says that it is at its dock.")
     text = f"It says that it is at ({state.x:g}, {state.y:g}), {off_m:.2f} m from its dock"
     remedy = "If it stands on its dock, its frame is not the site's: correct its start pose, or dock in the site file."

@@ -4,12 +4,19 @@ import random
 from collections import deque
 from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from controller.config import Config
 from controller.core.effects import StartPlanning
 from controller.core.events import PlanFinished
 from controller.simulation.virtual import Simulation
+from controller.state.folder import Folder
+from controller.state.recall import Recalled, recall
+from controller.state.recorder import Recorder
+from controller.state.store import Store
 from controller.station import Outward
+from drivers.robot import Fix
 from planning.values import Floats, Indices
 from sim_backend.faults import Fault, Kind, spoil
 
@@ -22,6 +29,7 @@ class FaultySimulation(Simulation):
     def __init__(self, config: Config, faults: Sequence[Fault], *, seed: int = 0) -> None:
         self._faults = faults
         self._rng = random.Random(seed)
+        self._stored: tuple[Recalled, float] | None = None
         self._old_frames: dict[str, deque[bytes]] = {
             robot.id: deque(maxlen=30) for robot in config.site.robots
         }
@@ -46,12 +54,28 @@ class FaultySimulation(Simulation):
             self.world.reboot(fault.robot)
         elif fault.kind is Kind.STUCK:
             self.world.bodies[fault.robot].jam(True)
+        elif fault.kind is Kind.CONTROLLER_KILLED and not self._stored:
+            self._stored = (self._store_and_recall(), self.now_s)
 
     def _end(self, fault: Fault) -> None:
         if fault.kind is Kind.STUCK and not self._active(Kind.STUCK, robot=fault.robot):
             self.world.bodies[fault.robot].jam(False)
-        elif fault.kind is Kind.CONTROLLER_KILLED:
-            self.restart_controller()
+        elif self._stored and not self._active(Kind.CONTROLLER_KILLED):
+            (found, killed_s), self._stored = self._stored, None
+            self._in_flight.clear()
+            self.station = self._new_station("auto")
+            self.station.core.restore(found.controls, found.memory, self.now_s, self.now_s - killed_s)
+
+    def _store_and_recall(self) -> Recalled:
+        """What a daemon that starts would find of this one, through a real state file."""
+        with TemporaryDirectory(prefix="wattrover-faults-") as path:
+            folder = Folder(Path(path), self.config.site.name, "hardware")
+            store = Store(folder, self.config.state)
+            recorder = Recorder(self.station.core, store, seed=self._seed, pace=1.0, reach_s=1.0)
+            recorder.begin(Recalled(), self.now_s)
+            recorder.save_memory(self.now_s)
+            store.close()
+            return recall(folder, self.config.site.sensors, 1.0)
 
     def _carried(self, robot: str, data: bytes, one_way: Kind) -> list[bytes]:
         if not self.reachable or self._active(Kind.UNPLUGGED, Kind.ROBOT_REBOOT, one_way, robot=robot):
@@ -73,6 +97,10 @@ class FaultySimulation(Simulation):
     def _report(self, who: Indices, energy_j: Floats) -> None:
         if self.reachable:
             super()._report(who, energy_j)
+
+    def _fix(self, fix: Fix) -> None:
+        if self.reachable:
+            super()._fix(fix)
 
     def _act(self, effect: Outward) -> None:
         if not (isinstance(effect, StartPlanning) and self._active(Kind.PLANNER_CRASH, Kind.PLANNER_HANG)):

@@ -15,6 +15,7 @@ from controller.planning_job import answer
 from controller.simulation.outcome import Outcome, measure
 from controller.station import Outward, Station
 from drivers.commands import decode_request
+from drivers.robot import Fix
 from planning.values import Floats, Indices
 from planning.wording import duration
 from sim_backend.world import FirmwareFactory, World
@@ -46,6 +47,7 @@ class Simulation:
             pace=pace,
             rules=config.rules(pace),
             firmware=firmware,
+            fix=self._fix,
         )
         self._order = count(1)
         self._agenda: list[tuple[float, int, Callable[[], object]]] = []
@@ -103,16 +105,18 @@ class Simulation:
         """Have `run` call `action` when it gets to that time."""
         heappush(self._agenda, (time_s, next(self._order), action))
 
-    def restart_controller(self) -> None:
-        """As after `kill -9` with all stored state lost but the mode."""
-        self._in_flight.clear()
-        self.station = self._new_station(self.station.core.mode)
-
     def _new_station(self, mode: Mode) -> Station:
         # Whatever its link, a simulated robot speaks our own protocol.
         config, token = replace(self.config, links={}), 1000 * next(self._order)
         return Station(
-            config, self._down, self._act, mode=mode, seed=self._seed, pace=self._pace, token=token
+            config,
+            self._down,
+            self._act,
+            mode=mode,
+            seed=self._seed,
+            pace=self._pace,
+            token=token,
+            link_pace=1.0,
         )
 
     def _settle(self) -> None:
@@ -131,6 +135,9 @@ class Simulation:
 
     def _report(self, who: Indices, energy_j: Floats) -> None:
         self._in_flight.append(lambda: self.station.handle(Reports(who, energy_j), self.now_s))
+
+    def _fix(self, fix: Fix) -> None:
+        self._in_flight.append(lambda: self.station.handle(fix, self.now_s))
 
     def _act(self, effect: Outward) -> None:
         if isinstance(effect, StartPlanning):

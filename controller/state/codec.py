@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from controller.core.effects import Effect, Halt, Notice, Reply, Send, StartPlanning
+from controller.core.effects import Effect, Halt, Locate, Notice, Reply, Send, StartPlanning
 from controller.core.events import Event
 from controller.core.memory import Controls, Memory
 from drivers.commands import Command
@@ -82,7 +82,7 @@ def describe(effect: Effect) -> str | None:
     match effect:
         case Send(robot, _, Move() as move):
             beam = f", transmitting at {move.antenna_deg:.1f}°" * move.transmit
-            return f"{robot}: move to ({move.x:.3f}, {move.y:.3f}) at {move.speed_mps:.3g} m/s{beam}"
+            return f"{robot}: {'back' if move.reverse else 'move'} to ({move.x:.3f}, {move.y:.3f}) at {move.speed_mps:.3g} m/s{beam}"
         case Send(robot, _, Charge(seconds, antenna_deg, sensor)):
             return (
                 f"{robot}: charge {f'{sensor} ' if sensor else ''}for {seconds:.1f} s at {antenna_deg:.1f}°"
@@ -91,6 +91,8 @@ def describe(effect: Effect) -> str | None:
             return f"{robot}: dock"
         case Halt(robot):
             return f"{robot}: stop"
+        case Locate(fix):
+            return f"{fix.robot}: locate at ({fix.x:.3f}, {fix.y:.3f})"
         case StartPlanning():
             return f"plan {effect.demand_j.sum():.4g} J with {effect.planner}"
         case Reply(request, ok, text):

@@ -46,6 +46,9 @@ class Frames:
             drain_w=network.estimator.drain_w,
             heard_s=network.estimator.alive_s.copy(),
             silent=network.silent.copy(),
-            routes={member.agent.robot.id: member.agent.steps[:ROUTE_STEPS] for member in self._core.fleet},
-            trails={member.agent.robot.id: list(member.agent.trail) for member in self._core.fleet},
+            routes={
+                member.agent.robot.id: member.agent.work.queue.steps[:ROUTE_STEPS]
+                for member in self._core.fleet
+            },
+            trails={member.agent.robot.id: list(member.agent.belief.trail) for member in self._core.fleet},
         )

@@ -5,6 +5,13 @@ from binascii import crc_hqx
 from dataclasses import dataclass
 
 VERSION = 1
+# The word in a `ready` frame for each of a robot's capabilities.
+FEATURES = {
+    "turns_antenna": "aim",
+    "transmits_moving": "tx_moving",
+    "locates": "locate",
+    "reverses": "reverse",
+}
 MOST_DOWN_BYTES = 80
 MOST_UP_BYTES = 240
 SEQ_MODULUS = 65536

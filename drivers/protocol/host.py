@@ -4,10 +4,18 @@ import math
 from collections import deque
 from collections.abc import Mapping
 
-from drivers.protocol.frames import MOST_UP_BYTES, SEQ_MODULUS, VERSION, Frame, FrameReader, is_after
-from drivers.protocol.numbers import WATCHDOG, wire_origin
+from drivers.protocol.frames import (
+    FEATURES,
+    MOST_UP_BYTES,
+    SEQ_MODULUS,
+    VERSION,
+    Frame,
+    FrameReader,
+    is_after,
+)
+from drivers.protocol.numbers import DEGREES, METRES, WATCHDOG, wire_origin
 from drivers.protocol.steps import Words, words_for
-from drivers.robot import Capabilities, Connected, Disconnected, LinkEvent, Telemetry, Timing
+from drivers.robot import Capabilities, Connected, Disconnected, Fix, LinkEvent, Telemetry, Timing
 from planning.plan import Move, Step
 from planning.site import Robot
 
@@ -41,7 +49,7 @@ class HostSession:
         self._token = token % SEQ_MODULUS
         self._greeting = "rehearse" if rehearsal else "hello"
         self._reader = FrameReader(MOST_UP_BYTES)
-        self._session = self._seq = self._done = self._queue_size = 0
+        self._session = self._seq = self._done = self._queue_size = self._fixes = 0
         self._backlog: deque[tuple[Words, int | None]] = deque()
         self._unacknowledged: deque[Frame] = deque()
         self._unfinished: deque[tuple[int, int | None]] = deque()
@@ -73,6 +81,16 @@ class HostSession:
             self._write(("stop",), number)
         else:
             self._outbox.append(Frame(0, 0, "stop"))
+
+    def ask(self) -> None:
+        self._beat_s = -math.inf
+
+    def locate(self, fix: Fix) -> None:
+        if self._session:
+            self._fixes = (self._fixes + 1) % SEQ_MODULUS
+            place = (METRES.write(fix.x - self._origin[0]), METRES.write(fix.y - self._origin[1]))
+            heading = () if fix.heading_deg is None else (DEGREES.write(fix.heading_deg % 360),)
+            self._outbox.append(Frame(self._session, self._fixes, "locate", place + heading))
 
     def receive(self, data: bytes, now_s: float) -> list[LinkEvent]:
         events: list[LinkEvent] = []
@@ -151,8 +169,9 @@ class HostSession:
         if fields["version"] != str(VERSION) or not frame.session:
             return [self._close(f"it speaks protocol version {fields['version']}, not {VERSION}")]
         features = fields.get("can", "").split(",")
-        capabilities = Capabilities(_finite(fields["max_speed"]), "aim" in features, "tx_moving" in features)
-        self._queue_size = max(int(fields["queue"]), 1)
+        able = {name: word in features for name, word in FEATURES.items()}
+        capabilities = Capabilities(_finite(fields["max_speed"]), **able)
+        self._queue_size, self._fixes = max(int(fields["queue"]), 1), 0
         self._session, self._seq, self._heard_s, self._beat_s = frame.session, 0, now_s, now_s
         return [Connected(self._robot, capabilities)]
 
@@ -172,4 +191,6 @@ class HostSession:
             transmitting=fields["tx"] != "0",
             battery_j=_finite(fields["battery"]),
             fault=fields.get("fault"),
+            contact=fields["contact"] != "0" if "contact" in fields else None,
+            located=fields.get("located") != "0",
         )

@@ -31,7 +31,7 @@ def words_for(step: Step, start: Point, origin: Point, sensor_index: Mapping[str
     # Rounding down keeps the speed within the robot's limit, and delivers no less than was planned.
     speed_mps = max(math.floor(step.speed_mps * 1e6 + 1e-6) / 1e6, SPEED.least)
     move = (
-        "move",
+        "back" if step.reverse else "move",
         METRES.write(step.x - origin[0]),
         METRES.write(step.y - origin[1]),
         SPEED.write(speed_mps),

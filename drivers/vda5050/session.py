@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from drivers.addresses import VdaAddress
-from drivers.robot import Capabilities, Connected, Disconnected, LinkEvent, Telemetry, Timing
+from drivers.robot import Capabilities, Connected, Disconnected, Fix, LinkEvent, Telemetry, Timing
 from drivers.vda5050.messages import Composer
 from drivers.vda5050.order import Order
 from drivers.vda5050.state import ENDED, State, read_message
@@ -72,13 +72,19 @@ class VdaSession:
         self._halt_number = number
         self._stop()
 
+    def ask(self) -> None:
+        self._ask_at_s = -math.inf
+
+    def locate(self, fix: Fix) -> None:
+        """A vehicle finds its own position, so its capabilities never include this."""
+
     def receive(self, data: bytes, now_s: float) -> list[LinkEvent]:
         heard = read_message(data)
         if isinstance(heard, State):
             return self._on_state(heard, now_s)
         if heard:
             return self._close(heard)
-        self._ask_at_s = -math.inf
+        self.ask()
         return []
 
     def poll(self, now_s: float) -> tuple[list[bytes], list[LinkEvent]]:

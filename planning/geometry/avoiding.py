@@ -1,7 +1,7 @@
 """Ways for one robot to keep its distance from others. Each other is a polyline: all ground that it may be on."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from planning.geometry.lines import apart_m, between, to_line_m
 from planning.site import Area
-from planning.values import Point
+from planning.values import Point, Polygon
 
 Line = Sequence[Point]
 
@@ -41,42 +41,41 @@ def is_clear(way: Line, others: Sequence[Line], separation_m: float) -> bool:
     return all(keeps_clear(a, b, other, PASSING * separation_m) for a, b in pairwise(way) for other in others)
 
 
-def detour(
-    area: Area, start: Point, goal: Point, standing: Sequence[Point], separation_m: float
-) -> list[Point] | None:
-    """The waypoints of the shortest way around the zones and the robots that stand."""
-    if any(math.dist(goal, place) < PASSING * separation_m for place in standing):
-        return None
-    radius_m = max(DETOUR * separation_m - area.clearance_m, 0.01)
-    discs = tuple(tuple((x, y) for x, y in (_OCTAGON * radius_m + place).tolist()) for place in standing)
-    way = replace(area, keep_out=area.keep_out + discs, no_transmit=(), receivers=()).free_space.path(
-        start, goal
-    )
-    return way if way and is_clear([start, *way], [[place] for place in standing], separation_m) else None
+def octagon(centre: Point, radius_m: float) -> Polygon:
+    """It encloses the circle."""
+    return tuple((x, y) for x, y in (_OCTAGON * radius_m + centre).tolist())
 
 
-def siding(
+def around(area: Area, standing: Sequence[Point], separation_m: float) -> Area:
+    """The area for a way that passes robots which stand at these places."""
+    kept_m = max(area.clearance_m, area.body_m + area.margin_m)
+    radius_m = max(DETOUR * separation_m - kept_m, 0.01)
+    return replace(area, keep_out=area.keep_out + tuple(octagon(place, radius_m) for place in standing))
+
+
+def sidings(
     area: Area, start: Point, route: Line, others: Sequence[Line], separation_m: float
-) -> list[Point] | None:
-    """The waypoints to the nearest place that leaves `route` free, without passing the robot at its start.
+) -> Iterator[Point]:
+    """Places that leave `route` free, and are reached without passing the robot at its start; the nearest first.
 
-    A way that no other robot blocks comes first. Failing that, the others will have to make room in turn.
+    Those to which another robot blocks the way come last, since it will have to make room in turn.
     """
-    space, fallback = area.free_space, None
+    space, blocked = area.free_space, []
     for ring in _SIDING_RINGS:
-        around = start + ring * separation_m * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+        circle = start + ring * separation_m * np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
         places = [
             (x, y)
-            for x, y in space.nearest(around).round(3).tolist()
+            for x, y in space.nearest(circle).round(3).tolist()
             if to_line_m((x, y), route) >= WAITING * separation_m
         ]
         ways = [[start, *way] for place in places if (way := space.path(start, place))]
         for way in sorted(ways, key=lambda way: sum(math.dist(a, b) for a, b in pairwise(way))):
             if is_clear(way, [route[:1]], separation_m):
                 if is_clear(way, others, separation_m):
-                    return way[1:]
-                fallback = fallback or way[1:]
-    return fallback
+                    yield way[-1]
+                else:
+                    blocked.append(way[-1])
+    yield from blocked
 
 
 def parking(area: Area, docks: Sequence[Point], separation_m: float) -> list[Point]:

@@ -66,7 +66,7 @@ def drill(seed, tell=lambda *words, **style: None):
     """What went wrong: a broken invariant, or a site that does not recover once the faults are over."""
     rng = random.Random(seed)
     site = drill_site(rng)
-    planner = rng.choice(["visit", "visit", "rpc" if site.charger.model == "friis" else "ring"])
+    planner = rng.choice(["visit", "visit", "joint", "rpc" if site.charger.model == "friis" else "ring"])
     policy = rng.choice(["lookahead", "lookahead", "njnp"])
     timing = {"heartbeat_s": 1.0, "watchdog_s": 4.0, "planning_timeout_s": 20.0, "manual_transmit_s": 15.0}
     control = Settings(planner, policy, separation_m=0.8, **timing)

@@ -1,301 +1,500 @@
-"""The core's picture of one robot, and the steps that it has been given."""
+"""One robot's state machine. Each state expects an effect of its order, and has a bounded way to recover."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from itertools import count, islice, takewhile
+from dataclasses import replace
 
 from controller.core.alerts import Alerts
-from controller.core.effects import Effect, Halt, Notice, Send
+from controller.core.effects import Ask, Effect, Locate, Notice
+from controller.core.robots import faults, routing
+from controller.core.robots.belief import Belief
+from controller.core.robots.delays import Delays
+from controller.core.robots.docking import ATTEMPTS, Docking, Evidence, Failure
+from controller.core.robots.position import MOST_WITHOUT_FIX_M, Cause, Doubt
+from controller.core.robots.site_map import SiteMap, ahead_of
+from controller.core.robots.states import TRANSITIONS, State
+from controller.core.robots.work import Obstruction, Task, Work
 from controller.core.sensors.network import Network
-from controller.core.sensors.stop_watch import Promise, StopWatch
-from drivers.robot import Capabilities, Connected, Disconnected, LinkEvent, Telemetry
-from planning.errors import InputError
-from planning.evaluator import RobotState, step_cost
-from planning.finishing import drivable
-from planning.geometry.lines import to_line_m
+from controller.core.sensors.stop_watch import Promise
+from drivers.robot import Connected, Disconnected, Fix, LinkEvent, Telemetry
+from planning.evaluator import RobotState
+from planning.geometry.lines import between
 from planning.plan import Charge, Dock, Move, Step, transmits
 from planning.site import Robot
-from planning.values import Point
+from planning.transfer import turn_deg
 
-STEPS_AHEAD = 6
-AT_DOCK_M = 0.15
-REST_AFTER_FAULT_S, LONGEST_REST_S = 60.0, 3600.0
-PARKING_SEPARATIONS = 8.0
-# Beyond so many steps, an extension is left to the guard on the battery.
-MOST_RECHECKED = 400
-TRAIL_POINTS, TRAIL_STEP_M = 600, 0.02
-
-# Steps are worked out only once the robot stands still, because only then is it known where they start.
-Task = Callable[[RobotState], Sequence[Step]]
-
-
-@dataclass(frozen=True)
-class _Sent:
-    number: int
-    step: Step
-
-
-def _just_drives(step: Step) -> bool:
-    return isinstance(step, Move) and not step.transmit
-
-
-def _narrowed(stated: Robot, able: Capabilities) -> Robot:
-    """A robot is asked for no more than both its site file and its handshake allow."""
-    top_mps = (
-        min(stated.max_speed_mps, able.max_speed_mps) if able.max_speed_mps > 0 else stated.max_speed_mps
-    )
-    return replace(
-        stated,
-        max_speed_mps=top_mps,
-        min_speed_mps=min(stated.min_speed_mps, top_mps),
-        turns_antenna=stated.turns_antenna and able.turns_antenna,
-        transmits_moving=stated.transmits_moving and able.transmits_moving,
-    )
+# A robot whose position is in doubt keeps its work for so long. Then there is an alert, and others take it.
+HOLD_S = 60.0
+# How long a servo may lag behind the robot's word that it has aimed, and how often one stop is approached.
+AIM_S, AIM_TRIES = 3.0, 3
+# While a state has a deadline, the robot is heard at least this often.
+ASK_S = 5.0
+_BLOCKED = ("stuck", "blocked", "bumper")
+_AT_DOCK_M, _AT_DOCK_DEG, _EXACT_M = 0.15, 20.0, 0.005
 
 
 class Agent:
+    """`interruptions` counts the times that its work was broken off. `due_s` is when to call `tick`."""
+
     def __init__(
-        self, robot: Robot, network: Network, alerts: Alerts, emit: Callable[[Effect], None]
+        self,
+        robot: Robot,
+        network: Network,
+        site_map: SiteMap,
+        alerts: Alerts,
+        delays: Delays,
+        emit: Callable[[Effect], None],
     ) -> None:
-        self.robot = robot
-        self.online = self.transmitting = False
-        self.state = RobotState.docked(robot)
-        self.rest_until_s = -math.inf
-        self.trail: deque[Point] = deque(maxlen=TRAIL_POINTS)
-        self.located = False
-        self.interruptions = 0
-        self.progress = (robot.dock, 0.0)
-        self.gate: Callable[[Agent, Move, float], Move | None] = lambda agent, move, now_s: move
-        self._network = network
-        self._alerts = alerts
-        self._emit = emit
-        self._numbers = count(1)
-        self._sent: deque[_Sent] = deque()
-        self._unsent: deque[Step] = deque()
-        self._task: Task | None = None
-        self._halt_number: int | None = None
-        self._supervised = False
-        self._promise: Promise | None = None
-        self._watch: StopWatch | None = None
-        self._heard_s = 0.0
-        self._step_start = robot.dock
-        self._started_number = 0
-        self._last_claim: list[Point] = []
-        self._rest_s = REST_AFTER_FAULT_S
-        self._refilled = True
+        self.state, self._entered_s = State.OFFLINE, 0.0
+        self.belief = Belief(network.site, robot, network.settings.stray_m, delays)
+        self.work = Work(self.belief, network, site_map, emit)
+        self.docking = Docking(robot, self.belief.battery, delays)
+        self.faults = faults.Faults(robot.id, alerts)
+        self.interruptions, self.due_s = 0, math.inf
+        self._map, self._alerts, self._delays, self._emit = site_map, alerts, delays, emit
+        self._aim_tries = self._step_number = 0
 
     @property
-    def steps(self) -> list[Step]:
-        return [*(sent.step for sent in self._sent), *self._unsent]
+    def robot(self) -> Robot:
+        return self.belief.robot
 
     @property
-    def step(self) -> Step | None:
-        return self._sent[0].step if self._sent else None
+    def online(self) -> bool:
+        return self.state is not State.OFFLINE
 
     @property
     def halting(self) -> bool:
-        """It has been told to stop, and has not yet said that it did."""
-        return self._halt_number is not None
+        return self.work.queue.halting
 
     @property
     def idle(self) -> bool:
-        return not (self._sent or self._unsent or self.halting)
+        return not (self.work or self.halting)
 
-    @property
-    def docked(self) -> bool:
-        """At its dock, or refilled and standing aside for a robot that shares it."""
-        aside_m = self._refilled * PARKING_SEPARATIONS * self._network.settings.separation_m
-        return math.dist(self.state.xy, self.robot.dock) <= AT_DOCK_M + aside_m
+    def available(self, now_s: float) -> bool:
+        """Whether dispatch may count on it."""
+        fit = self.belief.position.credible or bool(self.work)
+        return self.online and fit and now_s >= self.faults.excluded_until_s and not self.docking.owed
 
-    @property
-    def held_up(self) -> bool:
-        """It stands still because its next move has not been granted."""
-        return not self._sent and bool(self._unsent)
+    def estimate(self, now_s: float) -> RobotState:
+        """The last credible report, carried forward along the current move."""
+        step, now = self.work.queue.step, self.belief.now
+        if not isinstance(step, Move) or step.xy == now.xy:
+            return now
+        share = min(step.speed_mps * (now_s - self.belief.heard_s) / math.dist(now.xy, step.xy), 1.0)
+        return replace(now, xy=between(now.xy, step.xy, share))
 
-    @property
-    def claim(self) -> list[Point]:
-        """All ground that it may be on: where it last was, and every move that it may since have made."""
-        return self._last_claim or [
-            self.state.xy,
-            *(sent.step.xy for sent in self._sent if isinstance(sent.step, Move)),
-        ]
+    # Orders.
 
-    @property
-    def may_detour(self) -> bool:
-        return bool(self._unsent) and _just_drives(self._unsent[0])
+    def follow(self, steps: Sequence[Step], now_s: float, promise: Promise | None = None) -> None:
+        """Replace what the robot does. One that is full on its dock is not sent there again."""
+        home = all(s == Dock() or (isinstance(s, Move) and s.xy == self.robot.dock) for s in steps)
+        if not (home and self.idle and self.docking.topped_up):
+            self._halt_if_busy(now_s)
+            self.work.follow(steps, promise)
+            self.proceed(now_s)
 
-    @property
-    def leg(self) -> list[Point]:
-        """From where it is to where it next has work, or to the end of the pass that it is on."""
-        ahead = takewhile(_just_drives, self._unsent) if self.may_detour else islice(self._unsent, 1)
-        return [*self.claim, *(step.xy for step in ahead if isinstance(step, Move))]
-
-    def divert(self, way: Sequence[Point], now_s: float, then: Sequence[Point] = ()) -> None:
-        """For a robot that stands: take this way in place of the rest of its leg."""
-        speed_mps = self.robot.max_speed_mps
-        while self.may_detour:
-            replaced = self._unsent.popleft()
-            speed_mps = replaced.speed_mps if isinstance(replaced, Move) else speed_mps
-        self._unsent.extendleft(Move(x, y, speed_mps) for x, y in reversed([*way, *then]))
-        self._step_start = self.state.xy
+    def steer(self, task: Task, now_s: float) -> None:
+        self._halt_if_busy(now_s)
+        self.work.steer(task)
         self.proceed(now_s)
 
-    def give_up(self, reason: str, now_s: float, *, for_good: bool = False) -> None:
-        """Stop, and stay out of dispatch: for longer each time, or until an operator has looked."""
-        again = ' It stays out of dispatch until "resume".' if for_good else ""
-        self._alerts.set(f"fault {self.robot.id}", f"Robot {self.robot.id} has stopped: {reason}.{again}")
+    def stop(self, now_s: float) -> None:
+        self.work.drop()
+        self._halt(now_s)
+        self.proceed(now_s)
+
+    def reroute(self, now_s: float, first: Sequence[Step] = ()) -> None:
+        """Do `first`, and then find a new way to the work that is left."""
+        self.work.reroute(now_s, first)
+        self._halt_if_busy(now_s)
+        self.proceed(now_s)
+
+    def fail(self, cause: str, remedy: str, now_s: float, *, for_good: bool = False) -> None:
+        self.faults.fail(cause, remedy, now_s, for_good=for_good)
         self.interruptions += 1
-        self.rest_until_s = math.inf if for_good else now_s + self._rest_s
-        self._rest_s = min(2 * self._rest_s, LONGEST_REST_S)
-        self.halt(now_s)
+        self._aim_tries = self.docking.attempts = 0
+        self.stop(now_s)
 
-    def state_at(self, now_s: float) -> RobotState:
-        """The last telemetry, carried forward along the current move."""
-        step, (x, y) = self.step, self.state.xy
-        if not isinstance(step, Move) or step.xy == (x, y):
-            return self.state
-        share = min(step.speed_mps * (now_s - self._heard_s) / math.dist((x, y), step.xy), 1.0)
-        return replace(self.state, xy=(x + share * (step.x - x), y + share * (step.y - y)))
+    def dock_again(self, now_s: float) -> None:
+        """For a robot that is owed a docking. Backing out would not help one whose charger gives up early."""
+        if self.belief.near_dock and not self.docking.uncharged:
+            self.work.follow((), None)
+            self._back_out("it does not charge", now_s)
+        else:
+            self.follow([Dock()], now_s)
 
-    def assign(
-        self, task: Task, now_s: float, *, supervised: bool = False, promise: Promise | None = None
-    ) -> None:
-        """Replace what the robot does. The length of `supervised` stops follows the sensors' reports."""
-        self._supervised, self._promise = supervised and self._network.settings.closed_loop, promise
-        if self.idle:
-            self._begin(task, now_s)
-            return
-        if not self.halting:
-            self.halt(now_s)
-        self._task = task
+    def locate(self, fix: Fix, now_s: float, why: str = "") -> None:
+        """The robot is at the fix. It holds until it reports that too."""
+        self.belief.position.accept((fix.x, fix.y), why)
+        self._hold(now_s)
+        if self.belief.locates:
+            self._emit(Locate(fix))
+        self._emit(Ask(self.robot.id))
+
+    def trust_report(self, now_s: float) -> None:
+        """The robot is where it says, though that is off its route."""
+        self.locate(Fix(self.robot.id, *self.belief.position.reported), now_s)
+
+    # Events.
+
+    def tick(self, now_s: float) -> None:
+        if now_s >= self.due_s:
+            self.due_s = math.inf
+            self._emit(Ask(self.robot.id))
 
     def hear_reports(self, now_s: float) -> None:
-        if self._watch and self._watch.has_enough(now_s):
-            rest = self.steps[1:]
-            self.assign(lambda state: rest, now_s, supervised=True, promise=self._promise)
+        if self.work.transmission.has_enough(now_s):
+            self._halt(now_s)
+            self._worked()
+            self.proceed(now_s)
 
-    def halt(self, now_s: float) -> None:
-        self._drop_steps(now_s)
-        number = next(self._numbers)
-        self._halt_number = number if self.online else None
-        self._emit(Halt(self.robot.id, number))
+    def hear_fix(self, fix: Fix, now_s: float) -> None:
+        position = self.belief.position
+        if math.dist((fix.x, fix.y), self.robot.dock) > 1e6:
+            return
+        agrees = position.weigh_fix((fix.x, fix.y), self.work.queue.speed_mps, now_s)
+        if agrees and self.belief.locates:
+            self._emit(Locate(fix))
+        elif agrees is False:
+            self.locate(fix, now_s, f"disagrees with its fixes, which put it at ({fix.x:.2f}, {fix.y:.2f})")
 
     def hear(self, event: LinkEvent, now_s: float) -> None:
-        name = self.robot.id
         if isinstance(event, Connected):
-            self.robot = _narrowed(self._network.site.robot(name), event.capabilities)
+            self.belief.shake_hands(event.capabilities)
         elif isinstance(event, Disconnected):
             self.interruptions += not self.idle
-            self._drop_steps(now_s)
-            self.online, self._halt_number = False, None
-            self._alerts.set(f"link {name}", f"Robot {name} is offline: {event.reason}.")
+            self.work.drop()
+            self.work.transmission.stop(now_s)
+            self.work.queue.void_sent()
+            self._enter(State.OFFLINE, now_s)
+            self._alerts.set(f"link {self.robot.id}", f"Robot {self.robot.id} is offline: {event.reason}.")
         else:
             self._on_telemetry(event, now_s)
 
     def _on_telemetry(self, heard: Telemetry, now_s: float) -> None:
-        name = self.robot.id
+        belief, queue, name = self.belief, self.work.queue, self.robot.id
+        position, first, cost_j = belief.position, not belief.position.known, belief.battery.costs
         if not self.online:
-            self.online = self.located = True
+            self._enter(State.LOCATING, now_s)
             self._alerts.set(f"link {name}", None)
             self._emit(Notice("info", f"Robot {name} is online."))
-        battery_j = min(heard.battery_j, self.robot.battery_j)
-        self.state = RobotState((heard.x, heard.y), battery_j, heard.heading_deg, heard.antenna_deg)
-        self.transmitting, self._heard_s = heard.transmitting, now_s
-        if not self.trail or math.dist(self.trail[-1], self.state.xy) > TRAIL_STEP_M:
-            self.trail.append(self.state.xy)
-        if self._halt_number is None or heard.done >= self._halt_number:
-            self._last_claim = []
-        if self._halt_number is not None:
-            if heard.done >= self._halt_number:
-                task, self._task, self._halt_number = self._task, None, None
-                if task:
-                    self._begin(task, now_s)
-        elif heard.fault:
-            self.give_up(f'it reports the fault "{heard.fault}"', now_s)
-        elif self._sent and (off_m := self._off_route_m()) > self._network.settings.stray_m:
-            self.give_up(f"it reports a position {off_m:.2f} m off its route", now_s, for_good=True)
-        elif self._sent and heard.done >= self._sent[0].number:
-            self._network.stop_charging(name, now_s)
-            stop = self.step
-            while self._sent and heard.done >= self._sent[0].number:
-                if isinstance(finished := self._sent.popleft().step, Move):
-                    self._step_start = finished.xy
-                else:
-                    self._refilled, self._rest_s = isinstance(finished, Dock), REST_AFTER_FAULT_S
-                    self._alerts.set(f"fault {name}", None)
-            if not (
-                self._watch
-                and isinstance(stop, Charge)
-                and self._extend(stop, self._watch.extension_s(now_s))
-            ):
-                self._watch = None
-        if self._sent or self._unsent:
-            self.proceed(now_s)
-
-    def _off_route_m(self) -> float:
-        return to_line_m(self.state.xy, [self._step_start, *self.claim[1:]])
-
-    def _extend(self, stop: Charge, seconds: float) -> bool:
-        """Stay longer, unless that needs a recharge first. The rest of the trip may get one."""
-        if not seconds:
-            return False
-        trip = list(takewhile(lambda step: not isinstance(step, Dock), islice(self._unsent, MOST_RECHECKED)))
-        longer, here = replace(stop, seconds=seconds), replace(self.state, xy=self._step_start)
-        steps = drivable(self._network.site, self.robot, here, [longer, *trip])
-        if not steps or steps[0] != longer:
-            return False
-        self._unsent = deque([*steps, *islice(self._unsent, len(trip), None)])
-        return True
-
-    def _begin(self, task: Task, now_s: float) -> None:
-        self._step_start, self._refilled = self.state.xy, False
-        try:
-            self._unsent = deque(task(self.state))
-        except InputError as error:
-            self._emit(Notice("warning", f"Robot {self.robot.id} stays where it is. {error}"))
+        had_doubt = position.doubt is not None
+        if not heard.located and position.cause not in (Cause.LOST, Cause.CONTRADICTED):
+            self._lose("it says that it does not know where it is", now_s)
+        fits = position.observe((heard.x, heard.y), [queue.place, *queue.waypoints], queue.speed_mps, now_s)
+        fits &= heard.located
+        queue.confirm_halt(heard.done, fits)
+        working = self.state in (State.DRIVING, State.TRANSMITTING)
+        belief.observe(heard, belief.near_dock and not working, now_s)
+        if fits and first and heard.contact and not belief.near_dock:
+            fits = self._contradict_contact()
+        if not fits:
+            self._on_doubt(heard, had_doubt, now_s)
+            return
+        self._alerts.set(f"position {name}", None)
+        self._map.allow_for(name, position.error_m)
+        if self.halting:
+            pass
+        elif self.state in (State.DOCKING, State.RECHARGING):
+            self._while_docking(heard, now_s)
+        elif heard.fault and self.state is not State.FAULT:
+            self._on_fault(heard.fault, now_s)
+        elif queue.sent:
+            self._while_working(heard, now_s)
+        elif not self.work:
+            self._while_at_rest(heard, first, now_s)
+        if belief.battery.costs is not cost_j:
+            self.work.recheck()
         self.proceed(now_s)
 
+    # States.
+
     def proceed(self, now_s: float) -> None:
-        """Keep the robot a few steps ahead, and credit the sensors for the one that it now starts."""
-        while self._unsent and len(self._sent) < STEPS_AHEAD:
-            # How long a supervised stop lasts is not known until it ends.
-            if self._supervised and self._sent and isinstance(self._sent[-1].step, Charge):
-                break
-            whole = self._unsent[0]
-            granted = self.gate(self, whole, now_s) if isinstance(whole, Move) else whole
-            if granted is None:
-                break
-            if granted is whole:
-                self._unsent.popleft()
-            self._sent.append(_Sent(next(self._numbers), granted))
-            self._emit(Send(self.robot.id, self._sent[-1].number, granted))
-        # A stop counts from when the robot says that RF is on: its frames may not have arrived.
-        started = self.transmitting or not isinstance(self.step, Charge)
-        if self._sent and started and self._sent[0].number != self._started_number:
-            self._started_number = self._sent[0].number
-            self._start_step(now_s)
-
-    def _start_step(self, now_s: float) -> None:
-        self.progress = (self.state.xy, now_s)
-        step, site = self.step, self._network.site
-        if step is None or isinstance(step, Dock) or not transmits(step):
+        """Send what may be sent, and enter the state that follows from it."""
+        position = self.belief.position
+        if not self.online:
             return
-        cost = step_cost(site, self.robot, self.state, step)
-        if cost.transmit_s == 0:
+        if not position.credible:
+            self._enter(State.LOST if position.cause is Cause.LOST else State.LOCATING, now_s)
             return
-        if self._supervised and not self._watch:
-            if self._promise:
-                self._promise.redeem(self._step_start, step)
-            if isinstance(step, Charge):
-                self._watch = StopWatch(self._network, self._promise, self._step_start, step, now_s)
-        self._network.start_charging(self.robot.id, self._step_start, step, cost, now_s)
+        if self.halting:
+            self._enter(State.STOPPING, now_s)
+            return
+        obstruction = self.work.send(now_s)
+        step = self.work.queue.step
+        if step and self._step_number != self.work.queue.number:
+            self._begin_step(step, now_s)
+        if obstruction is Obstruction.NO_WAY_HOME:
+            self._on_no_way(now_s)
+        elif obstruction is Obstruction.OFF_AIM:
+            self._while_aiming(now_s)
+        elif isinstance(step, Dock):
+            self._enter(State.RECHARGING if self.docking.charging else State.DOCKING, now_s)
+        elif isinstance(step, Charge) and not step.seconds:
+            self._enter(State.AIMING, now_s)
+        elif step:
+            self._enter(State.TRANSMITTING if transmits(step) else State.DRIVING, now_s)
+            self._note_transmission(step, now_s)
+        elif obstruction is Obstruction.TRAFFIC:
+            self._enter(State.WAITING, now_s)
+        elif now_s < self.faults.excluded_until_s:
+            self._enter(State.FAULT, now_s)
+        else:
+            self._enter(State.DOCKED if self.docking.docked else State.STANDING, now_s)
 
-    def _drop_steps(self, now_s: float) -> None:
-        self._last_claim = self.claim
-        self._network.stop_charging(self.robot.id, now_s)
-        self._watch = None
-        self._sent.clear()
-        self._unsent.clear()
-        self._task = None
+    def _enter(self, state: State, now_s: float) -> None:
+        if state is not self.state:
+            assert state in TRANSITIONS[self.state], (self.state, state)
+            self.state, self._entered_s = state, now_s
+        self.due_s = now_s + ASK_S if state in (State.AIMING, State.DOCKING) else math.inf
+
+    def _begin_step(self, step: Step, now_s: float) -> None:
+        self._step_number = self.work.queue.number
+        self.faults.watch_progress(now_s)
+        if isinstance(step, Dock):
+            self.docking.begin(now_s)
+            self.belief.position.allow(self.robot.dock_reach_m, now_s)
+        elif isinstance(step, Move) or step.seconds:
+            self.docking.leave()
+
+    def _note_transmission(self, step: Move | Charge, now_s: float) -> None:
+        """A stop counts from when the robot says that RF is on: its frames may not have arrived."""
+        transmission = self.work.transmission
+        if (
+            transmits(step)
+            and not transmission.started
+            and (self.belief.transmitting or isinstance(step, Move))
+        ):
+            transmission.start(self.robot, self.belief.now, self.work.queue.place, step, now_s)
+
+    def _while_at_rest(self, heard: Telemetry, first: bool, now_s: float) -> None:
+        docking, was_docked = self.docking, self.docking.docked
+        if not self.belief.near_dock:
+            docking.leave()
+        elif docking.watch(heard.contact, first):
+            if docking.docked and not was_docked:
+                self._docked()
+        elif docking.slips_often(now_s):
+            self.fail("its dock keeps letting go", "Check the contacts and the dock's supply.", now_s)
+        else:
+            self._emit(Notice("info", f"Robot {self.robot.id} is no longer charging on its dock."))
+
+    def _while_working(self, heard: Telemetry, now_s: float) -> None:
+        work, queue, belief = self.work, self.work.queue, self.belief
+        start = queue.place
+        while step := queue.finish(heard.done):
+            if isinstance(step, Move) and not queue.sent:
+                belief.position.arrived(start, step.xy)
+                self._map.allow_for(self.robot.id, belief.position.error_m)
+            if isinstance(step, Charge) and not step.seconds:
+                self._entered_s = now_s
+            elif transmits(step):
+                longer_s, work.aim_deg = work.transmission.finish(now_s), None
+                if not (isinstance(step, Charge) and work.extend(step, longer_s)):
+                    work.transmission.stop(now_s)
+                self._worked()
+            start = queue.place
+        step = queue.step
+        if self._drift_exceeded(now_s):
+            return
+        if heard.transmitting and isinstance(step, Move | Charge) and transmits(step):
+            aim_deg = step.antenna_deg if isinstance(step, Move) or work.aim_deg is None else work.aim_deg
+            if not belief.antenna.is_on(aim_deg, belief.now):
+                self._on_off_aim(aim_deg, now_s)
+                return
+        if queue.number == self._step_number and step:
+            self._watch_deadline(step, now_s)
+
+    def _watch_deadline(self, step: Step, now_s: float) -> None:
+        """Not every robot notices that it is stuck."""
+        robot = self.robot
+        lining_up_s = sum(180 / rate for rate in (robot.turn_deg_per_s, robot.slew_deg_per_s) if rate)
+        spare_s = faults.NO_PROGRESS_S + 2 * self._delays.worst_s + lining_up_s
+        if isinstance(step, Move):
+            stalled_s = self.faults.stalled_s(math.dist(self.belief.position.xy, step.xy), now_s)
+            if stalled_s > spare_s + 3 * faults.PROGRESS_M / step.speed_mps:
+                self._on_blocked(step, now_s)
+        elif (
+            isinstance(step, Charge) and self.faults.stalled_s(math.inf, now_s) > spare_s + 1.5 * step.seconds
+        ):
+            what = "a stop" if step.seconds else "aiming its antenna"
+            self.fail(f"it does not finish {what}", "Check its servo and its firmware.", now_s)
+
+    def _while_aiming(self, now_s: float) -> None:
+        self._enter(State.AIMING, now_s)
+        aim_deg, overdue = self.work.aim_deg, now_s - self._entered_s > AIM_S + self._delays.jitter_s
+        if aim_deg is not None and overdue and not self.work.queue.sent:
+            self._on_off_aim(aim_deg, now_s)
+
+    def _while_docking(self, heard: Telemetry, now_s: float) -> None:
+        queue, docking, robot = self.work.queue, self.docking, self.robot
+        if heard.fault == "no_dock":
+            self._on_no_dock(now_s)
+            return
+        if heard.fault:
+            self._on_fault(heard.fault, now_s)
+            return
+        evidence = docking.judge(heard.contact, heard.done >= queue.number, now_s)
+        if isinstance(evidence, Failure):
+            self._back_out(evidence.cause, now_s)
+        elif evidence is Evidence.FULL_TOO_SOON:
+            docking.owed, percent = True, 100 * self.belief.battery.reading_j / docking.capacity_j
+            remedy = "Check its charger, its battery_j, and that it reports joules."
+            self.fail(f"it calls itself full at {percent:.0f} %, so it stays at its dock", remedy, now_s)
+        elif evidence is Evidence.FULL:
+            if not queue.finish(heard.done):
+                self._halt(now_s)
+            self._docked()
+            self.belief.position.allow(robot.dock_reach_m, now_s)
+            self.work.recheck()
+
+    def _docked(self) -> None:
+        self.work.queue.place, self.belief.position.driven_m = self.robot.dock, 0.0
+        self.belief.revise()
+        self.faults.succeed()
+
+    def _worked(self) -> None:
+        self._aim_tries, self.work.aim_deg = 0, None
+        self.faults.succeed()
+
+    # Recoveries.
+
+    def _on_fault(self, fault: str, now_s: float) -> None:
+        step = self.work.queue.step
+        if fault in _BLOCKED and isinstance(step, Move):
+            self._on_blocked(step, now_s)
+        elif fault == "lost":
+            self._lose("it says that it does not know where it is", now_s)
+        else:
+            self.fail(f'it reports the fault "{fault}"', "Clear its cause on the robot.", now_s)
+
+    def _on_blocked(self, move: Move, now_s: float) -> None:
+        now, position = self.belief.now, self.belief.position
+        where = f"({now.xy[0]:.1f}, {now.xy[1]:.1f})"
+        if (
+            self.faults.block(now.xy, faults.PROGRESS_M + 4 * position.scatter_m)
+            >= faults.MOST_BLOCKS_IN_PLACE
+        ):
+            self._map.forget_near(now.xy, self.robot.radius_m)
+            cause = f"it gets nowhere from {where}, and may be stuck"
+            self.fail(cause, "Free its wheels, or clear the ground around it.", now_s)
+        elif self.faults.blocked_too_often:
+            self.fail(f"it finds no way round what blocks it at {where}", "Clear the way.", now_s)
+        else:
+            bearing_deg = math.degrees(
+                math.atan2(move.y - self.work.queue.place[1], move.x - self.work.queue.place[0])
+            )
+            away = routing.back_off(self._map.site, self.robot, now, bearing_deg, position.miss_m or 0.0)
+            self._map.block(ahead_of(now.xy, bearing_deg, self.robot.radius_m), bearing_deg, now_s)
+            self._emit(
+                Notice("info", f"Robot {self.robot.id} is blocked at {where}, and looks for a way round.")
+            )
+            self.interruptions += 1
+            self.reroute(now_s, away)
+
+    def _on_no_way(self, now_s: float) -> None:
+        x, y = self.belief.position.xy
+        remedy = "Clear the way." if self._map.obstacles else "Move it to free ground."
+        self.fail(f"it finds no way from ({x:.1f}, {y:.1f}) to its dock", remedy, now_s)
+        # Only by trying can it learn that an obstacle has gone.
+        self._map.forget_by(self.faults.excluded_until_s)
+
+    def _on_off_aim(self, aim_deg: float, now_s: float) -> None:
+        belief = self.belief
+        belief.antenna.learn_limit(aim_deg, belief.now)
+        belief.revise()
+        self._aim_tries += 1
+        if self._aim_tries < AIM_TRIES:
+            self._entered_s = now_s
+            self.reroute(now_s)
+        else:
+            cause = f"its antenna stands at {belief.antenna_deg % 360:.0f}° when told {aim_deg % 360:.0f}°, so RF stays off"
+            self.fail(cause, "Check its servo, or set antenna_limit_deg.", now_s)
+
+    def _on_no_dock(self, now_s: float) -> None:
+        """A robot that is sure of its place, and finds no dock there, is not where it thinks."""
+        belief, robot = self.belief, self.robot
+        off_m, wanted_deg = math.dist(belief.position.xy, robot.dock), robot.dock_heading_deg
+        askew = wanted_deg is not None and abs(turn_deg(belief.heading_deg, wanted_deg)) > _AT_DOCK_DEG
+        sure = belief.position.scatter_m < _EXACT_M and not belief.position.follows_fixes
+        if sure and off_m <= _AT_DOCK_M and not askew:
+            self._lose("it finds no dock where it believes that its dock is", now_s)
+        else:
+            self._back_out(f"it misses the dock, by its own report by {off_m:.2f} m", now_s)
+
+    def _back_out(self, cause: str, now_s: float) -> None:
+        position, robot = self.belief.position, self.robot
+        again = self.docking.attempts < ATTEMPTS and routing.dock_again(
+            self.work.site, robot, replace(self.belief.now, xy=robot.dock), position.miss_m or 0.0
+        )
+        self.docking.owed = not again or self.docking.owed
+        if not again:
+            self.fail(
+                f"it cannot dock, as {cause}", "Check the dock's supply, its contacts and its place.", now_s
+            )
+            return
+        self._halt_if_busy(now_s)
+        self.work.insert(again)
+        self.proceed(now_s)
+
+    def _drift_exceeded(self, now_s: float) -> bool:
+        position, robot = self.belief.position, self.robot
+        if position.driven_m > 2 * robot.longest_trip_m:
+            self._lose(f"it has driven {position.driven_m:.0f} m on odometry alone", now_s)
+        elif position.follows_fixes and not robot.drift_percent and position.driven_m > MOST_WITHOUT_FIX_M:
+            self._lose(f"its fixes have ceased for the last {position.driven_m:.0f} m", now_s)
+        return not position.credible
+
+    def _contradict_contact(self) -> bool:
+        position = self.belief.position
+        if any(
+            math.dist(position.xy, r.dock) <= r.dock_reach_m + position.gate_m for r in self._map.site.robots
+        ):
+            return True
+        text = f"is on its charging contact, but reports a position {math.dist(position.xy, self.robot.dock):.2f} m away"
+        position.distrust(Doubt(Cause.JUMPED, text, self.robot.dock, self.robot.dock_reach_m))
+        return False
+
+    def _lose(self, why: str, now_s: float) -> None:
+        self.belief.position.distrust(Doubt(Cause.LOST, f"is lost: {why}", self.belief.position.xy))
+        self._hold(now_s)
+        self._give_up_work()
+
+    def _on_doubt(self, heard: Telemetry, had_doubt: bool, now_s: float) -> None:
+        """One report that does not fit is asked for again. After a second the robot holds."""
+        position, robot = self.belief.position, self.robot
+        if not position.doubt:
+            if position.worth_asking:
+                self._emit(Ask(robot.id))
+        elif not had_doubt:
+            self._hold(now_s)
+        elif (
+            position.misfit
+            and heard.contact
+            and heard.located
+            and self.belief.is_near_dock(position.reported)
+        ):
+            position.accept(position.reported)
+        elif self.state is State.LOST or now_s - self._entered_s > HOLD_S:
+            self._give_up_work()
+        self.proceed(now_s)
+
+    def _hold(self, now_s: float) -> None:
+        if self.work:
+            self.work.reroute(now_s)
+        self._halt_if_busy(now_s)
+        self.proceed(now_s)
+
+    def _give_up_work(self) -> None:
+        self.interruptions += bool(self.work)
+        self.work.drop()
+        if doubt := self.belief.position.doubt:
+            self._alerts.set(f"position {self.robot.id}", doubt.alert(self.robot.id))
+
+    def _halt_if_busy(self, now_s: float) -> None:
+        if self.work.queue.sent:
+            self._halt(now_s)
+
+    def _halt(self, now_s: float) -> None:
+        self.work.transmission.stop(now_s)
+        self.work.queue.halt(self.online)

@@ -1,67 +1,74 @@
-"""The robots, who commands each, and the rule that none is left stranded."""
+"""The robots, who commands each, and what they do unbidden to stay charged."""
 
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from itertools import takewhile
 
 from controller.core.alerts import Alerts
 from controller.core.effects import Effect, Notice
-from controller.core.robots.agent import AT_DOCK_M, Agent
-from controller.core.robots.manual import Manual, home_j, manual_steps
+from controller.core.robots import routing
+from controller.core.robots.agent import Agent
+from controller.core.robots.battery_guard import BatteryGuard
+from controller.core.robots.delays import Delays
+from controller.core.robots.faults import MOST_FAILURES
+from controller.core.robots.manual import Manual, manual_steps
+from controller.core.robots.position import Cause
+from controller.core.robots.site_map import SiteMap
+from controller.core.robots.states import State
 from controller.core.robots.traffic import Traffic
 from controller.core.sensors.network import Network
 from controller.core.sensors.stop_watch import Promise
+from drivers.robot import Fix
 from planning.errors import InputError
 from planning.evaluator import RobotState
-from planning.finishing import drivable
+from planning.geometry.avoiding import WAITING
 from planning.plan import Dock, Move, Step, transmits
 from planning.policies.orders import go_home
 from planning.policy import Follow
-from planning.site import Robot
 
-STUCK_S, PROGRESS_M = 20.0, 0.05
+PARKING_SEPARATIONS = 8.0
+# A robot that is excluded for a fault is sent home for its battery's sake no more often than this.
+RETURN_AGAIN_S = 300.0
+# A robot that strayed was heard often enough to tell that from a jump, if it had no further to go in between.
+_CLOSELY_HEARD_M = 1.0
 
 
 @dataclass
 class Member:
-    """`errands` are an operator's `charge` commands. They go before the policy's orders."""
+    """`errands` are an operator's `charge` commands. They go before the policy's orders.
+
+    A robot is `refilled` from when it has docked until it is given work.
+    """
 
     agent: Agent
+    battery: BatteryGuard
     manual: Manual | None = None
     errands: deque[Follow] = field(default_factory=deque)
     on_errand: bool = False
+    refilled: bool = True
+    returned_s: float = -math.inf
 
     @property
     def automatic(self) -> bool:
         return self.manual is None and not self.on_errand
 
 
-def _to_check(robot: Robot, state: RobotState, steps: Sequence[Step]) -> int:
-    """How much of a finished route depends on where the robot starts. All of a long one would hold up the loop."""
-    as_planned = (
-        math.dist(state.xy, robot.dock) <= AT_DOCK_M
-        and state.battery_j >= robot.battery_j - robot.reserve_j / 4
-    )
-    if as_planned and steps and not transmits(steps[0]):
-        return 1
-    return next((number for number, step in enumerate(steps, 1) if isinstance(step, Dock)), len(steps))
-
-
 class Fleet:
-    def __init__(self, network: Network, alerts: Alerts, emit: Callable[[Effect], None]) -> None:
-        self._network = network
-        self._emit = emit
-        self._members = {
-            robot.id: Member(Agent(robot, network, alerts, emit)) for robot in network.site.robots
-        }
+    def __init__(
+        self, network: Network, alerts: Alerts, delays: Delays, emit: Callable[[Effect], None]
+    ) -> None:
+        self.map = SiteMap(network.site, network.settings.separation_m)
         self.paused = False
-        separation_m, agents = network.settings.separation_m, [member.agent for member in self]
-        self.traffic = (
-            Traffic(network.site.area, agents, separation_m) if separation_m and agents[1:] else None
-        )
+        self._network, self._alerts, self._emit = network, alerts, emit
+        agents = [Agent(robot, network, self.map, alerts, delays, emit) for robot in network.site.robots]
+        self._members = {
+            agent.robot.id: Member(agent, BatteryGuard(agent, self.map, alerts, delays.watchdog_s))
+            for agent in agents
+        }
+        self._restrictions = 0
+        self.traffic = Traffic(self.map, agents) if self.map.separation_m and agents[1:] else None
 
     def __iter__(self) -> Iterator[Member]:
         return iter(self._members.values())
@@ -71,32 +78,69 @@ class Fleet:
 
     @property
     def due_s(self) -> float:
-        ends_s = [member.manual.transmit_until_s for member in self if member.manual]
-        return min([self.traffic.due_s if self.traffic else math.inf, *(s for s in ends_s if s > -math.inf)])
+        due_s = min(self.traffic.due_s if self.traffic else math.inf, self.map.due_s)
+        for member in self:
+            ends_s = member.manual.transmit_until_s if member.manual else -math.inf
+            due_s = min(due_s, member.agent.due_s, ends_s if ends_s > -math.inf else math.inf)
+        return due_s
+
+    def is_home(self, member: Member) -> bool:
+        """Docked, or refilled and standing aside for a robot that needs the same ground to dock."""
+        agent, separation_m = member.agent, self.map.separation_m
+        if agent.docking.docked or not (self.traffic and member.refilled):
+            return agent.docking.docked
+        dock, others = agent.robot.dock, [m.agent.robot.dock for m in self if m is not member]
+        shared = any(math.dist(dock, other) < WAITING * separation_m for other in others)
+        return shared and math.dist(agent.belief.position.xy, dock) <= PARKING_SEPARATIONS * separation_m
 
     def follow(self, order: Follow, now_s: float, promise: Promise | None = None) -> None:
-        agent = self[order.robot].agent
-
-        def task(state: RobotState) -> Sequence[Step]:
-            site, robot, steps = self._network.site, agent.robot, order.steps
-            checked = (
-                _to_check(robot, state, steps) if promise and robot in promise.site.robots else len(steps)
-            )
-            return drivable(site, robot, state, steps[:checked], from_dock=order.from_dock) + steps[checked:]
-
-        agent.assign(task, now_s, supervised=True, promise=promise)
+        member, steps = self[order.robot], order.steps
+        robot, member.refilled = member.agent.robot, False
+        if order.from_dock and steps and transmits(steps[0]):
+            steps = (Move(*robot.dock, robot.max_speed_mps), *steps)
+        member.agent.follow(steps, now_s, promise)
 
     def steer(self, member: Member, wish: Manual, now_s: float) -> None:
         """Take a robot out of automatic dispatch. Raises InputError, and changes nothing, if it is unsafe."""
-        agent = member.agent
+        agent, doubt = member.agent, member.agent.belief.position.doubt
 
         def task(state: RobotState) -> Sequence[Step]:
-            return manual_steps(self._network.site, agent.robot, wish, state, now_s)
+            return manual_steps(agent.work.site, agent.robot, wish, state, now_s)
 
-        task(agent.state_at(now_s))
+        if doubt and doubt.cause is not Cause.STRAYED:
+            raise InputError(doubt.alert(agent.robot.id))
+        start = agent.work.start if agent.idle else agent.estimate(now_s)
+        task(replace(start, xy=agent.belief.position.reported) if doubt else start)
         self._forget(member)
-        member.manual, agent.rest_until_s = wish, -math.inf
-        agent.assign(task, now_s)
+        self.release(member, now_s)
+        member.manual, member.refilled = wish, False
+        agent.steer(task, now_s)
+
+    def release(self, member: Member, now_s: float) -> None:
+        """An operator has looked at the robot. That ends an exclusion, but only a position ends a jump."""
+        agent, position = member.agent, member.agent.belief.position
+        agent.faults.clear()
+        agent.docking.owed = agent.docking.uncharged
+        if position.cause is Cause.STRAYED:
+            agent.trust_report(now_s)
+        agent.proceed(now_s)
+
+    def locate(self, member: Member, fix: Fix, now_s: float) -> None:
+        agent, name, position = member.agent, fix.robot, member.agent.belief.position
+        xy, area = (fix.x, fix.y), self._network.site.area
+        if not agent.online:
+            raise InputError(f"Robot {name} is offline.")
+        if math.dist(xy, agent.robot.dock) > 1e6 or area.free_space.path(xy, agent.robot.dock) is None:
+            raise InputError(
+                f"({fix.x:g}, {fix.y:g}) is no place from which robot {name} can reach its dock."
+            )
+        if not agent.belief.locates and math.dist(xy, position.reported) > position.gate_m:
+            x, y = position.reported
+            raise InputError(
+                f"Robot {name} cannot be told where it is, and reports ({x:.2f}, {y:.2f})."
+                " Correct its position on the robot, or take it there, and then confirm that with this command."
+            )
+        agent.locate(fix, now_s)
 
     def send_on_errand(self, member: Member, errand: Follow, now_s: float) -> None:
         if not member.on_errand:
@@ -106,63 +150,77 @@ class Fleet:
 
     def stop(self, member: Member, now_s: float) -> None:
         self._forget(member)
-        member.agent.halt(now_s)
+        member.agent.stop(now_s)
 
     def tick(self, now_s: float) -> None:
+        self.map.tick(now_s)
         if self.traffic:
-            self.traffic.tick(now_s, lambda agent: self._may_give_way(agent, now_s))
+            self.traffic.tick(now_s, lambda agent: self._moves_unbidden(self[agent.robot.id], now_s))
         for member in self:
             agent, wish = member.agent, member.manual
-            if not agent.online:
+            agent.tick(now_s)
+            if agent.state in (State.OFFLINE, State.LOST):
                 self._forget(member)
             elif wish and -math.inf < wish.transmit_until_s <= now_s:
                 self._end_transmission(member, wish, now_s)
             elif wish and agent.idle and wish.target is not None:
                 member.manual = replace(wish, target=None, docking=False)
-            elif member.on_errand and agent.idle:
+            elif member.on_errand and agent.idle and agent.belief.position.credible:
                 member.on_errand = bool(member.errands)
                 if member.errands:
                     self.follow(member.errands.popleft(), now_s)
                 elif not wish:
                     self.follow(go_home(agent.robot), now_s)
-                    member.on_errand = False
 
-    def guard(self, member: Member, now_s: float, unheard_s: float) -> None:
-        self._guard_progress(member.agent, now_s, unheard_s)
-        self._guard_battery(member, now_s, unheard_s)
+    def guard(self, member: Member, may_move: bool, now_s: float) -> None:
+        """Call this after each report of a robot."""
+        agent = member.agent
+        member.refilled |= agent.docking.docked
+        if self._restrictions != self.map.restrictions:
+            self._restrictions = self.map.restrictions
+            self._mind_restrictions(now_s)
+        held = not (may_move and agent.belief.position.credible and now_s >= agent.faults.excluded_until_s)
+        member.battery.warn(held)
+        unbidden = may_move and self._moves_unbidden(member, now_s)
+        left = (
+            agent.docking.owed and agent.state is State.STANDING and agent.belief.near_dock and not unbidden
+        )
+        name = agent.robot.id
+        text = f'Robot {name} is not charging on its dock. Send "dock {name}" or "resume".' if left else None
+        self._alerts.set(f"dock {name}", text)
+        if agent.docking.owed and agent.idle and unbidden:
+            agent.dock_again(now_s)
+        elif may_move and self._may_return(member, held, now_s) and member.battery.must_return(held):
+            self._emit(Notice("warning", f"Robot {name} returns to its dock, as its battery is low."))
+            self._forget(member)
+            member.returned_s = now_s
+            if agent.belief.position.doubt:
+                agent.fail("it strayed from its route", "Check its steering.", now_s, for_good=True)
+                agent.trust_report(now_s)
+            agent.follow([Dock()], now_s)
 
-    def _guard_battery(self, member: Member, now_s: float, unheard_s: float) -> None:
-        """Plans keep the reserve, but a real robot may use more than its model, and an idle one uses some."""
-        agent, robot = member.agent, member.agent.robot
-        at_dock = math.dist(agent.state.xy, robot.dock) <= AT_DOCK_M
-        if at_dock or agent.halting or now_s < agent.rest_until_s:
-            return
-        floor_j = robot.reserve_j + robot.idle_w * unheard_s if agent.idle else robot.reserve_j / 2
-        needed_j = home_j(self._network.site, robot, agent.state.xy) + floor_j
-        if agent.state.battery_j >= needed_j or math.isinf(needed_j):
-            return
-        steps = agent.steps
-        before_dock = list(takewhile(lambda step: not isinstance(step, Dock), steps))
-        if len(before_dock) < len(steps) and not any(transmits(step) for step in before_dock):
-            return
-        self._emit(Notice("warning", f"Robot {robot.id} returns to its dock, as its battery is low."))
-        self._forget(member)
-        wish = Manual(robot.max_speed_mps, robot.dock, docking=True)
-        agent.assign(lambda state: manual_steps(self._network.site, robot, wish, state, now_s), now_s)
+    def _may_return(self, member: Member, held: bool, now_s: float) -> bool:
+        agent, doubt = member.agent, member.agent.belief.position.doubt
+        if not held:
+            return True
+        sure = not doubt or (doubt.cause is Cause.STRAYED and doubt.reach_m <= _CLOSELY_HEARD_M)
+        tried = now_s < member.returned_s + RETURN_AGAIN_S or agent.faults.failures > MOST_FAILURES
+        return sure and agent.belief.position.known and agent.idle and not (tried or agent.docking.owed)
 
-    def _guard_progress(self, agent: Agent, now_s: float, unheard_s: float) -> None:
-        """Not every robot notices that it is stuck."""
-        (place, since_s), step, robot = agent.progress, agent.step, agent.robot
-        if not isinstance(step, Move) or math.dist(place, agent.state.xy) > PROGRESS_M:
-            agent.progress = (agent.state.xy, now_s)
-            return
-        lining_up_s = sum(180 / rate for rate in (robot.turn_deg_per_s, robot.slew_deg_per_s) if rate)
-        if now_s - since_s > STUCK_S + 2 * unheard_s + lining_up_s + 3 * PROGRESS_M / step.speed_mps:
-            agent.give_up("it makes no progress, and may be stuck", now_s)
+    def _mind_restrictions(self, now_s: float) -> None:
+        """An obstacle that one robot has met, or a wider margin, may forbid the route of any."""
+        for agent in (member.agent for member in self):
+            queue = agent.work.queue
+            if agent.halting or agent.state not in (State.DRIVING, State.TRANSMITTING, State.WAITING):
+                continue
+            if not routing.fits(self.map.site, queue.place, [*queue.sent, *queue.ready]):
+                agent.reroute(now_s)
 
-    def _may_give_way(self, agent: Agent, now_s: float) -> bool:
-        """A robot that an operator has stopped never moves for another's sake."""
-        return not self.paused and self[agent.robot.id].manual is None and now_s >= agent.rest_until_s
+    def _moves_unbidden(self, member: Member, now_s: float) -> bool:
+        """A robot that an operator has stopped never does."""
+        agent = member.agent
+        fit = agent.belief.position.credible and now_s >= agent.faults.excluded_until_s
+        return fit and not self.paused and member.manual is None
 
     def _end_transmission(self, member: Member, wish: Manual, now_s: float) -> None:
         quiet = replace(wish, transmit_until_s=-math.inf)

@@ -1,15 +1,18 @@
 """What an operator has asked of one robot, and the safe steps that do it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from planning.chargers import Contact
+from controller.core.robots.routing import home_j
+from planning.chargers import Contact, Friis
 from planning.errors import InputError
-from planning.evaluator import RobotState, step_cost
-from planning.plan import Charge, Dock, Move, Step, walk
+from planning.evaluator import RobotState, may_transmit_moving, step_cost
+from planning.finishing import leg
+from planning.plan import Charge, Dock, Move, Step
 from planning.site import Robot, Site
+from planning.transfer import contact_reach_m, turn_deg
 from planning.values import Point
 
 # How near a robot gets to where it was sent.
@@ -27,31 +30,36 @@ class Manual:
     transmit_until_s: float = -math.inf
 
 
-def home_j(site: Site, robot: Robot, xy: Point) -> float:
-    """What the way to the dock costs; infinite if there is none."""
-    return site.area.free_space.distance(xy, robot.dock) * robot.cruise_j_per_m
-
-
 def manual_steps(site: Site, robot: Robot, wish: Manual, state: RobotState, now_s: float) -> list[Step]:
     """Raises InputError where the wish is unsafe."""
     transmit_s = wish.transmit_until_s - now_s
     antenna_deg = state.antenna_deg if wish.antenna_deg is None else wish.antenna_deg
-    steps: list[Step] = [] if wish.antenna_deg is None else [Charge(0.0, antenna_deg)]
-    if wish.target is not None:
-        path = _path(site, robot, state.xy, wish.target)
-        steps += [Move(x, y, wish.speed_mps, transmit_s > 0, antenna_deg) for x, y in path]
+    aim: list[Step] = [] if wish.antenna_deg is None else [Charge(0.0, antenna_deg)]
+    way = _way(site, robot, wish, state, Dock() if wish.docking else next(iter(aim), None))
     if wish.docking:
-        return [*steps, Dock()]
-    if transmit_s > 0:
-        _check_transmitting(site, robot, state.xy, steps)
-    after = state
+        return [*aim, *way, Dock()]
+    if transmit_s > 0 and any(move.reverse for move in way):
+        raise InputError("The robot must back up on that way, so RF must be off.")
+    steps = aim + [replace(move, transmit=transmit_s > 0, antenna_deg=antenna_deg) for move in way]
+    after, transmitting = state, transmit_s > 0
+    if transmitting and not site.area.free_space.can_transmit(state.xy, state.xy):
+        raise InputError("The robot stands in a no-transmit zone, or too near a receiver.")
     for step in steps:
         cost = step_cost(site, robot, after, step)
+        if transmitting and isinstance(step, Move):
+            _check_pass(site, robot, after.xy, cost.after)
         after, transmit_s = cost.after, transmit_s - cost.seconds
+    if aim:
+        _check_aim(site, robot, after, "Drive it so that it faces that way.")
     spare_j = after.battery_j - home_j(site, robot, after.xy) - robot.reserve_j
     if spare_j <= 0 and (wish.target is not None or transmit_s > 0):
         raise InputError(
             f"Robot {robot.id} has {state.battery_j:.0f} J, too little to do that and reach its dock."
+        )
+    if way and after.driven_m + site.area.free_space.distance(after.xy, robot.dock) > robot.longest_trip_m:
+        raise InputError(
+            f"With its drift_percent, robot {robot.id} could not find its dock again from there:"
+            f" a trip may be {robot.longest_trip_m:.0f} m at most."
         )
     if transmit_s > 0:
         affordable_s = spare_j / (site.charger.draw_w + robot.idle_w)
@@ -59,29 +67,41 @@ def manual_steps(site: Site, robot: Robot, wish: Manual, state: RobotState, now_
     return steps
 
 
-def _path(site: Site, robot: Robot, start: Point, target: Point) -> list[Point]:
-    space, where = site.area.free_space, f"({target[0]:g}, {target[1]:g})"
+def _way(site: Site, robot: Robot, wish: Manual, state: RobotState, then: Step | None) -> list[Move]:
+    if (target := wish.target) is None:
+        return []
+    where = f"({target[0]:g}, {target[1]:g})"
     if math.dist(target, robot.dock) > 1e6:
         raise InputError(f"{where} is more than 1,000 km from the dock.")
-    if not space.contains(target):
-        raise InputError(f"{where} is outside the boundary, or in a keep-out zone or its clearance.")
-    path = space.path(start, target)
-    if path is None:
-        raise InputError(f"There is no way from ({start[0]:.2f}, {start[1]:.2f}) to {where}.")
-    return path
+    if not site.area.free_space.contains(target):
+        body = " Or the robot would come too near a wall, a sensor or an obstacle there."
+        raise InputError(
+            f"{where} is outside the boundary, or in a keep-out zone or its clearance."
+            + body * bool(site.area.body_m or site.area.margin_m)
+        )
+    way = leg(site, robot, state, target, then, wish.speed_mps)
+    if way is None:
+        raise InputError(f"There is no way from ({state.xy[0]:.2f}, {state.xy[1]:.2f}) to {where}.")
+    return way
 
 
-def _check_transmitting(site: Site, robot: Robot, start: Point, steps: list[Step]) -> None:
-    space = site.area.free_space
-    if not space.can_transmit(start, start):
-        raise InputError("The robot stands in a no-transmit zone, or too near a receiver.")
-    for here, step, there in walk(start, steps):
-        if isinstance(step, Move) and not robot.transmits_moving:
-            raise InputError("This robot cannot transmit while it moves.")
-        if not space.can_transmit(here, there):
-            raise InputError(
-                "The way crosses a no-transmit zone or passes too near a receiver, so RF must be off."
-            )
+def _check_pass(site: Site, robot: Robot, start: Point, after: RobotState) -> None:
+    if not may_transmit_moving(site, robot):
+        raise InputError("This robot cannot transmit while it moves.")
+    if not site.area.free_space.can_transmit(start, after.xy):
+        raise InputError(
+            "The way crosses a no-transmit zone or passes too near a receiver, so RF must be off."
+        )
+    _check_aim(site, robot, after, "RF must be off on that way.")
+
+
+def _check_aim(site: Site, robot: Robot, state: RobotState, remedy: str) -> None:
+    has_beam = isinstance(site.charger, Friis) and site.charger.beam_deg < 360
+    if has_beam and abs(turn_deg(state.heading_deg, state.antenna_deg)) > robot.antenna_limit_deg:
+        raise InputError(
+            f"The antenna of robot {robot.id} turns {robot.antenna_limit_deg:g}° to each side of its heading,"
+            f" which is {state.heading_deg % 360:.0f}° there, and so not to {state.antenna_deg % 360:g}°. {remedy}"
+        )
 
 
 def _touched_sensor(site: Site, xy: Point) -> str | None:
@@ -89,5 +109,5 @@ def _touched_sensor(site: Site, xy: Point) -> str | None:
         return None
     gaps_m = np.hypot(*(site.sensors.xy - xy).T)
     return (
-        site.sensors.ids[int(gaps_m.argmin())] if gaps_m.min() <= site.charger.range_m + _ARRIVED_M else None
+        site.sensors.ids[int(gaps_m.argmin())] if gaps_m.min() <= contact_reach_m(site) + _ARRIVED_M else None
     )

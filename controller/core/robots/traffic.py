@@ -8,13 +8,17 @@ around one that stands, or has it give way.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 from controller.core.robots.agent import Agent
-from planning.geometry.avoiding import detour, free_share, siding
+from controller.core.robots.site_map import SiteMap
+from controller.core.robots.states import State
+from controller.core.robots.step_queue import just_drives
+from planning.finishing import leg
+from planning.geometry.avoiding import PASSING, around, free_share, is_clear, sidings
 from planning.geometry.lines import between, to_line_m
-from planning.plan import Move
-from planning.site import Area
+from planning.plan import Move, Step
 from planning.values import Point
 
 # A robot claims the ground for this long a drive, and at least this many separations.
@@ -22,6 +26,7 @@ AHEAD_S, AHEAD_SEPARATIONS = 4.0, 3.0
 RETRY_S = 2.0
 PATIENCE_S = 60.0
 _NEARBY_SEPARATIONS = 12.0
+_SIDINGS_TRIED = 6
 
 
 @dataclass
@@ -32,15 +37,28 @@ class _Wait:
     giving_way: bool = False
 
 
+def _claim(agent: Agent) -> list[Point]:
+    """All ground that it may be on: where it last was, and every move that it may since have made."""
+    return [agent.belief.position.xy, *agent.work.queue.waypoints]
+
+
+def _leg(agent: Agent) -> list[Point]:
+    """From where it is to where it next has work, or to the end of the pass that it is on."""
+    return [*_claim(agent), *agent.work.queue.leg]
+
+
+def _waits(agent: Agent) -> bool:
+    return agent.state is State.WAITING
+
+
 class Traffic:
-    def __init__(self, area: Area, agents: Sequence[Agent], separation_m: float) -> None:
-        self._area = area
+    def __init__(self, site_map: SiteMap, agents: Sequence[Agent]) -> None:
+        self._map = site_map
         self._agents = agents
-        self._separation_m = separation_m
         self._waits: dict[Agent, _Wait] = {}
         self._holds: dict[Agent, tuple[Agent, Point]] = {}
         for agent in agents:
-            agent.gate = self.grant
+            agent.work.gate = partial(self.grant, agent)
 
     @property
     def due_s(self) -> float:
@@ -48,9 +66,9 @@ class Traffic:
 
     def grant(self, agent: Agent, move: Move, now_s: float) -> Move | None:
         """As much of the move as the robot may drive now."""
-        claim = agent.claim
+        claim, separation_m = _claim(agent), self._map.separation_m
         start, metres = claim[-1], math.dist(claim[-1], move.xy)
-        ahead_m = max(AHEAD_S * move.speed_mps, AHEAD_SEPARATIONS * self._separation_m)
+        ahead_m = max(AHEAD_S * move.speed_mps, AHEAD_SEPARATIONS * separation_m)
         if sum(math.dist(a, b) for a, b in pairwise(claim)) > ahead_m:
             return None
         if metres < 2e-3:
@@ -58,17 +76,15 @@ class Traffic:
         reach = min(ahead_m / metres, 1.0) if metres > 1.5 * ahead_m else 1.0
         end, share, blocker = between(start, move.xy, reach), 1.0, None
         for other in self._agents:
-            if (
-                other is not agent
-                and (free := free_share(start, end, other.claim, self._separation_m)) < share
-            ):
+            if other is not agent and (free := free_share(start, end, _claim(other), separation_m)) < share:
                 share, blocker = free, other
         # A robot that has not been heard since the controller started could be anywhere.
-        if unseen := next((other for other in self._agents if not other.located), None):
+        if unseen := next((other for other in self._agents if not other.belief.position.known), None):
             share, blocker = 0.0, unseen
         if holder := self._holder(agent, start):
             share, blocker = 0.0, holder
-        if blocker and share * reach * metres < 0.1 * self._separation_m:
+        # A robot that stops short of its waypoints would count a shorter move as done without moving.
+        if blocker and share * reach * metres < 0.1 * separation_m + agent.belief.position.error_m:
             wait = self._waits.setdefault(agent, _Wait(blocker, now_s, now_s))
             wait.blocker, wait.giving_way = blocker, holder is not None
             return None
@@ -80,7 +96,7 @@ class Traffic:
         for agent in list(self._waits):
             agent.proceed(now_s)
             wait = self._waits.get(agent)
-            if wait and not agent.held_up:
+            if wait and not _waits(agent):
                 del self._waits[agent]
             elif wait and now_s >= wait.retry_s:
                 wait.retry_s = now_s + RETRY_S
@@ -89,13 +105,10 @@ class Traffic:
     def _holder(self, agent: Agent, at: Point) -> Agent | None:
         """The robot that this one, now on its siding, is letting by."""
         other, place = self._holds.get(agent, (None, at))
-        if other is None or math.dist(at, place) > 0.1:
+        if other is None or math.dist(at, place) > 0.1 + agent.belief.position.error_m:
             return None
-        if (
-            len(other.leg) > 1
-            and other.online
-            and to_line_m(place, other.leg) < _NEARBY_SEPARATIONS * self._separation_m
-        ):
+        route, near_m = _leg(other), _NEARBY_SEPARATIONS * self._map.separation_m
+        if len(route) > 1 and other.online and to_line_m(place, route) < near_m:
             return other
         del self._holds[agent]
         return None
@@ -104,18 +117,18 @@ class Traffic:
         self, agent: Agent, wait: _Wait, now_s: float, may_give_way: Callable[[Agent], bool]
     ) -> None:
         chain = [agent]
-        while (ahead := self._waits.get(chain[-1])) and chain[-1].held_up and ahead.blocker not in chain:
+        while (ahead := self._waits.get(chain[-1])) and _waits(chain[-1]) and ahead.blocker not in chain:
             chain.append(ahead.blocker)
-        in_a_circle = bool(ahead and chain[-1].held_up)
+        in_a_circle = bool(ahead and _waits(chain[-1]))
         blocker = wait.blocker
-        if not blocker.located:
-            pass
+        if not blocker.belief.position.known:
+            wait.since_s = now_s if blocker.state is State.LOCATING else wait.since_s
         elif in_a_circle and wait.giving_way:
             # The robot that it lets by is not coming.
             self._holds.pop(agent, None)
         elif (
             not wait.giving_way
-            and not (blocker.online and len(blocker.claim) > 1)
+            and not (blocker.online and blocker.work.queue.speed_mps)
             and self._drive_around(agent, now_s)
         ):
             return
@@ -123,39 +136,54 @@ class Traffic:
             wait.since_s = now_s
         elif (blocker.idle or in_a_circle) and blocker.online and not wait.giving_way:
             for first, second in ((blocker, agent), (agent, blocker)):
-                movable = first.held_up or (first.idle and may_give_way(first))
+                movable = _waits(first) or (first.idle and may_give_way(first))
                 if movable and not second.idle and self._give_way(first, second, now_s):
                     return
         if now_s - wait.since_s > PATIENCE_S:
-            del self._waits[agent]
-            cause = "blocks its way" if blocker.located else "has not said where it is"
-            agent.give_up(f"robot {blocker.robot.id} {cause}", now_s)
+            self._waits.pop(agent, None)
+            name = blocker.robot.id
+            if blocker.belief.position.known:
+                agent.fail(f"robot {name} blocks its way", f"Move {name}, or release it.", now_s)
+            else:
+                remedy = f"Bring {name} online and locate it, or remove it from the site file."
+                agent.fail(f"robot {name} has not said where it is", remedy, now_s)
+
+    def _way(self, agent: Agent, goal: Point, then: Step | None, past: Sequence[Point]) -> list[Move] | None:
+        """A way that this robot can drive, around others that stand at the places `past`."""
+        site, separation_m, start = self._map.site, self._map.separation_m, agent.work.start
+        if any(math.dist(goal, place) < PASSING * separation_m for place in past):
+            return None
+        way = leg(replace(site, area=around(site.area, past, separation_m)), agent.robot, start, goal, then)
+        line = [agent.belief.position.xy, *(move.xy for move in way or ())]
+        return way if way and is_clear(line, [[place] for place in past], separation_m) else None
 
     def _drive_around(self, agent: Agent, now_s: float) -> bool:
-        leg = agent.leg
-        near_m = _NEARBY_SEPARATIONS * self._separation_m + math.dist(leg[0], leg[-1])
-        others = [
-            other
-            for other in self._agents
-            if other is not agent and math.dist(other.claim[0], leg[0]) < near_m
-        ]
+        route, ready = _leg(agent), agent.work.queue.ready
+        if not just_drives(ready[0]):
+            return False
+        near_m = _NEARBY_SEPARATIONS * self._map.separation_m + math.dist(route[0], route[-1])
         standing = [
-            place for other in others if not other.online or len(other.claim) == 1 for place in other.claim
+            place
+            for other in self._agents
+            if other is not agent and not (other.online and other.work.queue.speed_mps)
+            for place in _claim(other)
+            if math.dist(place, route[0]) < near_m
         ]
-        way = detour(self._area, leg[0], leg[-1], standing, self._separation_m) if agent.may_detour else None
-        if way and way != leg[1:]:
-            agent.divert(way, now_s)
-        return bool(way) and not agent.held_up
+        then = next((step for step in agent.work.queue.steps if not just_drives(step)), None)
+        way = self._way(agent, route[-1], then, standing)
+        if way and [move.xy for move in way] != route[1:]:
+            top_mps = max(
+                move.speed_mps for move, _ in zip(ready, route[1:], strict=False) if isinstance(move, Move)
+            )
+            agent.reroute(now_s, [replace(move, speed_mps=min(move.speed_mps, top_mps)) for move in way])
+        return bool(way) and not _waits(agent)
 
     def _give_way(self, agent: Agent, other: Agent, now_s: float) -> bool:
-        rest = [each.claim for each in self._agents if each not in (agent, other)]
-        way = siding(self._area, agent.claim[0], other.leg, rest, self._separation_m)
-        if way is None:
-            return False
-        back_to = agent.leg[-1] if agent.may_detour else agent.claim[0]
-        back = [] if agent.idle else self._area.free_space.path(way[-1], back_to)
-        if back is None:
-            return False
-        self._holds[agent] = (other, way[-1])
-        agent.divert(way, now_s, then=back)
-        return True
+        rest = [_claim(each) for each in self._agents if each not in (agent, other)]
+        places = sidings(self._map.area, _claim(agent)[0], _leg(other), rest, self._map.separation_m)
+        for place, _ in zip(places, range(_SIDINGS_TRIED), strict=False):
+            if way := self._way(agent, place, None, _claim(other)[:1]):
+                self._holds[agent] = (other, place)
+                agent.reroute(now_s, way)
+                return True
+        return False

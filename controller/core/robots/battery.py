@@ -1,0 +1,123 @@
+"""What a robot's battery is believed to hold, and what driving, idling and transmitting really cost.
+
+All is in the units of the robot's own gauge, so one with the wrong scale still adds up.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from planning.site import Robot
+
+# Shares of the battery's capacity.
+_MOST_GAUGE_ERROR, _LEAST_RESERVE_IF_WRONG = 0.1, 0.1
+_FULL = 0.97
+# A fall of more than so many times the expected one is the gauge's doing.
+_IMPLAUSIBLE = 8.0
+# In standard deviations of the first guess: a change worth adopting, and what is added to a learnt cost.
+_WORTH_ADOPTING, _CAUTION = 0.25, 0.15
+_LEAST_SHARE_OF_STATED = 0.5
+
+
+class Battery:
+    """`costs` are joules a metre, watts while away from the dock, and watts while transmitting."""
+
+    def __init__(self, robot: Robot, draw_w: float) -> None:
+        self.level_j = self.reading_j = self.full_j = self._capacity_j = robot.battery_j
+        self.gauge_error_j = 0.0
+        self._stated = np.array([robot.move_j_per_m, robot.idle_w, draw_w])
+        power_w = robot.cruise_j_per_m * robot.max_speed_mps or draw_w
+        floor = 0.3 * np.array([power_w / robot.max_speed_mps, power_w, 0.0])
+        self._spread = 0.5 * np.maximum(self._stated, floor)
+        self.costs = self._adopted = self._mean = self._stated
+        self._covariance = np.diag(self._spread**2)
+        self._scale = 1.0
+        self._least_j = power_w / robot.max_speed_mps
+        # What the robot has done since the last lesson, and since the gauge last moved.
+        self._work, self._unseen = np.zeros((2, 3))
+        self._from_j: float | None = None
+        self._stood_still = False
+
+    def snapshot(self) -> list[float]:
+        head = [self._capacity_j, *self._stated, self.full_j, self.gauge_error_j, self._scale]
+        return [*head, *self._mean, *self._covariance.flat]
+
+    def restore(self, saved: Sequence[float]) -> None:
+        """What was learnt is dropped if the site file now states other figures."""
+        if list(saved[:4]) == [self._capacity_j, *self._stated]:
+            self.full_j, self.gauge_error_j, self._scale = saved[4:7]
+            self._mean, self._covariance = np.array(saved[7:10]), np.reshape(saved[10:], (3, 3))
+            self._adopt()
+
+    def learnt(self, robot: Robot) -> Robot:
+        """The robot as plans should take it. One that has proved its figures wrong keeps a larger reserve."""
+        full_j = self.full_j if self.full_j < _FULL * self._capacity_j else self._capacity_j
+        if self.costs is self._stated and not self.gauge_error_j and full_j == self._capacity_j:
+            return robot
+        reserve_j = max(robot.reserve_j, _LEAST_RESERVE_IF_WRONG * full_j) + self.gauge_error_j
+        return replace(
+            robot,
+            move_j_per_m=float(self.costs[0]),
+            idle_w=float(self.costs[1]),
+            battery_j=full_j,
+            reserve_percent=min(round(100 * reserve_j / full_j), 90),
+        )
+
+    def on_dock(self, gauge_j: float) -> None:
+        """A reading while the dock may be charging, which says nothing of costs."""
+        if self._from_j is not None:
+            self._learn(self._from_j - self.reading_j)
+            self._from_j, self._unseen, self._stood_still = None, np.zeros(3), False
+            self.gauge_error_j *= 0.95
+        self.level_j = self.reading_j = self._scaled(gauge_j)
+        self.full_j = max(self.full_j, self.reading_j)
+
+    def away(self, gauge_j: float, metres: float, seconds: float, transmit_s: float) -> None:
+        """A reading after this much work. Where the gauge says nothing new, the level is reckoned."""
+        before_j, self.reading_j = self.reading_j, self._scaled(gauge_j)
+        if self._from_j is None:
+            self._from_j = self.level_j = self.reading_j
+            return
+        self._work += (metres, seconds, transmit_s)
+        self._unseen += (metres, seconds, transmit_s)
+        fall_j = before_j - self.reading_j
+        if not fall_j:
+            unseen_j = float(self._unseen @ (self._mean + 2 * np.sqrt(self._covariance.diagonal())))
+            self._stood_still |= float(self._unseen @ self._mean) > self._least_j
+            self.level_j = max(self.reading_j - unseen_j, 0.0)
+            return
+        expected_j = float(self._unseen @ self._mean)
+        if self._stood_still or fall_j < 0 or fall_j > _IMPLAUSIBLE * (expected_j + self._least_j):
+            error_j = min(abs(fall_j), _MOST_GAUGE_ERROR * self._capacity_j)
+            self.gauge_error_j = max(self.gauge_error_j, error_j)
+        self.level_j, self._unseen, self._stood_still = self.reading_j, np.zeros(3), False
+        if self._work @ self._mean >= self._least_j + 2 * self.gauge_error_j:
+            self._learn(self._from_j - self.reading_j)
+            self._from_j = self.reading_j
+
+    def _scaled(self, gauge_j: float) -> float:
+        if gauge_j * self._scale > self._capacity_j / _FULL:
+            self._scale = self._capacity_j / gauge_j
+        return min(max(gauge_j * self._scale, 0.0), self._capacity_j)
+
+    def _learn(self, spent_j: float) -> None:
+        """One step of a Kalman filter over the three costs, which may wander by a few per cent a charge."""
+        work, self._work = self._work, np.zeros(3)
+        expected_j = float(work @ self._mean)
+        # A gauge that has not moved may be stuck, and must not teach that work is free.
+        if spent_j <= 0 or expected_j <= 0:
+            return
+        self._covariance += np.diag(self._spread**2) * 0.05 * expected_j / self._capacity_j
+        shared = self._covariance @ work
+        variance = (
+            work @ shared + self.gauge_error_j**2 + (0.1 * expected_j) ** 2 + (0.3 * self._least_j) ** 2
+        )
+        mean = self._mean + shared * (spent_j - expected_j) / variance
+        self._mean = np.maximum(mean, _LEAST_SHARE_OF_STATED * self._stated)
+        self._covariance -= np.outer(shared, shared) / variance
+        self._adopt()
+
+    def _adopt(self) -> None:
+        if (np.abs(self._mean - self._adopted) > _WORTH_ADOPTING * self._spread).any():
+            self._adopted, self.costs = self._mean, self._mean + _CAUTION * self._spread

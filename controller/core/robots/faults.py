@@ -1,0 +1,60 @@
+"""What has gone wrong with one robot: the bounds on trying again, and the alert when that does not help."""
+
+import math
+
+from controller.core.alerts import Alerts
+from planning.values import Point
+
+FIRST_PAUSE_S, LONGEST_PAUSE_S = 60.0, 3600.0
+# With the pauses between them, so many failures in a row take about a day.
+MOST_FAILURES = 30
+MOST_BLOCKS, MOST_BLOCKS_IN_PLACE = 8, 3
+NO_PROGRESS_S, PROGRESS_M = 20.0, 0.05
+
+
+class Faults:
+    """After a failure the robot is excluded from dispatch until `excluded_until_s`, for longer each time."""
+
+    def __init__(self, robot: str, alerts: Alerts) -> None:
+        self.excluded_until_s = -math.inf
+        self.failures = 0
+        self._robot, self._alerts = robot, alerts
+        self._blocks: list[Point] = []
+        self._nearest_m, self._progress_s = math.inf, 0.0
+
+    def fail(self, cause: str, remedy: str, now_s: float, *, for_good: bool = False) -> None:
+        pause_s = min(FIRST_PAUSE_S * 2 ** min(self.failures, 10), LONGEST_PAUSE_S)
+        self.failures += 1
+        self._blocks.clear()
+        for_good |= self.failures >= MOST_FAILURES or self.excluded_until_s == math.inf
+        self.excluded_until_s = math.inf if for_good else now_s + pause_s
+        then = 'It stays out of dispatch until "resume".' if for_good else "It will try again."
+        self._alerts.set(f"fault {self._robot}", f"Robot {self._robot} has stopped: {cause}. {remedy} {then}")
+
+    def succeed(self) -> None:
+        """The robot has finished a stop or docked. One that awaits an operator still does."""
+        self._blocks.clear()
+        if self.excluded_until_s < math.inf:
+            self.clear()
+
+    def clear(self) -> None:
+        self.excluded_until_s, self.failures = -math.inf, 0
+        self._alerts.set(f"fault {self._robot}", None)
+
+    def watch_progress(self, now_s: float) -> None:
+        self._nearest_m, self._progress_s = math.inf, now_s
+
+    def stalled_s(self, left_m: float, now_s: float) -> float:
+        """How long a robot, now `left_m` from its waypoint, has come no nearer. Scatter soon stops counting."""
+        if left_m < self._nearest_m - PROGRESS_M:
+            self._nearest_m, self._progress_s = left_m, now_s
+        return now_s - self._progress_s
+
+    def block(self, xy: Point, same_m: float) -> int:
+        """Count a block, and say how many have been at this place."""
+        self._blocks.append(xy)
+        return sum(math.dist(xy, other) <= same_m for other in self._blocks)
+
+    @property
+    def blocked_too_often(self) -> bool:
+        return len(self._blocks) >= MOST_BLOCKS

@@ -1,0 +1,62 @@
+"""Ways for one robot from where it really stands, over the ground as it is now known."""
+
+import math
+from collections.abc import Sequence
+
+from controller.core.robots.site_map import ahead_of
+from planning.evaluator import RobotState, step_cost
+from planning.finishing import leg, staging_point
+from planning.plan import Dock, Move, Step, walk
+from planning.site import Robot, Site
+from planning.values import Point
+
+BACK_OFF_M, BACK_OUT_M = 0.3, 0.5
+CREEP_MPS = 0.2
+# What a car may have to add to the shortest way, in turning radii.
+_LOOPS = 12.0
+
+
+def home_j(site: Site, robot: Robot, xy: Point) -> float:
+    """What the way to the dock costs; infinite if there is none."""
+    metres = site.area.free_space.distance(xy, robot.dock)
+    return (metres + _LOOPS * robot.turn_radius_m * bool(metres)) * robot.cruise_j_per_m
+
+
+def fits(site: Site, start: Point, steps: Sequence[Step]) -> bool:
+    """Whether steps that were checked before still keep to the free ground."""
+    space = site.area.free_space
+    return all(space.can_drive(a, b) for a, step, b in walk(start, steps) if isinstance(step, Move))
+
+
+def back_off(site: Site, robot: Robot, now: RobotState, blocked_deg: float, miss_m: float) -> list[Move]:
+    """A short move away from what blocks the robot in that direction, as far as there is room."""
+    forwards = math.cos(math.radians(now.heading_deg - blocked_deg)) < 0
+    if robot.turn_radius_m and not (robot.reverses or forwards):
+        return []
+    metres = BACK_OFF_M + miss_m + robot.turn_radius_m
+    for share in (1.0, 0.7, 0.4):
+        x, y = ahead_of(now.xy, blocked_deg, -share * metres)
+        if site.area.free_space.path(now.xy, (x, y)) == [(x, y)]:
+            return [Move(x, y, _creep_mps(robot), reverse=robot.reverses and not forwards)]
+    return []
+
+
+def dock_again(site: Site, robot: Robot, now: RobotState, miss_m: float) -> list[Step] | None:
+    """Leave the dock and approach it anew. None if there is no room for that."""
+    behind = (
+        ahead_of(robot.dock, now.heading_deg + turn_deg, -BACK_OUT_M - 2 * miss_m)
+        for turn_deg in (0, 45, -45, 90, -90, 135, -135, 180)
+    )
+    for place in filter(None, (staging_point(site, robot), *behind)):
+        if not site.area.free_space.contains(place) or not (out := leg(site, robot, now, place)):
+            continue
+        there = now
+        for move in out:
+            there = step_cost(site, robot, there, move).after
+        if back := leg(site, robot, there, robot.dock, Dock()):
+            return [*out, *back, Dock()]
+    return None
+
+
+def _creep_mps(robot: Robot) -> float:
+    return max(min(CREEP_MPS, robot.max_speed_mps), robot.min_speed_mps)

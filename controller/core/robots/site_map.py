@@ -1,0 +1,103 @@
+"""The ground as the robots have found it: the site's, less obstacles and a margin for their position error."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from planning.geometry.avoiding import octagon
+from planning.site import Area, Site
+from planning.values import Point
+
+OBSTACLE_M, OBSTACLE_GROWTH_M, LARGEST_OBSTACLE_M = 0.3, 0.15, 0.9
+FORGET_S = 3600.0
+MOST_OBSTACLES = 50
+# What a body needs to be stopped in, however exact its position.
+BODY_MARGIN_M = 0.1
+_MARGIN_STEP_M = 0.05
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    x: float
+    y: float
+    radius_m: float
+    until_s: float
+
+
+class SiteMap:
+    """`restrictions` counts the changes that may forbid a route, and `widenings` those of the margin."""
+
+    def __init__(self, site: Site, separation_m: float) -> None:
+        self.obstacles: list[Obstacle] = []
+        self.restrictions = self.widenings = 0
+        self._stated, self._separation_m = site, separation_m
+        self._least_m = max(site.area.margin_m, BODY_MARGIN_M if site.area.body_m else 0.0)
+        self._errors_m: dict[str, float] = {}
+        self._margin_m = self._least_m
+        self._rebuild()
+
+    @property
+    def area(self) -> Area:
+        return self.site.area
+
+    @property
+    def separation_m(self) -> float:
+        """Between the robots' reported positions; 0 where nothing keeps them apart."""
+        least_m = max(self._separation_m, 2 * self.area.body_m)
+        return least_m and least_m + 2 * self._margin_m
+
+    @property
+    def due_s(self) -> float:
+        return min((obstacle.until_s for obstacle in self.obstacles), default=math.inf)
+
+    def allow_for(self, robot: str, error_m: float) -> None:
+        """The margin is the fleet's. It widens at once, and narrows only when it is clearly too wide."""
+        if self._errors_m.get(robot, 0.0) == error_m:
+            return
+        self._errors_m[robot] = error_m
+        wanted_m = self._least_m + max(self._errors_m.values())
+        if not -2.5 * _MARGIN_STEP_M < wanted_m - self._margin_m < 0.2 * _MARGIN_STEP_M:
+            wider = wanted_m > self._margin_m
+            self._margin_m = round(math.ceil(wanted_m / _MARGIN_STEP_M - 1e-9) * _MARGIN_STEP_M, 3)
+            self.restrictions, self.widenings = self.restrictions + wider, self.widenings + wider
+            self._rebuild()
+
+    def block(self, front: Point, bearing_deg: float, now_s: float) -> None:
+        """A robot's front was stopped here. Where that has happened before, the thing is larger than was thought."""
+        near = sum(math.dist(front, (o.x, o.y)) < o.radius_m + 2 * OBSTACLE_M + 1 for o in self.obstacles)
+        radius_m = min(OBSTACLE_M + near * OBSTACLE_GROWTH_M, LARGEST_OBSTACLE_M)
+        x, y = ahead_of(front, bearing_deg, 1.1 * radius_m + 0.02)
+        obstacle = Obstacle(round(x, 3), round(y, 3), radius_m, now_s + FORGET_S)
+        self.restrictions += 1
+        self.keep([*self.obstacles, obstacle][-MOST_OBSTACLES:])
+
+    def keep(self, obstacles: Sequence[Obstacle]) -> None:
+        self.obstacles = list(obstacles)
+        self._rebuild()
+
+    def forget_near(self, xy: Point, body_m: float) -> None:
+        self.keep([o for o in self.obstacles if math.dist(xy, (o.x, o.y)) > body_m + 1.5 * o.radius_m])
+
+    def forget_by(self, time_s: float) -> None:
+        self.obstacles = [replace(o, until_s=min(o.until_s, time_s)) for o in self.obstacles]
+
+    def tick(self, now_s: float) -> None:
+        if self.obstacles and now_s >= self.due_s:
+            self.keep([obstacle for obstacle in self.obstacles if obstacle.until_s > now_s])
+
+    def _rebuild(self) -> None:
+        site, area = self._stated, self._stated.area
+        # With a dock inside a zone no round could be planned at all. Its robot finds the way blocked instead.
+        clear_m = max(area.clearance_m, area.body_m + self._margin_m) + 0.05
+        zones = tuple(
+            octagon((o.x, o.y), o.radius_m)
+            for o in self.obstacles
+            if all(math.dist((o.x, o.y), robot.dock) > 1.1 * (o.radius_m + clear_m) for robot in site.robots)
+        )
+        changed = replace(area, keep_out=area.keep_out + zones, margin_m=self._margin_m)
+        self.site = site if changed == area else replace(site, area=changed)
+
+
+def ahead_of(xy: Point, bearing_deg: float, metres: float) -> Point:
+    angle = math.radians(bearing_deg)
+    return (xy[0] + metres * math.cos(angle), xy[1] + metres * math.sin(angle))

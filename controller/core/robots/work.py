@@ -1,0 +1,220 @@
+"""Turn one robot's orders into steps on the wire, each checked against what the robot last reported."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from enum import Enum, auto
+
+from controller.core.effects import Effect, Notice
+from controller.core.robots.antenna import aimed_from
+from controller.core.robots.belief import Belief
+from controller.core.robots.site_map import SiteMap
+from controller.core.robots.step_queue import StepQueue, just_drives
+from controller.core.robots.transmission import Transmission
+from controller.core.sensors.network import Network
+from controller.core.sensors.stop_watch import Promise
+from planning.errors import InputError
+from planning.evaluator import RobotState
+from planning.finishing import drivable
+from planning.plan import Charge, Dock, Move, Step, transmits
+from planning.site import Site
+
+STEPS_AHEAD = 6
+_NO_MOVE_M, _WORTH_AIMING_M = 2e-3, 0.03
+
+# An operator's steps are worked out only once the robot stands, because only then is it known where they start.
+Task = Callable[[RobotState], Sequence[Step]]
+# As much of a move as the robot may drive now.
+Gate = Callable[[Move, float], Move | None]
+
+
+class Obstruction(Enum):
+    """Why the next step has not been sent."""
+
+    TRAFFIC = auto()
+    OFF_AIM = auto()
+    NO_WAY_HOME = auto()
+
+
+class Work:
+    """`aim_deg` is the aim that has been ordered for the next step that transmits, or the current one."""
+
+    def __init__(
+        self, belief: Belief, network: Network, site_map: SiteMap, emit: Callable[[Effect], None]
+    ) -> None:
+        self.queue = StepQueue(belief.robot.id, belief.robot.dock, emit)
+        self.transmission = Transmission(belief.robot.id, network)
+        self.gate: Gate = lambda move, now_s: move
+        self.aim_deg: float | None = None
+        self._belief, self._map, self._emit = belief, site_map, emit
+        self._stated = network.site
+        self._task: Task | None = None
+        self._task_due = False
+
+    def __bool__(self) -> bool:
+        return bool(self.queue) or self._task_due
+
+    @property
+    def site(self) -> Site:
+        """With what transmitting costs this robot."""
+        site, draw_w = self._map.site, float(self._belief.battery.costs[2])
+        return (
+            site
+            if draw_w == site.charger.draw_w
+            else replace(site, charger=replace(site.charger, draw_w=draw_w))
+        )
+
+    @property
+    def start(self) -> RobotState:
+        """Where a new route begins: the planned place if the robot is as good as there, else where it is."""
+        now, place = self._belief.now, self.queue.place
+        near = math.dist(now.xy, place) <= self._belief.position.error_m + _WORTH_AIMING_M
+        return replace(now, xy=place) if near else now
+
+    def follow(self, steps: Sequence[Step], promise: Promise | None) -> None:
+        self.drop()
+        self.queue.replace(steps)
+        self.transmission.prepare(True, promise)
+
+    def steer(self, task: Task) -> None:
+        self.drop()
+        self._task, self._task_due = task, True
+        self.transmission.prepare(False)
+
+    def drop(self) -> None:
+        self.queue.replace(())
+        self._task, self._task_due, self.aim_deg = None, False, None
+
+    def reroute(self, now_s: float, first: Sequence[Step] = ()) -> None:
+        """After `first`, find a new way to what is left. Halt the robot next, if it holds steps."""
+        queue, self.aim_deg = self.queue, None
+        if self._task:
+            self._task_due = bool(self)
+            queue.replace(())
+        else:
+            unfinished = [self.transmission.rest_of(step, now_s) for step in queue.sent]
+            passing = isinstance(queue.step, Move) and queue.step.transmit
+            start = self._belief.position.xy if passing else queue.place
+            kept = (step for step in unfinished if not _only_aims(step))
+            queue.reroute(kept, Move(*start, self._belief.robot.max_speed_mps))
+        queue.ready += first
+
+    def extend(self, stop: Charge, seconds: float) -> bool:
+        """Stay longer, unless that needs a recharge first. The rest of the trip may get one."""
+        longer = replace(stop, seconds=seconds)
+        here = replace(self._belief.now, xy=self.queue.place)
+        if not seconds or drivable(self.site, self._belief.robot, here, [longer])[:1] != (longer,):
+            return False
+        self.insert([longer])
+        return True
+
+    def insert(self, steps: Sequence[Step]) -> None:
+        """These come next, as they are."""
+        self.recheck()
+        self.queue.ready.extendleft(reversed(steps))
+
+    def recheck(self) -> None:
+        """The steps not yet sent are checked again before they are. An operator's stay as they were given."""
+        if not self._task:
+            self.queue.uncheck()
+
+    def send(self, now_s: float) -> Obstruction | None:
+        """Keep the robot a few moves ahead. Any other step waits until it has reported the one before."""
+        queue = self.queue
+        while len(queue.sent) < STEPS_AHEAD:
+            if not queue.ready:
+                if queue.sent or not self:
+                    return None
+                if not self._check_more():
+                    return Obstruction.NO_WAY_HOME
+                continue
+            step = queue.ready[0]
+            if queue.sent and not self._may_roll_on(step):
+                return None
+            if (
+                not queue.sent
+                and isinstance(step, Move | Charge)
+                and transmits(step)
+                and not _only_aims(step)
+            ):
+                here = self._belief.position.xy
+                if not self._stated.area.free_space.can_transmit(here, here) and self.start.xy == here:
+                    self._skip(step)
+                    continue
+                if not self._is_aimed(step):
+                    return Obstruction.OFF_AIM
+            if not self._send_step(step, now_s):
+                return Obstruction.TRAFFIC
+        return None
+
+    def _may_roll_on(self, step: Step) -> bool:
+        last, belief = self.queue.sent[-1], self._belief
+        # Until a robot has shown how far short of a waypoint it stops, it must not cut a corner.
+        if not isinstance(last, Move) or not isinstance(step, Move) or belief.position.miss_m is None:
+            return False
+        return not step.transmit or belief.antenna.may_follow(last, step)
+
+    def _skip(self, step: Step) -> None:
+        self.queue.ready.popleft()
+        self.aim_deg = None
+        if isinstance(step, Move):
+            self.queue.ready.appendleft(Move(step.x, step.y, self._belief.robot.max_speed_mps))
+
+    def _is_aimed(self, step: Move | Charge) -> bool:
+        """Order the aim if that is still to do."""
+        belief, place, ordered = self._belief, self.queue.place, self.aim_deg is not None
+        if self.aim_deg is None:
+            off_m = math.dist(belief.position.xy, place) - 2 * belief.position.scatter_m
+            if isinstance(step, Charge) and not self._task and off_m > _WORTH_AIMING_M:
+                step = aimed_from(self._stated, step, place, belief.position.xy)
+            self.aim_deg = belief.antenna.proof_deg(step, place, belief.now)
+        if belief.antenna.is_on(self.aim_deg, belief.now):
+            return True
+        if not ordered:
+            self.queue.send(Charge(0.0, self.aim_deg))
+        return False
+
+    def _send_step(self, step: Step, now_s: float) -> bool:
+        queue = self.queue
+        if not isinstance(step, Move):
+            if isinstance(step, Charge) and step.seconds and self.aim_deg is not None:
+                step = replace(step, antenna_deg=self.aim_deg)
+            queue.send(queue.ready.popleft(), step)
+            return True
+        if just_drives(step) and not queue.sent and math.dist(step.xy, self.start.xy) < _NO_MOVE_M:
+            queue.ready.popleft()
+            queue.place = step.xy
+            return True
+        if (granted := self.gate(step, now_s)) is None:
+            return False
+        if granted is step:
+            queue.ready.popleft()
+        if not queue.speed_mps:
+            self._belief.position.set_off(now_s)
+            queue.place = self.start.xy
+        queue.send(granted)
+        return True
+
+    def _check_more(self) -> bool:
+        """Make the next steps fit the robot's real place and battery. False if it cannot get home from here."""
+        queue, robot, start = self.queue, self._belief.robot, self.start
+        queue.place = start.xy
+        if self._task and self._task_due:
+            self._task_due = False
+            try:
+                queue.ready += self._task(start)
+            except InputError as error:
+                self._emit(Notice("warning", f"Robot {robot.id} stays where it is. {error}"))
+            return True
+        if self.transmission.planned:
+            # A plan may use the battery to the last joule above the reserve, which rounding must not undo.
+            start = replace(start, battery_j=start.battery_j + robot.reserve_j / 4)
+        site, batch = self.site, queue.next_batch()
+        queue.ready += drivable(site, robot, start, batch)
+        if isinstance(batch[-1], Dock):
+            return bool(queue.ready) and isinstance(queue.ready[-1], Dock)
+        return bool(queue.ready) or Dock() in drivable(site, robot, start, [Dock()])
+
+
+def _only_aims(step: Step) -> bool:
+    return isinstance(step, Charge) and not step.seconds
