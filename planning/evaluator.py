@@ -1,13 +1,16 @@
 """The one evaluator: what a plan delivers and costs. No planner reports figures of its own."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from planning.chargers import Friis
+from planning.geometry.lines import bearing_deg
 from planning.plan import Charge, Dock, Move, Plan, Step, transmits
 from planning.site import Robot, Site
+from planning.steering import Course, backs_out, can_aim, can_dock
 from planning.transfer import delivered_j, turn_deg
 from planning.values import Floats, Point
 
@@ -95,6 +98,29 @@ def step_cost(site: Site, robot: Robot, state: RobotState, step: Step) -> StepCo
     return StepCost(seconds, transmit_s, metres, joules, after)
 
 
+def _steering_faults(site: Site, robot: Robot, course: Course, step: Step, before: RobotState) -> list[str]:
+    if isinstance(step, Dock):
+        is_wrong = before.driven_m and not can_dock(robot, course.heading_deg)
+        return ["docks with the wrong heading"] if is_wrong else []
+    faults = []
+    if isinstance(step, Move):
+        if step.reverse and not robot.reverses:
+            faults.append("reverses, which this robot cannot do")
+        if not course.can_steer(robot, step):
+            faults.append("turns tighter than turn_radius_m")
+        if before.driven_m <= robot.longest_trip_m + 1e-6 < before.driven_m + math.dist(before.xy, step.xy):
+            faults.append("drifts further than dock_reach_m")
+        is_leaving = (
+            backs_out(robot) and not (robot.turn_radius_m or before.driven_m) and step.xy != before.xy
+        )
+        if is_leaving and not can_dock(robot, bearing_deg(step.xy, before.xy)):
+            faults.append("leaves the dock with the wrong heading")
+        course = course.after(step)
+    if transmits(step) and not can_aim(site, robot, course.heading_deg, step.antenna_deg):
+        faults.append("aims further from its heading than the antenna turns")
+    return faults
+
+
 def _step_faults(site: Site, robot: Robot, before: RobotState, step: Step, after: RobotState) -> list[str]:
     if isinstance(step, Dock):
         return ["docks away from the dock"] if math.dist(before.xy, robot.dock) > AT_DOCK_M else []
@@ -114,6 +140,21 @@ def _step_faults(site: Site, robot: Robot, before: RobotState, step: Step, after
     return faults
 
 
+def route_faults(site: Site, robot: Robot, steps: Iterable[Step]) -> list[str]:
+    faults, state = [], RobotState.docked(robot)
+    course = Course(state.xy, state.heading_deg)
+    for number, step in enumerate(steps):
+        before, state = state, step_cost(site, robot, state, step).after
+        found = _step_faults(site, robot, before, step, state) + _steering_faults(
+            site, robot, course, step, before
+        )
+        faults += [f"{robot.id} step {number} {fault}" for fault in found]
+        course = course.after(step) if isinstance(step, Move) else Course(state.xy, state.heading_deg)
+    if math.dist(state.xy, robot.dock) > AT_DOCK_M:
+        faults.append(f"{robot.id} does not end at its dock")
+    return faults
+
+
 def evaluate(site: Site, plan: Plan, demand_j: Floats | None = None) -> Evaluation:
     """Score a plan. Energy counts as stored up to each sensor's demand, by default what fills it."""
     count = len(site.sensors)
@@ -123,10 +164,9 @@ def evaluate(site: Site, plan: Plan, demand_j: Floats | None = None) -> Evaluati
     for route in plan.routes:
         robot = site.robot(route.robot)
         state, clock = RobotState.docked(robot), 0.0
-        for number, step in enumerate(route.steps):
+        faults += route_faults(site, robot, route.steps)
+        for step in route.steps:
             cost = step_cost(site, robot, state, step)
-            found = _step_faults(site, robot, state, step, cost.after)
-            faults += [f"{robot.id} step {number} {fault}" for fault in found]
             if cost.transmit_s:
                 who, joules = delivered_j(site, state.xy, step)
                 received[who] += joules
@@ -137,8 +177,6 @@ def evaluate(site: Site, plan: Plan, demand_j: Floats | None = None) -> Evaluati
             robot_j += cost.robot_j
             clock += cost.seconds
             state = cost.after
-        if math.dist(state.xy, robot.dock) > AT_DOCK_M:
-            faults.append(f"{robot.id} does not end at its dock")
         duration_s = max(duration_s, clock)
     stored_j = float(np.minimum(received, site.sensors.demand_j if demand_j is None else demand_j).sum())
     return Evaluation(

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from planning.chargers import Charger, Friis
+from planning.chargers import Charger, Contact, Friis
 from planning.errors import InputError, suggestion
 from planning.values import (
     Floats,
@@ -33,7 +33,13 @@ if TYPE_CHECKING:
 # No charger robot is this large, so a figure beyond it was meant in centimetres or millimetres.
 _LARGEST_M = 10.0
 # The fields of `Area` that a site file cannot set.
-DERIVED_AREA_FIELDS = ("receivers", "margin_m", "body_m", "posts", "docks")
+DERIVED_AREA_FIELDS = ("receivers", "margin_m", "body_m", "posts", "docks", "contacts")
+# Chosen stops keep a few millimetres more than the rules ask, so a body's contact must reach this much further.
+CONTACT_GAP_M = 0.01
+
+_ANGLES = (np.arange(8) + 0.5) * np.pi / 4
+# The corners of the octagon around a unit circle.
+OCTAGON = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]) / np.cos(np.pi / 8)
 
 
 def _require_unique(kind: str, ids: Sequence[str]) -> None:
@@ -195,8 +201,9 @@ class Area:
 
     `margin_m` is how far a robot may be from where it believes it is. The site works out the rest:
     `receivers` are the discs (x, y, radius) in which RF would damage a sensor, `body_m` is the fleet's largest
-    radius, `posts` are the sensors that a body would hit, and `docks` have the heading of arrival, if any.
-    With `receivers` set to None, it works out the posts afresh too.
+    radius, and `posts` are the sensors that a body would hit. The margin yields at `docks` (place, heading,
+    turning radius) and at `contacts` (x, y, reach). With `receivers` set to None, all that depends on the
+    sensors is worked out afresh.
     """
 
     boundary: Polygon | None = None
@@ -207,17 +214,21 @@ class Area:
     margin_m: float = 0.0
     body_m: float = 0.0
     posts: tuple[Point, ...] | None = None
-    docks: tuple[tuple[Point, float | None], ...] = ()
+    docks: tuple[tuple[Point, float | None, float], ...] = ()
+    contacts: tuple[tuple[float, float, float], ...] = ()
 
     def __post_init__(self) -> None:
         require_not_negative(clearance_m=self.clearance_m, margin_m=self.margin_m, body_m=self.body_m)
 
+    @property
+    def keep_m(self) -> float:
+        """What a robot's centre keeps from the boundary and from keep-out zones."""
+        return max(self.clearance_m, self.body_m + self.margin_m)
+
     @cached_property
     def quiet_zones(self) -> tuple[Polygon, ...]:
         """All ground on which the transmitter is off, with an octagon around each of the `receivers`."""
-        angles = (np.arange(8) + 0.5) * np.pi / 4
-        octagon = np.column_stack([np.cos(angles), np.sin(angles)]) / np.cos(np.pi / 8)
-        around = (octagon * radius_m + (x, y) for x, y, radius_m in self.receivers or ())
+        around = (OCTAGON * radius_m + (x, y) for x, y, radius_m in self.receivers or ())
         return (*self.no_transmit, *(tuple((x, y) for x, y in corners.tolist()) for corners in around))
 
     @cached_property
@@ -258,10 +269,14 @@ class Site:
             rows = zip(sensors.xy.tolist(), sensors.z.tolist(), strict=True)
             receivers = tuple((x, y, math.sqrt(least_m**2 - z**2)) for (x, y), z in rows if abs(z) < least_m)
         if body_m or margin_m:
-            docks = tuple(
-                dict.fromkeys([*docks, *((robot.dock, robot.dock_heading_deg) for robot in robots)])
-            )
-        return replace(area, receivers=receivers, margin_m=margin_m, body_m=body_m, posts=posts, docks=docks)
+            own = ((robot.dock, robot.dock_heading_deg, robot.turn_radius_m) for robot in robots)
+            docks = tuple(dict.fromkeys([*docks, *own]))
+        contacts = area.contacts
+        if margin_m and isinstance(self.charger, Contact) and (not contacts or area.receivers is None):
+            reach_m = self.charger.range_m + body_m + CONTACT_GAP_M
+            contacts, receivers = tuple((x, y, reach_m) for x, y in sensors.xy.tolist()), receivers or ()
+        derived = replace(area, receivers=receivers, posts=posts, docks=docks, contacts=contacts)
+        return replace(derived, margin_m=margin_m, body_m=body_m)
 
     def robot(self, name: str) -> Robot:
         for robot in self.robots:

@@ -6,7 +6,7 @@ import numpy as np
 
 from planning.chargers import Contact, Friis
 from planning.plan import Charge, Move, Step
-from planning.site import Sensors, Site
+from planning.site import CONTACT_GAP_M, Sensors, Site
 from planning.values import Floats, Indices, Point
 
 # Rounding must not decide whether a sensor on the edge of the range or the beam is lit.
@@ -96,9 +96,9 @@ def passing_wm(sensors: Sensors, charger: Friis, start: Point, end: Point, anten
 
 
 def contact_reach_m(site: Site) -> float:
-    """How far from the robot's centre a contact charger reaches: `range_m` beyond the body and its margin."""
-    area = site.area
-    return site.charger.range_m + area.body_m + area.margin_m
+    """How far from the robot's centre a contact charger reaches: `range_m` beyond the body's edge."""
+    body_m = site.area.body_m
+    return site.charger.range_m + (body_m + CONTACT_GAP_M if body_m else 0.0)
 
 
 def delivered_j(site: Site, here: Point, step: Step) -> Delivery:

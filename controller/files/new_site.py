@@ -26,6 +26,7 @@ from planning.values import Floats
 _CAPACITY_J = 1.0
 _START_PERCENT = 60.0
 _DRAIN_W = 5e-6
+_RADIUS_M, _HEIGHT_M = 0.2, 0.1
 _EMPTY_V, _FULL_V = 1.8, 3.3
 _CHARGER = Friis(alpha=0.002, beta_m=0.2316, range_m=4.0, draw_w=5.0, beam_deg=60.0)
 _KIT = LinkBudget(_CHARGER.draw_w, transmitter="TX91501", harvester="P2110B")
@@ -82,6 +83,13 @@ max_speed_mps = 0.5
 move_j_per_m = 20.0
 idle_w = 5.0  # while away from the dock
 battery_j = 350000.0  # about 100 Wh
+radius_m = {radius_m}  # a circle around its body
+height_m = {height_m}  # its top, above the antenna; it drives round sensors that are no higher
+# turn_radius_m = 0.5  # if it cannot turn on the spot
+# antenna_limit_deg = 90  # if its antenna turns only so far to each side
+# dock_heading_deg = 180  # if it must face this way to dock; 0 is +x and 90 is +y
+# drift_percent = 0.5  # if it has odometry alone: its error as a share of the way driven
+# dock_reach_m = 0.25  # how far off the dock still catches it
 link = "mqtt"  # or "serial:///dev/ttyUSB0?baud=115200"
 
 # Without a [broker], wattrover runs its own on this computer.
@@ -101,7 +109,8 @@ class NewSite:
     @property
     def duty(self) -> float:
         """The share of its time that the robot must transmit, if it charges sensors one by one from close by."""
-        nearest_m = np.maximum(np.abs(self.sensors.z), _LEAST_DISTANCE_M)
+        z = self.sensors.z
+        nearest_m = np.maximum(np.hypot(z, _RADIUS_M * (z <= _HEIGHT_M)), _LEAST_DISTANCE_M)
         return float((self.sensors.drain_w / _CHARGER.power_w(nearest_m)).sum())
 
 
@@ -203,6 +212,9 @@ def _site_text(
         sensors="\n".join([*lines, *_cell_lines(sensors)]),
         range_m=max(_CHARGER.range_m, float(math.ceil(np.abs(sensors.z).max() + 0.1))),
         boundary=[[west, south], [east, south], [east, north], [west, north]],
+        radius_m=_RADIUS_M,
+        height_m=_HEIGHT_M,
+        # A metre from every sensor and from the suggested boundary, which leaves room for the body.
         dock=[west + 1, south + 1],
     )
 

@@ -17,6 +17,7 @@ from drivers.reports.powercast import Gateway
 from drivers.reports.sources import Source
 from planning.chargers import Charger, Contact, Friis
 from planning.errors import InputError, suggestion
+from planning.geometry.docking import dock_problem
 from planning.link_budget import LinkBudget
 from planning.registry import PLANNERS, POLICIES
 from planning.site import DERIVED_AREA_FIELDS, Area, Robot, Sensors, Site
@@ -68,6 +69,10 @@ def load_config(path: Path, sensors: Path | None = None) -> Config:
     listed, cell = _sensors(path, raw.get("sensors", {}), sensors, radio, robots[0].dock)
     with located(path):
         site = Site(name, listed, charger, robots, area)
+    for number, robot in enumerate(robots, 1):
+        if problem := dock_problem(site, robot):
+            place = f"{path}, [[robots]] number {number}"
+            raise InputError(f"{place}: dock [{robot.dock[0]:g}, {robot.dock[1]:g}] {problem}")
     sources = _sources(path, raw.get("sources", []), listed, cell)
     with located(f"{path}, [gateway]"):
         gateway = validated(Gateway, raw.get("gateway", {}))

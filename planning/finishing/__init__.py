@@ -1,6 +1,8 @@
 """The one pass that makes any planner's draft, or any policy's order, safe to drive."""
 
 from planning.finishing.driving import drivable
+from planning.finishing.legs import leg
 from planning.finishing.whole_plan import finish
+from planning.geometry.docking import staging_point
 
-__all__ = ["drivable", "finish"]
+__all__ = ["drivable", "finish", "leg", "staging_point"]

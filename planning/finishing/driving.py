@@ -1,20 +1,22 @@
 """The routing and battery rules for one robot."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from planning.evaluator import AT_DOCK_M, RobotState, may_transmit_moving, step_cost
+from planning.evaluator import RobotState, step_cost
+from planning.finishing.arrivals import Onward
+from planning.finishing.legs import docking, fits, is_at_dock, leg
+from planning.finishing.work import Work, cut, end_of, legal_parts
+from planning.geometry.lines import bearing_deg
 from planning.geometry.reach import MAX_TRIPS
 from planning.plan import Charge, Dock, Move, Step, walk
 from planning.site import Robot, Site
-from planning.transfer import delivered_j
+from planning.steering import can_dock, minds_heading
 from planning.values import Point
 
-Work = Move | Charge
-
-# How closely the stops that stand in for a transmitting move follow each other.
-_STOPS_PER_RANGE = 4
+# Keeping a car's heading at a stop saves remaking the next leg, and is worth this many turning radii.
+_KEPT_HEADING = 6.0
 
 
 def drivable(
@@ -22,70 +24,46 @@ def drivable(
 ) -> tuple[Step, ...]:
     """`steps` as the robot can do them from `state`: around zones, within its speeds and its battery.
 
-    The robot visits its dock wherever it could otherwise not get home with its reserve; no final return is
-    added. What cannot be done is dropped, and so is a charge whose place cannot be reached. With
-    `from_dock`, a first step that transmits is meant to start at the dock. A robot that cannot transmit
-    while it moves gets stops along such a move instead.
+    The robot visits its dock wherever it could otherwise not get home with its reserve, or within its drift;
+    no final return is added. Legs that fit are kept. What cannot be done is dropped, and so is a charge whose
+    place cannot be reached. With `from_dock`, a first step that transmits is meant to start at the dock.
+    A robot that cannot transmit while it moves gets stops along such a move instead.
     """
     driver = _Driver(site, robot, state)
     waypoints: list[Move] = []
-    for here, step, there in walk(robot.dock if from_dock else state.xy, steps):
-        if isinstance(step, Move):
-            step = _within_speed_limits(robot, step)
-            if not step.transmit:
-                waypoints.append(step)
-                continue
+    walked = list(walk(robot.dock if from_dock else state.xy, steps))
+    for number, (here, step, there) in enumerate(walked):
+        if isinstance(step, Move) and not step.transmit:
+            waypoints.append(_within_limits(robot, step))
+            continue
         if isinstance(step, Dock):
             driver.dock(waypoints)
             waypoints = []
             continue
-        parts = _transmitting_parts(site, here, step)
-        if not may_transmit_moving(site, robot):
-            parts = [stop for start, work in parts for stop in _as_stops(site, start, work)]
+        parts = legal_parts(site, robot, here, step)
         for start, work in parts:
-            driver.work(waypoints, start, work)
+            driver.work(waypoints, start, work, _onward(robot, walked, number))
             waypoints = []
-        if there != here and not (parts and _end_of(*parts[-1]) == there):
+        if there != here and not (parts and (end_of(*parts[-1]) == there or minds_heading(site, robot))):
             waypoints.append(Move(*there, robot.max_speed_mps))
     driver.drive(waypoints)
     return tuple(driver.steps)
 
 
-def _within_speed_limits(robot: Robot, move: Move) -> Move:
+def _within_limits(robot: Robot, move: Move) -> Move:
     speed_mps = min(max(move.speed_mps, robot.min_speed_mps), robot.max_speed_mps)
-    return move if speed_mps == move.speed_mps else replace(move, speed_mps=speed_mps)
+    if speed_mps == move.speed_mps and move.reverse <= robot.reverses:
+        return move
+    return replace(move, speed_mps=speed_mps, reverse=move.reverse and robot.reverses)
 
 
-def _transmitting_parts(site: Site, here: Point, work: Work) -> list[tuple[Point, Work]]:
-    space = site.area.free_space
-    if isinstance(work, Charge):
-        return [(here, work)] if space.can_transmit(here, here) else []
-    return [(a, replace(work, x=b[0], y=b[1])) for a, b in space.transmit_spans(here, work.xy)]
-
-
-def _as_stops(site: Site, start: Point, work: Work) -> Iterator[tuple[Point, Work]]:
-    """A stop in the middle of each short piece of a move, for as long as the piece would have taken."""
-    if isinstance(work, Charge):
-        yield start, work
-        return
-    metres = math.dist(start, work.xy)
-    count = math.ceil(_STOPS_PER_RANGE * metres / max(site.charger.range_m, 0.1))
-    for piece in range(count):
-        at = _end_of(start, _cut(start, work, (piece + 0.5) / count)[0])
-        stop = Charge(metres / work.speed_mps / count, work.antenna_deg)
-        if delivered_j(site, at, stop)[1].any():
-            yield at, stop
-
-
-def _end_of(start: Point, work: Work) -> Point:
-    return work.xy if isinstance(work, Move) else start
-
-
-def _cut(start: Point, work: Work, share: float) -> tuple[Work, Work]:
-    if isinstance(work, Charge):
-        return replace(work, seconds=work.seconds * share), replace(work, seconds=work.seconds * (1 - share))
-    x, y = start
-    return replace(work, x=x + share * (work.x - x), y=y + share * (work.y - y)), work
+def _onward(robot: Robot, walked: Sequence[tuple[Point, Step, Point]], number: int) -> Onward | None:
+    """The heading with which a car sets off after a step."""
+    for later in range(number + 1, len(walked)) if robot.turn_radius_m else ():
+        here, step, there = walked[later]
+        if isinstance(step, Move) and here != there:
+            return Onward(bearing_deg(here, there) + 180 * step.reverse, _KEPT_HEADING * robot.turn_radius_m)
+    return None
 
 
 class _Driver:
@@ -97,59 +75,70 @@ class _Driver:
         self._space = site.area.free_space
         self._floor_j = robot.reserve_j - 1e-10 * robot.battery_j
         self._half_turn_j = 180 / robot.turn_deg_per_s * robot.idle_w if robot.turn_deg_per_s else 0.0
-        self._home_at_most_j = self._home_j(state)
+        self._minds_heading, self._driven_at_start_m = minds_heading(site, robot), state.driven_m
+        self._can_retrace = not (robot.turn_radius_m or robot.drift_percent)
+        self._home_at_most_j = self._home_j(state) if self._can_retrace else math.inf
 
     def drive(self, waypoints: Sequence[Move]) -> None:
+        robot = self._robot
+        if self._minds_heading and waypoints:
+            if fits(self._site, robot, self._state, waypoints, None) and self._try(waypoints):
+                return
+            waypoints = waypoints[-1:] if robot.turn_radius_m or waypoints[-1].xy == robot.dock else waypoints
         for move in waypoints:
-            if self._try(self._through(self._state.xy, [move])):
+            if self._try(self._through(self._state, [move])):
                 continue
-            if move.xy == self._robot.dock:
+            if move.xy == robot.dock:
                 self._go_home()
             else:
-                self._try_after_docking(self._through(self._robot.dock, [move]))
+                self._try_after_docking(self._through(self._refilled(), [move]))
 
     def dock(self, waypoints: Sequence[Move]) -> None:
-        self.drive(waypoints)
+        ends_there = waypoints and waypoints[-1].xy == self._robot.dock
+        if not self._minds_heading or (
+            ends_there and fits(self._site, self._robot, self._state, waypoints, Dock())
+        ):
+            self.drive(waypoints)
         self._go_home()
 
-    def work(self, waypoints: Sequence[Move], start: Point, work: Work) -> None:
+    def work(self, waypoints: Sequence[Move], start: Point, work: Work, onward: Onward | None) -> None:
         """Get to `start`, by the waypoints if the battery allows, and transmit."""
         if isinstance(work, Move) and self._space.path(work.xy, start) is None:
             return
-        way = self._way_to(start, self._state.xy, waypoints)
+        way = self._way_to(start, work, self._state, waypoints, onward)
         if way is None or self._try([*way, work]):
             return
-        way_out = self._way_to(start, self._robot.dock)
+        way_out = self._way_to(start, work, self._refilled(), (), onward)
         if way_out is not None and not self._try_after_docking([*way_out, work]):
             self._work_in_trips(start, work)
 
     def _work_in_trips(self, start: Point, work: Work) -> None:
         """Do work that is too much for one battery, unless it would take trips without end."""
         for trips_left in range(MAX_TRIPS, 0, -1):
-            way_out = self._way_to(start, self._robot.dock)
+            way_out = self._way_to(start, work, self._refilled())
             if way_out is None or self._try_after_docking([*way_out, work]):
                 return
             share = self._share(self._after(self._refilled(), way_out), work)
             if share * trips_left < 1 - 1e-6:
                 return
-            way = self._way_to(start, self._state.xy)
+            way = self._way_to(start, work, self._state)
             # What is left in the battery is used first, if it is worth the way there.
             share_now = 0.0 if way is None else self._share(self._after(self._state, way), work)
             if way is not None and share_now > (0.5 if way else 0.01) * share:
-                part, work = _cut(start, work, share_now)
+                part, work = cut(start, work, share_now)
                 done = self._try([*way, part])
             else:
-                part, work = _cut(start, work, share)
+                part, work = cut(start, work, share)
                 done = self._try_after_docking([*way_out, part])
             if not done:
                 return
-            start = _end_of(start, part)
+            start = end_of(start, part)
 
     def _share(self, state: RobotState, work: Work) -> float:
         """The largest share of `work`, begun in `state`, after which the robot still gets home."""
 
         def spare_j(share: float) -> float:
-            after = self._after(state, [_cut(state.xy, work, share)[0]])
+            after = self._after(state, [cut(state.xy, work, share)[0]])
             return after.battery_j - self._home_j(after) - self._robot.reserve_j
 
         at_start_j = spare_j(0.0)
@@ -164,26 +153,45 @@ class _Driver:
             low, high = (middle, high) if spare_j(middle) >= 0 else (low, middle)
         return low
 
-    def _through(self, here: Point, waypoints: Sequence[Move]) -> list[Move]:
+    def _through(self, state: RobotState, waypoints: Sequence[Move]) -> list[Move]:
         """Moves around the zones to each waypoint that can be reached."""
         moves: list[Move] = []
         for move in waypoints:
-            if way := self._space.path(here, move.xy):
-                moves += [Move(x, y, move.speed_mps) for x, y in way[:-1]]
-                moves.append(move)
-                here = move.xy
+            if self._minds_heading:
+                way = leg(self._site, self._robot, state, move.xy, None, move.speed_mps) or []
+            elif points := self._space.path(state.xy, move.xy):
+                way = [*(Move(x, y, move.speed_mps) for x, y in points[:-1]), move]
+            else:
+                continue
+            moves += way
+            state = self._after(state, way)
         return moves
 
-    def _way_to(self, goal: Point, here: Point, waypoints: Sequence[Move] = ()) -> list[Move] | None:
-        moves = self._through(here, waypoints)
-        here = moves[-1].xy if moves else here
-        if here == goal:
-            return moves
-        rest = self._through(here, [Move(*goal, self._robot.max_speed_mps)])
-        return moves + rest if rest else None
+    def _way_to(
+        self,
+        goal: Point,
+        work: Work,
+        state: RobotState,
+        waypoints: Sequence[Move] = (),
+        onward: Onward | None = None,
+    ) -> list[Move] | None:
+        """Where headings matter, waypoints are kept or remade as a whole, so that no approach legs pile up."""
+        site, robot = self._site, self._robot
+        if not self._minds_heading:
+            moves = self._through(state, waypoints)
+            rest = leg(site, robot, replace(state, xy=moves[-1].xy) if moves else state, goal, work)
+            return None if rest is None else moves + rest
+        if waypoints and waypoints[-1].xy == goal and fits(site, robot, state, waypoints, work):
+            return list(waypoints)
+        speed_mps = max((move.speed_mps for move in waypoints), default=None)
+        return leg(site, robot, state, goal, work, speed_mps, onward=onward)
 
-    def _way_home(self, here: Point) -> list[Move] | None:
-        return [] if math.dist(here, self._robot.dock) <= AT_DOCK_M else self._way_to(self._robot.dock, here)
+    def _way_home(self, state: RobotState) -> list[Move] | None:
+        robot = self._robot
+        has_moved = state.driven_m not in (0.0, self._driven_at_start_m)
+        if is_at_dock(robot, state) and (not has_moved or can_dock(robot, state.heading_deg)):
+            return []
+        return docking(self._site, robot, state, robot.max_speed_mps)
 
     def _after(self, state: RobotState, steps: Iterable[Step]) -> RobotState:
         for step in steps:
@@ -191,19 +199,24 @@ class _Driver:
         return state
 
     def _home_j(self, state: RobotState) -> float:
-        way = self._way_home(state.xy)
-        return math.inf if way is None else state.battery_j - self._after(state, way).battery_j
+        """Infinite if there is no way, or if the robot would drift too far on it to find its dock."""
+        way = self._way_home(state)
+        if way is None:
+            return math.inf
+        home = self._after(state, way)
+        return state.battery_j - home.battery_j if home.driven_m <= self._robot.longest_trip_m else math.inf
 
     def _refilled(self) -> RobotState:
         """The state in which the robot would leave its dock if it went there now."""
-        return self._after(self._state, [*(self._way_home(self._state.xy) or []), Dock()])
+        state = self._after(self._state, [*(self._way_home(self._state) or []), Dock()])
+        return replace(state, xy=self._robot.dock)
 
     def _try(self, steps: Sequence[Step]) -> bool:
         after = self._after(self._state, steps)
         # Retracing the steps is one way home. While twice that is affordable, the best way is not sought.
         metres = sum(math.dist(a, b) for a, _, b in walk(self._state.xy, steps))
         home_j = self._home_at_most_j + metres * self._robot.cruise_j_per_m + len(steps) * self._half_turn_j
-        if not after.battery_j - 2 * home_j >= self._floor_j:
+        if not (self._can_retrace and after.battery_j - 2 * home_j >= self._floor_j):
             home_j = self._home_j(after)
             if after.battery_j - home_j < self._floor_j:
                 return False
@@ -222,7 +235,7 @@ class _Driver:
 
     def _go_home(self) -> bool:
         """Dock, even on too low a battery: there is nothing better to try."""
-        way = self._way_home(self._state.xy)
+        way = self._way_home(self._state)
         if way is None:
             return False
         if way or not self.steps or self.steps[-1] != Dock():

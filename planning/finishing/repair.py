@@ -2,24 +2,33 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from planning.chargers import Friis
+from planning.finishing.legs import round_trip_m
 from planning.geometry.reach import aimed_charge, approaches, extra_trips_j
 from planning.plan import Charge, Move, Route, Step, walk
 from planning.planner import Job
-from planning.site import Robot
-from planning.transfer import delivered_j
+from planning.site import Robot, Site
+from planning.steering import antenna_limit_deg
+from planning.transfer import contact_reach_m, delivered_j
 from planning.values import Floats, Indices, Point
 
 _LEGS_TRIED = 6
 _INSIDE_RANGE_M = 2e-3
 # How far short of a sensor a robot may try to stop, as shares of the range.
 _STOPS_SHORT = np.linspace(0, 0.995, 9)
+_ANGLES = np.arange(16) * math.tau / 16
+_ALL_AROUND = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+_APART_M = 0.15
+
+
+def _is_choosy(site: Site, robot: Robot) -> bool:
+    return bool(robot.turn_radius_m) or antenna_limit_deg(site, robot) < 180
 
 
 @dataclass(eq=False)
@@ -65,6 +74,7 @@ class _Repair:
         self._short = np.flatnonzero(missing_j)
         self._approaches = {r.id: approaches(job.site, r, self._short) for r in job.site.robots}
         self._best_w = np.zeros(len(missing_j))
+        self._trips_m: dict[tuple[str, Point, float], float] = {}
         self._best_stop: dict[int, _Stop] = {}
         self._added: dict[_Leg, list[_Stop]] = defaultdict(list)
         steps = {route.robot: route.steps for route in routes}
@@ -116,7 +126,7 @@ class _Repair:
         _, nearest = tree.query(self._site.sensors.xy[self._short], ranks)
         return [[legs[i] for i in dict.fromkeys(row)] for row in owner[nearest].tolist()]
 
-    def _options(self, row: int, legs: Iterable[_Leg]) -> Iterator[_Option]:
+    def _options(self, row: int, legs: Collection[_Leg]) -> Iterator[_Option]:
         sensor = int(self._short[row])
         if sensor in self._best_stop:
             yield self._option(sensor, self._best_stop[sensor], self._best_w[sensor])
@@ -126,6 +136,28 @@ class _Repair:
                 watts = self._approaches[leg.robot.id].power_w[row]
                 yield self._new_stop(sensor, leg, at, watts, self._detour_m(leg, at))
             yield from self._from_afar(sensor, leg, leg.foot((x, y)), 0.0)
+        for leg in {leg.robot: leg for leg in reversed(list(legs))}.values():
+            at = self._nearest_place(row, leg.robot)
+            if at and _is_choosy(self._site, leg.robot):
+                yield from self._all_around(sensor, leg, at)
+
+    def _all_around(self, sensor: int, leg: _Leg, nearest: Point) -> Iterator[_Option]:
+        """Other places, for a robot that may be unable to arrive at the nearest with a heading that suits."""
+        site, centre = self._site, self._site.sensors.xy[sensor]
+        is_contact = not isinstance(site.charger, Friis)
+        reach_m = contact_reach_m(site) - _INSIDE_RANGE_M if is_contact else site.charger.range_m
+        radii_m = [reach_m] if is_contact else np.geomspace(math.dist(centre, nearest) + 0.1, reach_m, 7)[:-1]
+        rings = np.vstack([centre + radius_m * _ALL_AROUND for radius_m in radii_m])
+        places = site.area.free_space.nearest(rings, transmit=True, dock=leg.robot.dock)
+        places = places[np.sort(np.unique(np.floor(places / _APART_M), axis=0, return_index=True)[1])]
+        there_m = self._detour_m(leg, nearest)
+        for x, y in places.tolist():
+            detour_m = there_m + 2 * math.dist((x, y), nearest)
+            if not is_contact:
+                yield from self._from_afar(sensor, leg, (x, y), detour_m)
+            elif math.dist((x, y), centre) <= reach_m + _INSIDE_RANGE_M:
+                watts = delivered_j(site, (x, y), aimed_charge(site, (x, y), sensor, 1.0))[1].sum()
+                yield self._new_stop(sensor, leg, (x, y), watts, detour_m)
 
     def _last_resorts(self, row: int) -> Iterator[_Option]:
         """A trip of its own by any robot, which may stop short on the way if its battery is small."""
@@ -134,7 +166,7 @@ class _Repair:
         x, y = self._site.sensors.xy[sensor].tolist()
         for leg in self._own_trip.values():
             at = self._nearest_place(row, leg.robot)
-            way = space.path(leg.start, at) if at and isinstance(self._site.charger, Friis) else None
+            way = space.rough_path(leg.start, at) if at and isinstance(self._site.charger, Friis) else None
             driven_m = 0.0
             for a, b in pairwise([leg.start, *(way or [])]):
                 foot = _Leg(leg.robot, a, Move(*b, 1.0)).foot((x, y))
@@ -171,7 +203,7 @@ class _Repair:
         return _Option(seconds * (self._site.charger.draw_w + stop.robot.idle_w), seconds, stop)
 
     def _detour_m(self, leg: _Leg, at: Point) -> float:
-        distance = self._site.area.free_space.distance
+        distance = self._site.area.free_space.rough_distance
         if leg.move.transmit:
             return 2 * distance(leg.foot(at), at)
         return distance(leg.start, at) + distance(at, leg.move.xy) - math.dist(leg.start, leg.move.xy)
@@ -184,9 +216,19 @@ class _Repair:
                 break
             stop, seconds = option.stop, option.stop.charge.seconds + option.seconds
             total_j = option.cost_j + extra_trips_j(self._site, stop.robot, stop.xy, seconds)
-            if total_j < best_j:
+            if total_j < best_j and (option.leg is None or self._can_make(stop)):
                 best, best_j = option, total_j
         return best
+
+    def _can_make(self, stop: _Stop) -> bool:
+        """Whether the finishing pass will keep a new stop. It drops one that the robot cannot line up with."""
+        robot = stop.robot
+        if not (_is_choosy(self._site, robot) or robot.drift_percent):
+            return True
+        key = (robot.id, stop.xy, stop.charge.antenna_deg)
+        if key not in self._trips_m:
+            self._trips_m[key] = round_trip_m(self._site, robot, stop.xy, stop.charge)
+        return math.isfinite(self._trips_m[key]) and self._trips_m[key] <= robot.longest_trip_m
 
     def _take(self, option: _Option) -> None:
         stop = option.stop

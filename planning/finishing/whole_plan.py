@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from planning.chargers import Friis
 from planning.errors import InputError
 from planning.evaluator import RobotState
 from planning.finishing.driving import drivable
+from planning.finishing.reasons import reasons
 from planning.finishing.repair import repaired
-from planning.geometry.reach import approaches
+from planning.geometry.docking import dock_problem
 from planning.plan import Dock, Plan, Route, Step, walk
 from planning.planner import Job
 from planning.site import Site
 from planning.transfer import delivered_j
-from planning.values import Floats, Indices
+from planning.values import Floats
 
 # A shortfall below this share of the demand is a solver's rounding, and not worth a stop.
 _TOLERANCE = 1e-4
@@ -43,8 +43,8 @@ def finish(job: Job, draft: Plan) -> Plan:
         missing_j = _missing_j(job, routes)
     short = np.flatnonzero(missing_j)
     names = [site.sensors.ids[i] for i in short]
-    reasons = zip(names, _reasons(site, short), strict=True)
-    unserved = {name: draft.unserved.get(name, reason) for name, reason in reasons}
+    explained = zip(names, reasons(site, short), strict=True)
+    unserved = {name: draft.unserved.get(name, reason) for name, reason in explained}
     # A bound holds only for the sensors that it was worked out for.
     bound_j = draft.lower_bound_j if unserved.keys() <= draft.unserved.keys() else None
     deferred = tuple(name for name in draft.deferred if name in unserved)
@@ -53,10 +53,9 @@ def finish(job: Job, draft: Plan) -> Plan:
 
 def require_usable_docks(site: Site) -> None:
     for robot in site.robots:
-        if not site.area.free_space.contains(robot.dock):
+        if problem := dock_problem(site, robot):
             raise InputError(
-                f'The dock of robot "{robot.id}" at ({robot.dock[0]:.10g}, {robot.dock[1]:.10g}) is outside'
-                " the boundary, inside a keep-out zone, or within clearance_m of either. Move the dock."
+                f'The dock of robot "{robot.id}" at ({robot.dock[0]:.10g}, {robot.dock[1]:.10g}) {problem}'
             )
 
 
@@ -64,7 +63,12 @@ def _driven(site: Site, drafted: Mapping[str, Sequence[Step]]) -> tuple[Route, .
     routes = []
     for name, steps in drafted.items():
         robot = site.robot(name)
-        driven = drivable(site, robot, RobotState.docked(robot), [*steps, Dock()])
+        closed: Sequence[Step] = [*steps, Dock()]
+        if robot.turn_radius_m:
+            from planning.finishing.car_order import in_car_order
+
+            closed = in_car_order(site, robot, closed)
+        driven = drivable(site, robot, RobotState.docked(robot), closed)
         if driven != (Dock(),):
             routes.append(Route(name, driven))
     return tuple(routes)
@@ -77,29 +81,3 @@ def _missing_j(job: Job, routes: Sequence[Route]) -> Floats:
             who, joules = delivered_j(job.site, here, step)
             missing_j[who] -= joules
     return np.where(missing_j > _TOLERANCE * job.demand_j, missing_j, 0.0)
-
-
-def _reasons(site: Site, short: Indices) -> list[str]:
-    if not len(short):
-        return []
-    gaps_m = np.min([approaches(site, robot, short).gap_m for robot in site.robots], axis=0)
-    return [_reason(site, i, gap_m) for i, gap_m in zip(short, gaps_m, strict=True)]
-
-
-def _reason(site: Site, sensor: int, gap_m: float) -> str:
-    range_m, z, gain = site.charger.range_m, site.sensors.z[sensor], site.sensors.gain[sensor]
-    if isinstance(site.charger, Friis) and abs(z) > range_m:
-        side = "above" if z > 0 else "below"
-        return f"It is {abs(z):g} m {side} the antenna, but range_m is {range_m:g}. Move it, or check its z."
-    if np.isinf(gap_m):
-        return "No robot can get from its dock to a place where it may transmit. Check the zones."
-    if gap_m > range_m:
-        return (
-            f"The nearest place where a robot can stand and transmit is {gap_m:.3f} m from it, but range_m"
-            f" is {range_m:g}. Move it, or change the zones or clearance_m."
-        )
-    if not gain or (isinstance(site.charger, Friis) and not site.charger.power_w(gap_m, gain)):
-        return f"From the nearest place, {gap_m:.2f} m away, too little arrives for its harvester. Move it."
-    return (
-        "No robot's battery is enough to drive there, charge it and return. Raise battery_j or move a dock."
-    )

@@ -11,6 +11,19 @@ def between(a: Point, b: Point, share: float) -> Point:
     return (a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]))
 
 
+def ahead(p: Point, heading_deg: float, metres: float) -> Point:
+    radians = math.radians(heading_deg)
+    return (p[0] + metres * math.cos(radians), p[1] + metres * math.sin(radians))
+
+
+def bearing_deg(a: Point, b: Point) -> float:
+    return math.degrees(math.atan2(b[1] - a[1], b[0] - a[0]))
+
+
+def length_m(line: Sequence[Point]) -> float:
+    return sum(math.dist(a, b) for a, b in pairwise(line))
+
+
 def to_segment_m(p: Point, a: Point, b: Point) -> float:
     dx, dy = b[0] - a[0], b[1] - a[1]
     share = ((p[0] - a[0]) * dx + (p[1] - a[1]) * dy) / (dx * dx + dy * dy or 1.0)

@@ -9,7 +9,7 @@ import numpy as np
 from planning.chargers import Contact
 from planning.plan import Charge
 from planning.site import Robot, Site
-from planning.transfer import turn_deg
+from planning.transfer import contact_reach_m, turn_deg
 from planning.values import Floats, Indices, Point
 
 # A step that needs more returns to the dock than this counts as beyond the robot's battery.
@@ -39,15 +39,20 @@ def approaches(site: Site, robot: Robot, who: Indices) -> Approaches:
     def gaps() -> Floats:
         return np.asarray(np.hypot(np.hypot(*(xy - target).T), height))
 
-    # Where the margin alone puts a sensor out of range, it is better to do without the margin.
-    for i in np.flatnonzero(~(gaps() <= charger.range_m) & (abs(height) <= charger.range_m)):
-        p = (float(target[i, 0]), float(target[i, 1]))
-        if space.contains(p) and space.can_transmit(p, p) and space.path(robot.dock, p):
-            xy[i] = p
+    range_m = contact_reach_m(site) if isinstance(charger, Contact) else charger.range_m
+    # The margin yields to a contact charger, and the last few millimetres to any charger.
+    for fallback in (space.bare, None) if site.area.contacts else (None,):
+        far = np.flatnonzero(~(gaps() <= range_m) & (abs(height) <= range_m))
+        places = fallback.nearest(target[far], transmit=True, dock=robot.dock) if fallback else target[far]
+        for i, (x, y) in zip(far, places.tolist(), strict=True):
+            p = (x, y)
+            is_legal = math.dist(p, target[i]) <= range_m and space.contains(p) and space.can_transmit(p, p)
+            if is_legal and space.rough_path(robot.dock, p):
+                xy[i] = p
     gap_m = np.nan_to_num(gaps(), nan=np.inf, posinf=np.inf)
     gain = site.sensors.gain[who]
     power_w = charger.power_w * gain if isinstance(charger, Contact) else charger.power_w(gap_m, gain)
-    return Approaches(xy, gap_m, np.where(gap_m <= charger.range_m, power_w, 0.0))
+    return Approaches(xy, gap_m, np.where(gap_m <= range_m, power_w, 0.0))
 
 
 def aimed_charge(site: Site, at: Point, sensor: int, seconds: float) -> Charge:
@@ -62,11 +67,14 @@ def aimed_charge(site: Site, at: Point, sensor: int, seconds: float) -> Charge:
 
 def extra_trips_j(site: Site, robot: Robot, at: Point, seconds: float) -> float:
     """What `robot` spends on returns to its dock to transmit for so long at `at`; infinite if it cannot."""
-    way = site.area.free_space.path(robot.dock, at)
+    way = site.area.free_space.rough_path(robot.dock, at)
     if way is None:
         return math.inf
     legs = np.diff([robot.dock, *way], axis=0)
-    round_trip_j = 2 * float(np.hypot(*legs.T).sum()) * robot.cruise_j_per_m
+    round_trip_m = 2 * float(np.hypot(*legs.T).sum())
+    if round_trip_m > robot.longest_trip_m:
+        return math.inf
+    round_trip_j = round_trip_m * robot.cruise_j_per_m
     if robot.turn_deg_per_s:
         headings = np.degrees(np.arctan2(legs[:, 1], legs[:, 0])).tolist()
         turns_deg = 180 + sum(abs(turn_deg(a, b)) for a, b in pairwise(headings))

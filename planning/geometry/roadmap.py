@@ -1,6 +1,7 @@
 """Shortest paths among polygons, on the graph of lines that are tangent to their corners."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -29,7 +30,7 @@ def _cross(a: Floats, b: Floats) -> Floats:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
-def _jutting_corners(road: shapely.Geometry) -> Floats:
+def jutting_corners(road: shapely.Geometry) -> Floats:
     """The corners that jut into the road, each with the unit vectors of its two edges: (n, 3, 2)."""
     found = [np.empty((0, 3, 2))]
     for polygon in shapely.get_parts(road):
@@ -45,9 +46,9 @@ def _jutting_corners(road: shapely.Geometry) -> Floats:
 
 
 class Roadmap:
-    def __init__(self, zones: Zones) -> None:
-        self._zones = zones
-        self._xy, self._back, self._onward = _jutting_corners(zones.road).transpose(1, 0, 2)
+    def __init__(self, zones: Zones, way_onto_road: Callable[[Point], Point | None]) -> None:
+        self._zones, self._way_onto_road = zones, way_onto_road
+        self._xy, self._back, self._onward = jutting_corners(zones.road).transpose(1, 0, 2)
         self._metres, self._previous = self._between_corners()
         self._view = lru_cache(maxsize=2048)(self._look_around)
 
@@ -70,7 +71,7 @@ class Roadmap:
         return metres, previous
 
     def _look_around(self, p: Point) -> _View | None:
-        entry = self._zones.way_onto_road(p)
+        entry = self._way_onto_road(p)
         if entry is None:
             return None
         corners = np.flatnonzero(self._tangent(entry))
@@ -100,9 +101,9 @@ class Roadmap:
             chain.append(self._previous[last, chain[-1]])
         return [(x, y) for x, y in self._xy[chain].tolist()]
 
-    def distances(self, points: Floats, straight: Floats) -> Floats:
+    def distances(self, points: Floats, straight: Floats, is_legal: Callable[[Point], bool]) -> Floats:
         places = [(x, y) for x, y in points.tolist()]
-        views = {i: self._view(p) for i, p in enumerate(places) if self._zones.forbidden.misses(p, p)}
+        views = {i: self._view(p) for i, p in enumerate(places) if is_legal(p)}
         usable = {i: view for i, view in views.items() if view is not None}
         to_corner = np.full((len(self._xy), len(points)), np.inf)
         entries = points.copy()

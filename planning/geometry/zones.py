@@ -3,11 +3,15 @@
 import math
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from shapely import Geometry
 
+from planning.geometry.bodies.posts import posts_at
+from planning.geometry.bodies.rim import Rim
 from planning.site import Area
 from planning.values import Floats, Mask, Point, Polygon
 
@@ -18,6 +22,7 @@ _ROUNDING_M = 8e-4
 _TOUCH_M = 2e-7
 # Even with no boundary, a place beyond this is a mistake, and would overflow the geometry.
 _HORIZON_M = 1e12
+_MOST_POST_CORNERS_ON_ROAD = 800
 
 _Bounds = tuple[float, float, float, float]
 
@@ -66,17 +71,28 @@ class Barrier:
     def misses_each(self, starts: Floats, ends: Floats) -> Mask:
         """For lines whose ends are known to be within the limits."""
         lines = shapely.linestrings(np.stack(np.broadcast_arrays(starts, ends), axis=1))
+        return self.misses_lines(lines)
+
+    def misses_lines(self, lines: NDArray[Any] | Geometry) -> Mask:
+        """For shapely lines that start within the limits."""
         return np.asarray(~shapely.intersects(self._shape, lines))
+
+    def gap_m(self, points: Floats) -> Floats:
+        return np.asarray(np.nan_to_num(shapely.distance(self._shape, shapely.points(points)), nan=np.inf))
 
 
 class Region:
     """Ground on which a robot may stop. Where `shape` reaches the edge of `frame`, it goes on for ever."""
 
-    def __init__(self, shape: Geometry, frame: Geometry) -> None:
-        self._shape, self._frame = shape, frame
+    def __init__(self, shape: Geometry, frame: Geometry, has_posts: bool) -> None:
+        self._shape, self._frame, self._has_posts = shape, frame, has_posts
         self._lenient = _bevelled(shape, _ROUNDING_M)
         shapely.prepare([shape, self._lenient])
         self._is_endless = bool(shapely.intersects_xy(self._lenient, *frame.bounds[:2]))
+
+    @cached_property
+    def rim(self) -> Rim:
+        return Rim(self._shape)
 
     def _within(self, shape: Geometry, points: Floats) -> Mask:
         inside = shapely.intersects_xy(shape, *points.T)
@@ -92,8 +108,12 @@ class Region:
             return np.full(points.shape, np.nan)
         nearest = points.astype(float)
         outside = ~self._within(self._shape, points)
-        lines = shapely.shortest_line(self._shape, shapely.points(points[outside]))
-        nearest[outside] = shapely.get_coordinates(lines)[::2]
+        if self._has_posts:
+            outside &= np.isfinite(points).all(axis=1)
+            nearest[outside] = self.rim.nearest(points[outside])
+        else:
+            lines = shapely.shortest_line(self._shape, shapely.points(points[outside]))
+            nearest[outside] = shapely.get_coordinates(lines)[::2]
         return nearest
 
     def outline(self, around: Floats) -> Floats:
@@ -120,20 +140,25 @@ class Region:
 
 
 class Zones:
-    """From the zones outward: `solid`, `forbidden` (the clearance), `too_close`, `off_road`, then `road`."""
+    """From the zones outward: `solid`, `forbidden` (the clearance), `too_close`, `off_road`, then `road`.
+
+    `ground` is the road without the posts that stand on it.
+    """
 
     def __init__(self, area: Area) -> None:
         self._boundary = _merged([area.boundary]) if area.boundary else None
         self._keep_out, self._no_transmit = _merged(area.keep_out), _merged(area.quiet_zones)
-        self._clearance_m = area.clearance_m
+        self._clearance_m, self._margin_m = area.keep_m, area.margin_m
+        self._has_obstacles = bool(area.boundary or area.keep_out)
+        self._posts = posts_at(area.posts, area.body_m + area.margin_m, MARGIN_M) if area.posts else None
         # Shapes are cut from a snug frame. Beside a vast one, GEOS loses small zones to rounding.
-        corners = np.concatenate([p for p in (area.boundary, *area.keep_out, *area.quiet_zones) if p])
-        pad_m = 2 * area.clearance_m + 1
+        outlines = (area.boundary, *area.keep_out, *area.quiet_zones, area.posts)
+        corners = np.concatenate([p for p in outlines if p])
+        pad_m = 2 * area.keep_m + 1
         self._frame = shapely.box(*(corners.min(axis=0) - pad_m), *(corners.max(axis=0) + pad_m))
         self._horizon = (-_HORIZON_M, -_HORIZON_M, _HORIZON_M, _HORIZON_M)
         self._limits: _Bounds = self._frame.bounds if area.boundary else self._horizon
         self._regions: dict[tuple[bool, int | None], Region] = {}
-        self._island_of: dict[Point, int] = {}
 
     def _barrier(self, by_m: float) -> Barrier:
         shape = _rounded(self._keep_out, by_m)
@@ -155,14 +180,49 @@ class Zones:
 
     @cached_property
     def quiet(self) -> Barrier:
-        return Barrier(_rounded(self._no_transmit, -_TOUCH_M), self._horizon)
+        return Barrier(_rounded(self._no_transmit, self._margin_m - _TOUCH_M), self._horizon)
 
     @cached_property
     def road(self) -> Geometry:
         """Where paths run. They bend at its corners."""
         by_m = self._clearance_m + MARGIN_M
         ground = self._frame if self._boundary is None else _bevelled(self._boundary, -by_m)
-        return ground.difference(_bevelled(self._keep_out, by_m))
+        road = ground.difference(_bevelled(self._keep_out, by_m))
+        if self._posts is None or not self._has_obstacles:
+            return road
+        # Posts beside a zone can close an aisle, which going round them locally would find out too late.
+        clumps = shapely.get_parts(self._posts.shape)
+        beside = clumps[shapely.STRtree(clumps).query(road.boundary, "intersects")]
+        if not 0 < shapely.get_num_coordinates(beside).sum() <= _MOST_POST_CORNERS_ON_ROAD:
+            return road
+        return road.difference(shapely.multipolygons(beside))
+
+    @cached_property
+    def ground(self) -> Geometry:
+        return self.road if self._posts is None else self.road.difference(self._posts.shape)
+
+    def obeys(self, a: Point, b: Point) -> bool:
+        """Whether a line keeps all that the rules ask from zones and posts."""
+        if self._has_obstacles and not self.forbidden.misses(a, b):
+            return False
+        return self._posts is None or self._posts.missed(a, b, -_TOUCH_M)
+
+    def is_clear(self, a: Point, b: Point) -> bool:
+        """Whether it does so with something to spare."""
+        if self._has_obstacles and not self.off_road.misses(a, b):
+            return False
+        return self._posts is None or self._posts.missed(a, b, MARGIN_M / 2)
+
+    def are_clear(self, lines: NDArray[Any]) -> Mask:
+        clear = self.off_road.misses_lines(lines) if self._has_obstacles else np.ones(len(lines), bool)
+        if self._posts is not None:
+            clear[clear] = self._posts.missed_each(lines[clear])
+        return clear
+
+    def depth_m(self, points: Floats) -> Floats:
+        """By how much each point is nearer to a zone or a post than the rules ask."""
+        depth_m = self._clearance_m - self.solid.gap_m(points)
+        return depth_m if self._posts is None else np.maximum(depth_m, self._posts.depth_m(points))
 
     @cached_property
     def off_road(self) -> Barrier:
@@ -184,21 +244,18 @@ class Zones:
         barrier = self.forbidden if self.forbidden.misses(p, p) else self.solid
         return (x, y) if barrier.misses(p, (x, y)) else None
 
-    def region(self, transmit: bool, dock: Point | None) -> Region:
-        island = None if dock is None else self._island(dock)
+    def region(self, transmit: bool, island: int | None) -> Region:
         if (transmit, island) not in self._regions:
-            shape = self.road
+            shape = self.ground
             if island is not None:
                 shape = shapely.get_geometry(shape, island) if island >= 0 else shapely.Polygon()
             if transmit:
-                shape = shape.difference(_bevelled(self._no_transmit, MARGIN_M))
-            self._regions[transmit, island] = Region(shape, self._frame)
+                shape = shape.difference(_bevelled(self._no_transmit, self._margin_m + MARGIN_M))
+            self._regions[transmit, island] = Region(shape, self._frame, self._posts is not None)
         return self._regions[transmit, island]
 
-    def _island(self, dock: Point) -> int:
-        """The index of the connected part of the road that `dock` leads to, or -1."""
-        if dock not in self._island_of:
-            entry = self.way_onto_road(dock)
-            gaps = shapely.distance(shapely.get_parts(self.road), shapely.Point(entry or dock))
-            self._island_of[dock] = -1 if entry is None else int(np.argmin(gaps))
-        return self._island_of[dock]
+    def island(self, entry: Point | None) -> int:
+        """The index of the connected part of the ground that `entry` is on, or -1."""
+        if entry is None or self.ground.is_empty:
+            return -1
+        return int(np.argmin(shapely.distance(shapely.get_parts(self.ground), shapely.Point(entry))))

@@ -95,7 +95,7 @@ def _trips(site: Site, robot: Robot, stops: Sequence[Stop]) -> list[Sequence[Sto
     """
     if not stops:
         return []
-    distance = site.area.free_space.distance
+    distance = site.area.free_space.rough_distance
     along_m = np.cumsum([0.0, *(distance(a.xy, b.xy) for a, b in pairwise(stops))])
     stop_j = np.array([stop.charge.seconds for stop in stops]) * (site.charger.draw_w + robot.idle_w)
     spent_j = np.cumsum(stop_j) + along_m * robot.cruise_j_per_m

@@ -13,6 +13,7 @@ from planning.planners.several_chargers.wandering import Wandering
 from planning.planners.stops import Stop, tour_order
 from planning.planners.visit import Visit
 from planning.site import Robot, Site
+from planning.transfer import contact_reach_m
 from planning.values import Floats
 
 # Robots are sent whole millimetres, and must still be in range.
@@ -42,7 +43,7 @@ def plan_contact(job: Job, *, for_duration: bool = False) -> Plan:
         drafts += [ranked(Wandering(lobes).plan(unhurried)) for lobes in (1, 2)]
     # One robot's whole tour in one trip is the tour engine's work.
     is_one_tour = len(site.robots) == 1 and visit.routes[0].steps.count(Dock()) == 1
-    can_slide = site.charger.range_m > _MARGIN_M
+    can_slide = contact_reach_m(site) > _MARGIN_M
     for share in _ROUND_SHARES if can_slide else (1.0,):
         part = job.part(share)
         job = replace(job, effort=job.effort - part.effort)
@@ -89,7 +90,7 @@ def _slid(site: Site, robot: Robot, stops: list[Stop]) -> list[Stop]:
         here, before, after = xy[rows], xy[rows - 1], xy[rows + 1]
         if space.has_obstacles:
             before, after = _first_bends(site, here, before), _first_bends(site, here, after)
-        there = _touching(before, after, centres[rows - 1], site.charger.range_m - _MARGIN_M)
+        there = _touching(before, after, centres[rows - 1], contact_reach_m(site) - _MARGIN_M)
         better = _via_m(before, there, after) <= _via_m(before, here, after) + 1e-9
         better &= space.allows(there, transmit=True, dock=robot.dock)
         if space.has_obstacles:
@@ -102,7 +103,7 @@ def _slid(site: Site, robot: Robot, stops: list[Stop]) -> list[Stop]:
 
 def _first_bends(site: Site, starts: Floats, ends: Floats) -> Floats:
     pairs = zip(starts.tolist(), ends.tolist(), strict=True)
-    return np.array([(site.area.free_space.path((*a,), (*b,)) or [b])[0] for a, b in pairs])
+    return np.array([(site.area.free_space.rough_path((*a,), (*b,)) or [b])[0] for a, b in pairs])
 
 
 def _via_m(before: Floats, via: Floats, after: Floats) -> Floats:

@@ -60,7 +60,10 @@ def _affordable(site: Site, robots: Sequence[Robot], xy: Floats, seconds: float)
     for robot in robots:
         # A crude allowance for detours spares a large site one path search for each sensor.
         way_j = 2 * MAX_TRIPS**0.5 * float(np.hypot(*(xy - robot.dock))) * robot.cruise_j_per_m
-        if way_j + seconds * (site.charger.draw_w + robot.idle_w) < robot.usable_j:
+        if (
+            not robot.drift_percent
+            and way_j + seconds * (site.charger.draw_w + robot.idle_w) < robot.usable_j
+        ):
             return True
         if np.isfinite(extra_trips_j(site, robot, at, seconds)):
             return True

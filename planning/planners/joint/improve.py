@@ -87,7 +87,7 @@ def with_corners(job: Job, problem: Problem, stops: Tour) -> Tour:
     for (x, y), degrees, seconds in zip(
         [*stops.xy.tolist(), problem.dock], [*stops.antenna_deg, 0], [*stops.seconds, 0], strict=True
     ):
-        rows += [(*corner, 0.0, 0.0) for corner in (space.path(here, (x, y)) or [])[:-1]]
+        rows += [(*corner, 0.0, 0.0) for corner in (space.rough_path(here, (x, y)) or [])[:-1]]
         rows.append((x, y, degrees, seconds))
         here = (x, y)
     table = np.array(rows[:-1]).reshape(-1, 4)

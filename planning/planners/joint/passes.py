@@ -17,6 +17,7 @@ from planning.evaluator import evaluate, may_transmit_moving
 from planning.plan import Charge, Move, Plan, Route, Step, walk
 from planning.planner import Job
 from planning.site import Robot, Site
+from planning.steering import minds_heading
 from planning.transfer import Delivery, delivered_j
 from planning.values import Floats, Point
 
@@ -44,7 +45,8 @@ def with_passes(job: Job, plan: Plan, for_duration: bool) -> Plan:
     routes = []
     for route in plan.routes:
         robot, steps = job.site.robot(route.robot), list[Step]()
-        if not may_transmit_moving(job.site, robot):
+        # A pass takes no account of the moves that line a robot up with a stop or its dock.
+        if not may_transmit_moving(job.site, robot) or minds_heading(job.site, robot):
             routes.append(route)
             continue
         draw_w = job.site.charger.draw_w

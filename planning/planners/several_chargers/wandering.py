@@ -133,7 +133,7 @@ def _trip(job: Job, region: _Region, seconds: Floats) -> tuple[Step, ...]:
     for row in track(job, robot.dock, region.xy[:count], region.far_lobe[:count]).tolist():
         x, y = robot.dock if row == DOCK else region.xy[row].tolist()
         if (x, y) != here:
-            way = site.area.free_space.path(here, (x, y)) or [(x, y)]
+            way = site.area.free_space.rough_path(here, (x, y)) or [(x, y)]
             steps += [Move(*point, robot.max_speed_mps) for point in way]
             here = (x, y)
         if row not in charged:

@@ -93,7 +93,7 @@ class Sweep:
         space, choices = work.now.site.area.free_space, 0
         orders: list[Follow] = []
         for view in free:
-            if not view.docked and math.isinf(space.distance(view.state.xy, view.robot.dock)):
+            if not view.docked and math.isinf(space.rough_distance(view.state.xy, view.robot.dock)):
                 continue  # It has been left where it may not drive, and can reach nobody.
             order = None
             while order is None:
@@ -119,7 +119,7 @@ class Sweep:
         if place is None or (not now.urgent[sensor] and self._ledger.sets_aside(now, sensor)):
             return None
         at, power_w = place
-        out_m, home_m = space.distance(view.state.xy, at), space.distance(at, robot.dock)
+        out_m, home_m = space.rough_distance(view.state.xy, at), space.distance(at, robot.dock)
         drive_s = out_m / robot.max_speed_mps
         lack_j = level_j - max(float(now.energy_j[sensor]) - drain_w * drive_s, 0)
         fill_s = lack_j / (power_w - drain_w)

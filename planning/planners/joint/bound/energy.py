@@ -10,7 +10,7 @@ from planning.planners.joint.bound.cells import SLACK
 from planning.planners.joint.bound.driving import gaps_m, least_distance_m
 from planning.planners.joint.bound.relaxation import Relaxation
 from planning.site import Site
-from planning.transfer import CONTACT_SLACK_M
+from planning.transfer import CONTACT_SLACK_M, contact_reach_m
 from planning.values import Floats
 
 # The finishing pass counts a sensor as served with this share of its demand.
@@ -32,7 +32,7 @@ def lower_bound_j(
         return 0.0
     xy = site.sensors.xy[who]
     if isinstance(charger, Contact):
-        radius_m = np.full(len(who), charger.range_m + CONTACT_SLACK_M)
+        radius_m = np.full(len(who), contact_reach_m(site) + CONTACT_SLACK_M)
         seconds = demand_j[who] * _SERVED_SHARE / charger.power_w
     else:
         radius_m = np.sqrt(np.maximum((charger.range_m + SLACK) ** 2 - site.sensors.z[who] ** 2, 0))

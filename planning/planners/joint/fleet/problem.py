@@ -58,6 +58,7 @@ def problem_of(site: Site, stops: Sequence[Stop]) -> tuple[Problem, Indices]:
         home_m = matrix_m[: len(stops), len(stops) :]
     elif space.has_obstacles:
         home_m = _ways_to_near_docks_m(site, stops, straight_m, rates)
+    home_m = np.where(2 * home_m > [robot.longest_trip_m for robot in robots], NO_WAY_M, home_m)
     alone_j = _alone_j(site, rates, work_s[:, None], home_m, straight_m)
     kept = np.flatnonzero(np.isfinite(alone_j).any(axis=1))
     near = np.zeros((0, 0), np.intp)
@@ -108,7 +109,7 @@ def _ways_to_near_docks_m(site: Site, stops: Sequence[Stop], straight_m: Floats,
     by_distance = np.argsort(straight_m[:, [robots[0] for robots in sharing]], axis=1, kind="stable")
     for stop, order, row_m, lines_m in zip(stops, by_distance, home_m, straight_m, strict=True):
         for tried, dock in enumerate(order, 1):
-            way_m = site.area.free_space.distance(site.robots[sharing[dock][0]].dock, stop.xy)
+            way_m = site.area.free_space.rough_distance(site.robots[sharing[dock][0]].dock, stop.xy)
             row_m[sharing[dock]] = min(way_m, NO_WAY_M)
             if (
                 tried >= _NEAR_ROBOTS
@@ -123,5 +124,5 @@ def _known_ways_m(site: Site, stops: Sequence[Stop], near: Indices) -> tuple[Flo
     xy = np.array([stop.xy for stop in stops], float)
     seen = [[space.can_drive(a.xy, stops[b].xy) for b in row] for a, row in zip(stops, near, strict=True)]
     leg_m = np.where(seen, np.linalg.norm(xy[near] - xy[:, None], axis=2), NO_WAY_M)
-    steps_m = [min(space.distance(a.xy, b.xy), NO_WAY_M) for a, b in pairwise(stops)]
+    steps_m = [min(space.rough_distance(a.xy, b.xy), NO_WAY_M) for a, b in pairwise(stops)]
     return leg_m, np.cumsum([0.0, *steps_m])

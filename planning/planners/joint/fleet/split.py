@@ -65,7 +65,7 @@ def trip_cost(site: Site, robot: Robot, stops: Iterable[Stop]) -> tuple[float, f
     for step in trip_steps(robot, stops):
         parts: Sequence[Step] = [step]
         if isinstance(step, Move):
-            way = site.area.free_space.path(state.xy, step.xy)
+            way = site.area.free_space.rough_path(state.xy, step.xy)
             if way is None:
                 return math.inf, math.inf
             parts = [Move(x, y, step.speed_mps) for x, y in way]

@@ -1,0 +1,103 @@
+"""Why a sensor is left short, and what would help."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from planning.chargers import Contact, Friis
+from planning.finishing.legs import round_trip_m
+from planning.geometry.reach import aimed_charge, approaches
+from planning.site import Robot, Site
+from planning.steering import antenna_limit_deg
+from planning.transfer import contact_reach_m
+from planning.values import Floats, Indices
+
+
+def reasons(site: Site, short: Indices) -> list[str]:
+    if not len(short):
+        return []
+    area = site.area
+    gaps_m = _gaps_m(site, short)
+    # Each cause in turn is taken away, and the first whose absence brings a sensor within reach is named.
+    causes: dict[int, str] = {}
+    steady = tuple(replace(robot, drift_percent=0.0) for robot in site.robots)
+    if area.margin_m:
+        remedy = "Move it, or give the robot a better position source."
+        if steady != site.robots:
+            remedy = "With drift_percent the margin is dock_reach_m. Move the sensor, or lower that."
+        cause = f"The margin of {area.margin_m:g} m for position error keeps robots out of range. {remedy}"
+        exact = replace(site, robots=steady, area=replace(area, margin_m=0.0))
+        causes = dict.fromkeys(short[_gaps_m(exact, short) <= _reach_m(site)].tolist(), cause)
+    if area.body_m:
+        cause = (
+            f"A body with radius_m {area.body_m:g} cannot get within range of it, past the walls and the sensors"
+            " that are lower than height_m. Move it, widen the way there, or use a smaller robot."
+        )
+        points = tuple(replace(robot, radius_m=0.0) for robot in steady)
+        bodiless = replace(site, robots=points, area=replace(area, margin_m=0.0, body_m=0.0, posts=None))
+        causes = dict.fromkeys(short[_gaps_m(bodiless, short) <= _reach_m(site)].tolist(), cause) | causes
+    return [
+        causes[i] if i in causes and gap_m > _reach_m(site) else _reason(site, i, gap_m)
+        for i, gap_m in zip(short.tolist(), gaps_m, strict=True)
+    ]
+
+
+def _gaps_m(site: Site, who: Indices) -> Floats:
+    return np.asarray(np.min([approaches(site, robot, who).gap_m for robot in site.robots], axis=0))
+
+
+def _reach_m(site: Site) -> float:
+    return contact_reach_m(site) if isinstance(site.charger, Contact) else site.charger.range_m
+
+
+def _reason(site: Site, sensor: int, gap_m: float) -> str:
+    range_m, z, gain = site.charger.range_m, site.sensors.z[sensor], site.sensors.gain[sensor]
+    if isinstance(site.charger, Friis) and abs(z) > range_m:
+        side = "above" if z > 0 else "below"
+        return f"It is {abs(z):g} m {side} the antenna, but range_m is {range_m:g}. Move it, or check its z."
+    if np.isinf(gap_m):
+        return "No robot can get from its dock to a place where it may transmit. Check the zones."
+    if gap_m > _reach_m(site):
+        return (
+            f"The nearest place where a robot can stand and transmit is {gap_m:.3f} m from it, but range_m"
+            f" is {range_m:g}. Move it, or change the zones or clearance_m."
+        )
+    if not gain or (isinstance(site.charger, Friis) and not site.charger.power_w(gap_m, gain)):
+        return f"From the nearest place, {gap_m:.2f} m away, too little arrives for its harvester. Move it."
+    if cause := next(filter(None, (_hindrance(site, robot, sensor) for robot in site.robots)), None):
+        return cause
+    return (
+        "No robot's battery is enough to drive there, charge it and return. Raise battery_j or move a dock."
+    )
+
+
+def _hindrance(site: Site, robot: Robot, sensor: int) -> str | None:
+    """What keeps this robot from a trip to the nearest place, if it is not the battery."""
+    if not (robot.drift_percent or robot.turn_radius_m or antenna_limit_deg(site, robot) < 180):
+        return None
+    nearest = approaches(site, robot, np.array([sensor]))
+    if not nearest.power_w[0]:
+        return None
+    x, y = nearest.xy[0].tolist()
+    trip_m = 2 * site.area.free_space.rough_distance(robot.dock, (x, y))
+    if trip_m <= robot.longest_trip_m:
+        trip_m = round_trip_m(site, robot, (x, y), aimed_charge(site, (x, y), sensor, 0.0))
+    if np.isfinite(trip_m):
+        if trip_m <= robot.longest_trip_m:
+            return None
+        return (
+            f"The trip there and back is {trip_m:.1f} m, but with drift_percent {robot.drift_percent:g} robot"
+            f' "{robot.id}" could miss its dock after {robot.longest_trip_m:.1f} m. Give it position fixes, put a'
+            " dock nearer, or use a dock that catches it from further off (dock_reach_m)."
+        )
+    if robot.turn_radius_m:
+        aim = ", aim its antenna" if antenna_limit_deg(site, robot) < 180 else ""
+        return (
+            f'With a turning circle of turn_radius_m {robot.turn_radius_m:g}, robot "{robot.id}" cannot leave its'
+            f" dock, get there{aim} and return. Make room to turn, there or at the dock, check dock_heading_deg,"
+            " or use a robot that reverses."
+        )
+    return (
+        f'There is no room for robot "{robot.id}" to arrive with it within antenna_limit_deg'
+        f" {robot.antenna_limit_deg:g} of its heading. Move it, or let the antenna turn further."
+    )

@@ -1,0 +1,1 @@
+"""Ways for a robot that cannot turn on the spot."""
