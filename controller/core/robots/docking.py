@@ -34,7 +34,7 @@ class Docking:
     """A robot is `owed` a docking from when one fails or lets go until one succeeds, and takes no work meanwhile."""
 
     def __init__(self, robot: Robot, battery: Battery, delays: Delays) -> None:
-        self.docked = self.owed = self.uncharged = False
+        self.docked = self.owed = self.uncharged = self.slipped = False
         self.attempts = 0
         self._robot, self._battery, self._delays = robot, battery, delays
         self._since_s = self._peak_j = 0.0
@@ -48,7 +48,7 @@ class Docking:
         return self.docked and self._battery.level_j >= self._battery.full_j - self._share_j(_FALL)
 
     def leave(self) -> None:
-        self.docked, self._low_j = False, math.inf
+        self.docked, self.slipped, self._low_j = False, False, math.inf
 
     def begin(self, now_s: float) -> None:
         self.docked = self.charging = False
@@ -88,10 +88,12 @@ class Docking:
         if self.docked:
             self._peak_j = max(self._peak_j, level_j)
             if contact is False or self._has_fallen(contact):
-                self.docked, self.owed, self._low_j = False, True, level_j
+                self.docked, self.owed, self.slipped, self._low_j = False, True, True, level_j
             return self.docked
         self._low_j = min(self._low_j, level_j)
-        self.uncharged &= level_j < LEAST_FULL * self.capacity_j
+        # A robot that is found low at its dock must show that it charges before it may leave.
+        self.uncharged = (self.uncharged or first) and level_j < LEAST_FULL * self.capacity_j
+        self.owed |= self.uncharged
         full = first and level_j >= _FULL_AT_START * self._battery.full_j
         if (
             contact is not False
@@ -106,6 +108,7 @@ class Docking:
         return len(self._slips_s) == _MOST_SLIPS and now_s - self._slips_s[0] < _SLIPS_WITHIN_S
 
     def _succeed(self) -> None:
+        self.slipped = False
         self.docked, self.owed, self.attempts, self._peak_j = True, False, 0, self._battery.reading_j
 
     def _share_j(self, share: float) -> float:

@@ -180,10 +180,10 @@ class Fleet:
             self._restrictions = self.map.restrictions
             self._mind_restrictions(now_s)
         held = not (may_move and agent.belief.position.credible and now_s >= agent.faults.excluded_until_s)
-        member.battery.warn(held)
+        member.battery.warn(held and agent.belief.position.known)
         unbidden = may_move and self._moves_unbidden(member, now_s)
         left = (
-            agent.docking.owed and agent.state is State.STANDING and agent.belief.near_dock and not unbidden
+            agent.docking.slipped and agent.state is State.STANDING and not unbidden
         )
         name = agent.robot.id
         text = f'Robot {name} is not charging on its dock. Send "dock {name}" or "resume".' if left else None

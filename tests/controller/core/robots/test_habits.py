@@ -9,6 +9,7 @@ from controller.core.robots.states import State
 from drivers.robot import Fix
 from planning.chargers import Friis
 from planning.site import Area
+from sim_backend.solids import Obstacle
 from sim_backend.truth import Truth
 from tests.support.layouts import ROBOT, box, make_site
 from tests.support.simulations import simulation
@@ -20,17 +21,17 @@ SENSORS = [(4, -1), (13, 0), (13, 6), (3, 6)]
 
 
 class Run:
-    def __init__(self, *, robot=None, xy=SENSORS, area=ROOM, seed=0, mode="auto", energy_j=0.25, **habits):
-        site = make_site(xy, RADIO, robots=[replace(ROVER, **robot or {})], area=area, energy_j=energy_j)
-        truth = Truth(report_s=10.0, **habits)
-        self.sim = simulation(site, truth=truth, pace=2.0, seed=seed, mode=mode, planner="visit")
+    def __init__(self, *, robot=None, xy=SENSORS, area=ROOM, seed=0, mode="auto", energy_j=0.25, beam_deg=60, pace=2.0, **habits):
+        site = make_site(xy, replace(RADIO, beam_deg=beam_deg), robots=[replace(ROVER, **robot or {})], area=area, energy_j=energy_j)
+        truth = Truth(report_s=5 * pace, **habits)
+        self.sim = simulation(site, truth=truth, pace=pace, seed=seed, mode=mode, planner="visit")
         self.core, self.body = self.sim.station.core, self.sim.world.bodies["r1"]
         self.agent = self.core.fleet["r1"].agent
         self.states = [self.agent.state]
 
     @property
     def alerts(self):
-        return [alert for alert in self.core.alerts.active if "r1" in alert]
+        return [alert for alert in self.core.alerts.active if alert.startswith("Robot r1")]
 
     def run(self, seconds, until=None):
         def note(_):
@@ -59,10 +60,10 @@ class Run:
 
 
 def test_an_ideal_robot_goes_through_its_states_and_raises_no_alert():
-    run = Run(xy=SENSORS[:1], robot={"slew_deg_per_s": 90.0})
+    run = Run(xy=SENSORS[2:3], robot={"slew_deg_per_s": 90.0})
     run.serve()
     words = [state.value for state in run.states if state is not State.STOPPING]
-    assert words == ["driving", "aiming", "transmitting", "driving", "recharging", "docked"]
+    assert words == ["driving", "aiming", "transmitting", "driving", "docking", "recharging", "docked"]
     assert run.core.status(run.sim.now_s).robots[0].state == "docked"
     assert run.agent.robot == replace(ROVER, slew_deg_per_s=90.0, reverses=True)
 
@@ -72,7 +73,7 @@ def test_an_ideal_robot_goes_through_its_states_and_raises_no_alert():
 
 @pytest.mark.parametrize("plain", [False, True])
 def test_a_robot_that_calls_itself_full_at_2_percent_stays_home(plain):
-    run = Run(start_percent=2, full_at_percent=2, plain_protocol=plain)
+    run = Run(start_percent=2, full_at_percent=2, plain_protocol=plain, pace=20.0)
     assert run.stays(20_000)
     assert ["calls itself full at 2 %" in alert for alert in run.alerts] == [True]
     assert run.states.count(State.FAULT) < 15
@@ -90,7 +91,7 @@ def test_contacts_that_never_mate_get_four_tries_and_then_one_alert(plain):
 
 
 def test_retries_end_and_await_an_operator():
-    run = Run(dock_failure_percent=100, robot={"idle_w": 0.0, "battery_j": 1e6})
+    run = Run(dock_failure_percent=100, robot={"idle_w": 0.0, "battery_j": 1e6}, pace=60.0)
     run.sim.run(100_000, lambda: "resume" in " ".join(run.alerts))
     assert run.agent.faults.excluded_until_s == math.inf
     assert run.stays(10_000)
@@ -228,8 +229,9 @@ def test_a_short_jump_costs_no_alert_and_no_work():
     assert (State.LOCATING in run.states[1:], run.agent.interruptions) == (True, 0)
 
 
-def lost(**more):
-    run = Run(drift_percent=2, drift_deg_per_m=1, area=Area(), **more)
+def lost():
+    """Nothing shows such drift until the dock, so here there is no wall to hit and no beam to aim."""
+    run = Run(drift_percent=2, drift_deg_per_m=1, area=Area(), beam_deg=360)
     run.reach(State.LOST)
     return run
 
@@ -239,7 +241,7 @@ def test_a_robot_that_drifted_and_finds_no_dock_is_lost_until_it_is_located():
     run.sim.command("resume")
     assert run.stays(600)
     assert ["is lost" in alert for alert in run.alerts] == [True]
-    assert "is no place" not in run.sim.command("locate r1 1 1 0").text
+    assert "is no place" in run.sim.command("locate r1 1e9 1 0").text
     assert run.sim.command(f"locate r1 {run.body.xy[0]} {run.body.xy[1]} {run.body.heading_deg}").ok
     assert run.run(30, lambda: run.agent.state is State.DRIVING)
     assert run.alerts == []
@@ -273,7 +275,7 @@ def test_fixes_keep_a_drifting_robot_on_its_route_and_it_stops_when_they_cease()
 def test_with_drift_percent_only_safe_trips_are_made_and_the_rest_is_explained():
     run = Run(drift_percent=1.8, robot={"drift_percent": 2.0, "radius_m": 0.2})
     run.run(3000)
-    assert (run.sim.world.field.energy_j > 0.9).tolist() == [True, False, False, True][:3] + [False]
+    assert (run.sim.world.field.energy_j > 0.9).tolist() == [True, False, False, True]
     assert (run.agent.state, run.alerts) == (State.DOCKED, [])
     assert any("drift" in alert for alert in run.core.alerts.active)
     assert "drift_percent" in run.sim.command("goto r1 14 0").text
@@ -295,8 +297,6 @@ def test_an_unmapped_obstacle_is_remembered_passed_and_in_time_forgotten(notices
 
 
 def test_a_robot_that_is_shut_in_says_so_and_comes_home_once_the_way_is_clear():
-    from sim_backend.solids import Obstacle
-
     run = Run(xy=[(13, 0)], area=Area(box(-1, -0.7, 15, 0.7), clearance_m=0.3), accel_mps2=1.0)
     run.reach(State.TRANSMITTING)
     run.sim.world.solids.obstacles.append(Obstacle((6.0, 0.0), 0.6, run.sim.now_s + 900))
@@ -342,8 +342,9 @@ def test_a_servo_that_turns_90_degrees_never_transmits_off_aim(stated):
 
 
 def test_a_dead_servo_keeps_rf_off_and_is_named():
-    run = Run(xy=[(0, 1.0)], area=Area(keep_out=(box(-3, 0.4, 3, 3),), clearance_m=0.39))
+    run = Run(xy=[(0, 3)], mode="manual")
     run.body.aim = lambda antenna_deg: None
+    run.sim.command("resume")
     run.reach(State.FAULT, 300)
     assert (run.body.transmit_s, "servo" in run.alerts[0]) == (0, True)
 
