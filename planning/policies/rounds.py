@@ -5,7 +5,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from planning.policies.orders import send_home
+from planning.policies.orders import go_home, send_home
 from planning.policy import Decision, Follow, Planned, PlanRound, Situation
 from planning.values import Floats, Mask
 from planning.wording import duration
@@ -165,6 +165,9 @@ class Rounds:
             self._rescue_after_s = now.now_s + 2 * planned.evaluation.duration_s
         routes = {route.robot: route.steps for route in planned.plan.routes if route.steps}
         orders = [Follow(robot, steps, from_dock=True, planned=planned) for robot, steps in routes.items()]
+        if running.purpose is _Purpose.ROUND:
+            # What is left of an earlier plan is in this one too.
+            orders += [go_home(view.robot) for view in now.robots if not view.idle and view.robot.id not in routes]
         return Decision(tuple(orders), self._progress(now, running))
 
     def _progress(self, now: Situation, running: _Running) -> str:

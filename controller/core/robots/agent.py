@@ -246,7 +246,8 @@ class Agent:
         if state is not self.state:
             assert state in TRANSITIONS[self.state], (self.state, state)
             self.state, self._entered_s = state, now_s
-        self.due_s = now_s + ASK_S if state in (State.AIMING, State.DOCKING) else math.inf
+        holding = state is State.LOCATING and now_s - self._entered_s <= HOLD_S
+        self.due_s = now_s + ASK_S if holding or state in (State.AIMING, State.DOCKING) else math.inf
 
     def _begin_step(self, step: Step, now_s: float) -> None:
         self._step_number = self.work.queue.number

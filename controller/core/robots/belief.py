@@ -29,6 +29,7 @@ class Belief:
         self.heading_deg = self.antenna_deg = robot.dock_heading_deg or 0.0
         self.transmitting = self.locates = False
         self.heard_s = self._odometer_m = 0.0
+        self._basis: object = None
         self.trail: deque[Point] = deque(maxlen=TRAIL_POINTS)
 
     @property
@@ -68,10 +69,14 @@ class Belief:
         self.revise()
 
     def revise(self) -> None:
-        robot = self.battery.learnt(self._able)
+        battery = self.battery
+        basis = (self._able, battery.costs.tolist(), battery.full_j, battery.gauge_error_j, self.antenna.limit_deg)
+        if basis == self._basis:
+            return
+        robot, self._basis = battery.learnt(self._able), basis
         if robot.antenna_limit_deg != self.antenna.limit_deg:
             robot = replace(robot, antenna_limit_deg=self.antenna.limit_deg)
-        self.robot = self.robot if robot == self.robot else robot
+        self.robot = robot
 
     def observe(self, heard: Telemetry, on_dock: bool, now_s: float) -> None:
         """All but the position, which `position` has weighed first."""

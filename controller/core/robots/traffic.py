@@ -23,7 +23,7 @@ from planning.values import Point
 
 # A robot claims the ground for this long a drive, and at least this many separations.
 AHEAD_S, AHEAD_SEPARATIONS = 4.0, 3.0
-RETRY_S = 2.0
+RETRY_S, LONGEST_RETRY_S = 2.0, 30.0
 PATIENCE_S = 60.0
 _NEARBY_SEPARATIONS = 12.0
 _SIDINGS_TRIED = 6
@@ -35,6 +35,7 @@ class _Wait:
     since_s: float
     retry_s: float
     giving_way: bool = False
+    tries: int = 0
 
 
 def _claim(agent: Agent) -> list[Point]:
@@ -99,7 +100,8 @@ class Traffic:
             if wait and not _waits(agent):
                 del self._waits[agent]
             elif wait and now_s >= wait.retry_s:
-                wait.retry_s = now_s + RETRY_S
+                wait.tries += 1
+                wait.retry_s = now_s + min(RETRY_S * (1 + wait.tries // 4) ** 2, LONGEST_RETRY_S)
                 self._resolve(agent, wait, now_s, may_give_way)
 
     def _holder(self, agent: Agent, at: Point) -> Agent | None:

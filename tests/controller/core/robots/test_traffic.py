@@ -60,8 +60,9 @@ def test_a_robot_that_strays_is_stopped_until_resume():
     sim = simulation(make_site([(30, 0)], energy_j=0.2), pace=1.0, planner="visit")
     body = sim.world.bodies["r1"]
     sim.run(10)
-    body.xy = (body.xy[0], 2.0)
-    sim.run(1)
+    for _ in range(5):
+        body.xy = (body.xy[0], body.xy[1] + 0.2)
+        sim.run(0.5)
     place = body.xy
     sim.run(300)
     assert body.xy == place
