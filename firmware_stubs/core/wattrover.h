@@ -11,6 +11,7 @@ extern "C" {
 #include "wr_motion.h"
 #include "wr_reckoning.h"
 
+#define WR_PROTOCOL_VERSION 1
 #define WR_QUEUE_SIZE 16
 
 typedef struct {
@@ -24,15 +25,17 @@ typedef struct {
     wr_motion motion;
     wr_step queue[WR_QUEUE_SIZE];
     uint8_t first, held;
-    uint16_t session, last_session, accepted, done;
+    uint16_t session, last_session, accepted, done, last_locate;
     int32_t token, target;
     uint32_t clock_ms, steered_ms, watchdog_ms, watchdog_left_ms, dwell_left_ms, rf_left_ms;
     const char *fault;
-    bool running, rf_on, state_due;
+    bool running, rf_on, state_due, contact;
 } wr_robot;
 
 /* `config` must outlive the robot. */
 void wr_begin(wr_robot *robot, const wr_config *config, uint32_t now_ms);
+/* Call once, after `wr_begin`, if the board has more than the hooks that every board needs. */
+void wr_extend(wr_robot *robot, wr_extras extras);
 void wr_receive(wr_robot *robot, uint8_t byte, uint32_t now_ms);
 /* Call at least every 10 ms, whether or not the link is up: the watchdog and the RF limit act here. */
 void wr_poll(wr_robot *robot, uint32_t now_ms);

@@ -25,6 +25,17 @@ typedef struct {
     bool transmits_moving;
 } wr_config;
 
+/* What a board may add with `wr_extend`. Leave at 0 whatever it lacks. */
+typedef struct {
+    void (*locate)(wr_point at, float heading_deg); /* the heading is NAN if the fix has none */
+    bool (*located)(void);
+    bool (*contact)(void); /* with the dock's charger. When it closes, the pose must become the dock's */
+    bool (*blocked)(void); /* a driven wheel does not turn */
+    float brake_mps2;      /* how hard to slow down before a halt */
+    float servo_limit_deg; /* to each side, for a servo that turns less than a whole circle */
+    bool reverses;
+} wr_extras;
+
 /* Send one whole frame. */
 void wr_board_write(const char *line, uint8_t length);
 void wr_board_motors(float left_mps, float right_mps);

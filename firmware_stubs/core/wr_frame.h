@@ -7,8 +7,8 @@
 
 #define WR_MOST_DOWN_BYTES 80
 #define WR_MOST_ARGS 3
-/* The longest frame that the core writes is a `state` of 150 bytes. */
-#define WR_LINE_BYTES 160
+/* The longest frame that the core writes is a `state` of 170 bytes. */
+#define WR_LINE_BYTES 176
 
 typedef struct {
     char text[WR_MOST_DOWN_BYTES];

@@ -10,5 +10,6 @@ typedef struct {
 } wr_reckoning;
 
 void wr_reckon(wr_reckoning *reckoning, float left_m, float right_m, float track_m);
+void wr_reckoning_shift(wr_reckoning *reckoning, float east_m, float north_m, float turn_rad);
 
 #endif

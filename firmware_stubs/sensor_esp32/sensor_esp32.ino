@@ -6,11 +6,14 @@
 const char WIFI_NAME[] = "", WIFI_PASSWORD[] = "";
 const char BROKER_HOST[] = "";
 const uint16_t BROKER_PORT = 1883;
+const char BROKER_USER[] = "", BROKER_PASSWORD[] = "";  // empty for a broker without a login
+const char CLIENT_ID[] = "lab-sensor-s1";  // one for each device. The embedded broker refuses + $ # and /
 #define REPORT_TOPIC "wattrover/lab/sensor/s1/report"
 
 const uint8_t STORE_PIN = 34;
 const float DIVIDER = 2;  // the store's voltage over the pin's
 const uint32_t REPORT_S = 300, MOST_JOINING_MS = 10000;
+const uint16_t MOST_ANSWER_S = 3;  // PubSubClient spins while it waits, and the task watchdog allows 5 s
 const int SAMPLES = 16;
 
 RTC_DATA_ATTR static unsigned long seq;  // survives deep sleep
@@ -27,7 +30,9 @@ static void report(float store_v) {
     WiFi.begin(WIFI_NAME, WIFI_PASSWORD);
     while (WiFi.status() != WL_CONNECTED && millis() < MOST_JOINING_MS) delay(10);
     mqtt.setServer(BROKER_HOST, BROKER_PORT);
-    if (WiFi.status() != WL_CONNECTED || !mqtt.connect(REPORT_TOPIC)) return;
+    mqtt.setSocketTimeout(MOST_ANSWER_S);
+    if (WiFi.status() != WL_CONNECTED) return;
+    if (!(*BROKER_USER ? mqtt.connect(CLIENT_ID, BROKER_USER, BROKER_PASSWORD) : mqtt.connect(CLIENT_ID))) return;
     char json[64];
     int length = snprintf(json, sizeof json, "{\"voltage_v\": %.3f, \"seq\": %lu}", store_v, ++seq);
     mqtt.publish(REPORT_TOPIC, (const uint8_t *)json, length);

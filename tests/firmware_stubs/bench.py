@@ -1,9 +1,8 @@
-"""The three robots behind one interface, on a clock that the test advances."""
+"""The robots behind one interface, on a clock that the test advances."""
 
 import os
 import shutil
-import subprocess
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -13,13 +12,8 @@ from drivers.protocol.frames import MOST_UP_BYTES, Frame, FrameReader
 from drivers.robot import Capabilities
 from firmware_stubs.twin import Twin
 from sim_backend.body import Body
+from tests.firmware_stubs.compiled import Truth
 from tests.support.processes import write_site
-
-FIRMWARE = Path(__file__).resolve().parents[2] / "firmware_stubs"
-CORE = sorted((FIRMWARE / "core").glob("*.c"))
-RIGS = Path(__file__).parent / "rigs"
-WARNINGS = ["-Wall", "-Wextra", "-Werror"]
-SANITIZERS = ["-g", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 
 
 def require(*needs):
@@ -27,42 +21,6 @@ def require(*needs):
     for need in needs:
         if not (shutil.which(need) or Path(need).exists()):
             (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{need} is not installed")
-
-
-def run(*command, **options):
-    result = subprocess.run([*map(str, command)], capture_output=True, timeout=300, **options)
-    assert result.returncode == 0, result.stderr.decode()
-    return result.stdout.decode()
-
-
-@dataclass(frozen=True)
-class Truth:
-    """What the outputs did, whatever the robot says."""
-
-    x: float
-    y: float
-    heading_deg: float
-    antenna_deg: float
-    rf: float
-    speed_mps: float
-    stack_bytes: float = 0
-
-
-class CompiledRig:
-    def __init__(self, *command):
-        self.jammed = False
-        self._process = subprocess.Popen(
-            [*map(str, command)], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-        )
-
-    def exchange(self, data, milliseconds):
-        print(milliseconds, int(self.jammed), f":{data.hex()}", file=self._process.stdin, flush=True)
-        answer, *numbers = self._process.stdout.readline().split()
-        return bytes.fromhex(answer[1:]), Truth(*map(float, numbers))
-
-    def close(self):
-        self._process.communicate(timeout=30)
-        assert self._process.returncode == 0
 
 
 class TwinRig:

@@ -1,37 +1,42 @@
-import re
 from contextlib import ExitStack, closing
 
 import pytest
 
-from tests.firmware_stubs.bench import (
+from tests.firmware_stubs.bench import Bench, require
+from tests.firmware_stubs.compiled import (
     CORE,
     FIRMWARE,
+    FLAWS,
     RIGS,
     SANITIZERS,
+    STACK_BYTES,
+    UNO_TOOLS,
     WARNINGS,
-    Bench,
     CompiledRig,
-    require,
+    build_uno,
     run,
 )
-
-STACK_BYTES = int(re.search(r"STACK := (\d+)", (FIRMWARE / "Makefile").read_text())[1])
 
 
 @pytest.fixture(scope="session")
 def compiled(tmp_path_factory):
-    """A folder with the programs `host` and `parse`, built with sanitizers."""
-    require("gcc")
+    """A folder with the programs `host`, `rover` and `parse`, built with sanitizers."""
+    require("gcc", "g++")
     folder = tmp_path_factory.mktemp("host")
-    gcc = ["gcc", "-std=c99", "-pedantic", *WARNINGS, *SANITIZERS, "-I", FIRMWARE / "core"]
-    run(*gcc, RIGS / "host.c", *CORE, "-lm", "-o", folder / "host")
-    run(*gcc, RIGS / "parse.c", FIRMWARE / "core/wr_frame.c", "-o", folder / "parse")
+    flags = ["-O1", "-pedantic", *WARNINGS, *SANITIZERS, "-I", FIRMWARE / "core"]
+    run("gcc", "-std=c99", *flags, "-c", *CORE, cwd=folder)
+    core = list(folder.glob("*.o"))
+    run("gcc", "-std=c99", *flags, RIGS / "released/host.c", *core, "-lm", "-o", folder / "host")
+    run(
+        "g++", "-std=c++17", *flags, "-I", RIGS / "arduino", RIGS / "rover.cpp", *core, "-o", folder / "rover"
+    )
+    run("gcc", "-std=c99", *flags, RIGS / "parse.c", folder / "wr_frame.o", "-o", folder / "parse")
     return folder
 
 
 @pytest.fixture
 def host(compiled):
-    """Makes benches for the core on this computer."""
+    """Makes benches for the core on this computer, with a board that has only the released hooks."""
 
     def make(start_ms=0, servo_deg_per_s=180, transmits_moving=1, left_share=1, battery_j=100):
         rig = CompiledRig(
@@ -43,22 +48,52 @@ def host(compiled):
         yield make
 
 
+@pytest.fixture
+def host_rover(compiled):
+    """Makes benches for the measuring rover on this computer, on a flawed chassis."""
+
+    def make(servo_deg_per_s=180, servo_limit_deg=180, **chassis):
+        rig = CompiledRig(compiled / "rover", servo_deg_per_s, servo_limit_deg, **FLAWS | chassis)
+        return Bench(stack.enter_context(closing(rig)))
+
+    with ExitStack() as stack:
+        yield make
+
+
 @pytest.fixture(scope="session")
-def uno_build(tmp_path_factory):
-    require("gcc", "avr-g++", "/usr/share/arduino/hardware/arduino/avr", "/usr/include/simavr")
-    folder = tmp_path_factory.mktemp("uno")
-    run("make", "-C", FIRMWARE.parent, "firmware", f"BUILD={folder}")
-    run("gcc", "-O2", RIGS / "uno.c", "-lsimavr", "-lm", "-o", folder / "uno")
-    return folder
+def uno_command(tmp_path_factory):
+    require(*UNO_TOOLS)
+    return build_uno(tmp_path_factory.mktemp("uno"))
+
+
+@pytest.fixture(scope="session")
+def bare_uno_command(tmp_path_factory):
+    require(*UNO_TOOLS)
+    return build_uno(tmp_path_factory.mktemp("bare"), RIGS / "released/bare_uno.ino")
+
+
+def check_stack(rig):
+    stack_bytes = rig.exchange(b"", 1)[1].stack_bytes
+    print(f"stack: {stack_bytes:.0f} bytes")
+    assert 0 < stack_bytes <= STACK_BYTES
 
 
 @pytest.fixture
-def uno(uno_build):
-    """The Uno binary in simavr. Every test also proves that the stack kept to its allowance."""
-    elf = uno_build / "robot-uno.elf"
-    data_end = int(re.search(r"(\w{4}) \w _end\n", run("avr-nm", elf))[1], 16)
-    with closing(CompiledRig(uno_build / "uno", elf, data_end)) as rig:
-        yield rig
-        stack_bytes = rig.exchange(b"", 1)[1].stack_bytes
-        print(f"stack: {stack_bytes:.0f} bytes")
-        assert 0 < stack_bytes <= STACK_BYTES
+def uno(uno_command):
+    """Makes benches for the Uno binary in simavr, on a flawed chassis. Each must keep to its stack."""
+
+    def make(**chassis):
+        rig = stack.enter_context(closing(CompiledRig(*uno_command, **FLAWS | chassis)))
+        stack.callback(check_stack, rig)
+        return Bench(rig)
+
+    with ExitStack() as stack:
+        yield make
+
+
+@pytest.fixture
+def bare_uno(bare_uno_command):
+    """The released sketch, which measures nothing, on today's core and an ideal chassis."""
+    with closing(CompiledRig(*bare_uno_command)) as rig:
+        yield Bench(rig)
+        check_stack(rig)

@@ -13,7 +13,7 @@ from tests.firmware_stubs.bench import Bench, TwinRig, apart_deg
 def fresh(request, tmp_path):
     if request.param.startswith("core"):
         return request.getfixturevalue("host")(start_ms=0 if request.param == "core" else 2**32 - 300)
-    return Bench(TwinRig(tmp_path) if request.param == "twin" else request.getfixturevalue("uno"))
+    return Bench(TwinRig(tmp_path)) if request.param == "twin" else request.getfixturevalue("bare_uno")
 
 
 @pytest.fixture

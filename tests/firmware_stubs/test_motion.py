@@ -1,4 +1,4 @@
-"""The C core's waypoint follower, on wheels that are not perfect."""
+"""The C core's waypoint follower, on wheels that are not perfect, with a board that has only the released hooks."""
 
 import math
 import random
@@ -42,9 +42,9 @@ def test_jammed_wheels_are_stuck(host, step, servo):
     robot = host(servo_deg_per_s=servo)
     robot.hello()
     robot.steps("tx on 50", step)
-    robot.rig.jammed = True
+    robot.rig.set(left_jammed=1, right_jammed=1)
     assert robot.finish(most_s=4)["fault"] == "stuck"
-    assert (robot.truth.rf, robot.truth.speed_mps) == (0, 0)
+    assert (robot.truth.rf, robot.truth.power) == (0, 0)
 
 
 def test_a_creep_is_not_stuck(host):

@@ -7,7 +7,7 @@ import pytest
 
 from drivers.protocol.frames import MOST_DOWN_BYTES, FrameReader
 from drivers.protocol.numbers import DEGREES, METRES, SECONDS, SPEED, WATCHDOG, WHOLE
-from tests.firmware_stubs.bench import run
+from tests.firmware_stubs.compiled import run
 
 QUANTITIES = [METRES, SPEED, DEGREES, SECONDS, WATCHDOG, WHOLE]
 

@@ -1,4 +1,7 @@
-/* An ELF on simavr's ATmega328P, wired as robot_uno.ino expects. Arguments: the file, and where its data ends. */
+/* An ELF on simavr's ATmega328P, wired as robot_uno.ino expects.
+ * Arguments: the file, where its data ends, and settings of the chassis. */
+#include <simavr/avr_adc.h>
+#include <simavr/avr_ioport.h>
 #include <simavr/avr_uart.h>
 #include <simavr/sim_avr.h>
 #include <simavr/sim_elf.h>
@@ -6,11 +9,13 @@
 #include <unistd.h>
 
 #include "rig.h"
+#include "twi.h"
 
-enum { PORTB = 0x25, PORTD = 0x2B, TCCR0A = 0x44, OCR0A = 0x47, OCR0B = 0x48, OCR1A = 0x88 };
+enum { PINB = 0x23, PORTB = 0x25, PIND = 0x29, PORTD = 0x2B, TCCR0A = 0x44, OCR0A = 0x47, OCR0B = 0x48, OCR1A = 0x88 };
 #define HERTZ 16000000
-#define SAMPLE_CYCLES 400
-#define FULL_PWM_MPS 0.5
+#define STEP_CYCLES 1600 /* a third of the shortest time between two encoder edges */
+#define DIVIDER 3
+#define BOOT_MS 105
 #define PAINT 0xA5
 
 static avr_t *avr;
@@ -25,30 +30,48 @@ static void on_xoff(avr_irq_t *irq, uint32_t value, void *unused) { uart_full = 
 static void never_wait(avr_t *chip, avr_cycle_count_t cycles) {}
 static void rig_send(uint8_t byte) { pending[given++] = byte; }
 
-static double wheel_mps(int pwm_connected, int compare, int pwm_pin, int reverse_pin) {
+static double power(int pwm_connected, int compare, int pwm_pin, int reverse_pin) {
     uint8_t port = avr->data[PORTD];
     double duty = avr->data[TCCR0A] & pwm_connected ? avr->data[compare] / 255.0 : port >> pwm_pin & 1;
-    return duty * FULL_PWM_MPS * (port >> reverse_pin & 1 ? -1 : 1);
+    return port >> reverse_pin & 1 ? -duty : duty;
+}
+
+/* The level is also declared external, or simavr lets the pull-ups win at each write to the port. */
+static void drive_pins(char port, uint8_t mask, uint8_t levels) {
+    if (!((avr->data[port == 'B' ? PINB : PIND] ^ levels) & mask) && avr->cycle > 2 * STEP_CYCLES) return;
+    avr_ioport_external_t external = {.name = port, .mask = mask, .value = levels};
+    avr_ioctl(avr, AVR_IOCTL_IOPORT_SET_EXTERNAL(port), &external);
+    for (int pin = 0; pin < 8; pin++) {
+        if (mask >> pin & 1) avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ(port), pin), levels >> pin & 1);
+    }
+}
+
+static void on_conversion(avr_irq_t *irq, uint32_t value, void *unused) {
+    avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0), read_battery() / DIVIDER * 1000);
+}
+
+static avr_cycle_count_t on_step(avr_t *chip, avr_cycle_count_t when, void *unused) {
+    while (taken != given && !uart_full) avr_raise_irq(uart(UART_IRQ_INPUT), pending[taken++]);
+    left.power = power(0x20, OCR0B, 5, 4);
+    right.power = power(0x80, OCR0A, 6, 7);
+    rf = avr->data[PORTB] & 1;
+    roll((double)STEP_CYCLES / HERTZ);
+    int left_pins = encoder(&left), right_pins = encoder(&right);
+    drive_pins('B', 0x1C, (left_pins >> 1) << 2 | (right_pins >> 1) << 3 | has_contact() << 4);
+    drive_pins('D', 0x0C, (left_pins & 1) << 2 | (right_pins & 1) << 3);
+    return when + STEP_CYCLES;
 }
 
 static void rig_run(long milliseconds) {
     static avr_cycle_count_t until;
     for (until += milliseconds * (HERTZ / 1000); avr->cycle < until;) {
-        avr_cycle_count_t from = avr->cycle;
-        while (taken != given && !uart_full) avr_raise_irq(uart(UART_IRQ_INPUT), pending[taken++]);
-        do {
-            int state = avr_run(avr);
-            if (state == cpu_Done || state == cpu_Crashed) exit(1);
-        } while (avr->cycle < from + SAMPLE_CYCLES);
-        roll((double)(avr->cycle - from) / HERTZ);
-        truth.left_mps = wheel_mps(0x20, OCR0B, 5, 4);
-        truth.right_mps = wheel_mps(0x80, OCR0A, 6, 7);
+        int state = avr_run(avr);
+        if (state == cpu_Done || state == cpu_Crashed) exit(1);
     }
-    truth.rf = avr->data[PORTB] & 1;
-    truth.servo_deg = ((avr->data[OCR1A] | avr->data[OCR1A + 1] << 8) / 2.0 - 1500) * 0.36;
+    servo_deg = ((avr->data[OCR1A] | avr->data[OCR1A + 1] << 8) / 2.0 - 1500) * 0.36;
     int lowest = data_end;
     while (avr->data[lowest] == PAINT) lowest++;
-    truth.stack_bytes = avr->ramend + 1 - lowest;
+    stack_bytes = avr->ramend + 1 - lowest;
 }
 
 int main(int count, char **words) {
@@ -56,8 +79,10 @@ int main(int count, char **words) {
     uint32_t flags = 0;
     int answers = dup(1);
     dup2(2, 1); /* simavr talks while it loads */
-    if (count != 3 || elf_read_firmware(words[1], &firmware)) return 2;
+    if (count < 3 || elf_read_firmware(words[1], &firmware)) return 2;
+    for (int i = 3; i < count; i++) set(words[i]);
     firmware.frequency = HERTZ;
+    firmware.vcc = firmware.avcc = firmware.aref = 5000;
     avr = avr_make_mcu_by_name("atmega328p");
     avr_init(avr);
     avr_load_firmware(avr, &firmware);
@@ -65,12 +90,16 @@ int main(int count, char **words) {
     fflush(stdout);
     dup2(answers, 1);
     avr->sleep = never_wait;
+    avr->run_cycle_limit = STEP_CYCLES; /* simavr still breaks off for each timer and interrupt */
     data_end = atoi(words[2]);
     memset(avr->data + data_end, PAINT, avr->ramend + 1 - data_end);
     avr_ioctl(avr, AVR_IOCTL_UART_SET_FLAGS('0'), &flags);
     avr_irq_register_notify(uart(UART_IRQ_OUTPUT), on_output, NULL);
     avr_irq_register_notify(uart(UART_IRQ_OUT_XON), on_xon, NULL);
     avr_irq_register_notify(uart(UART_IRQ_OUT_XOFF), on_xoff, NULL);
-    rig_run(5);
+    avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_OUT_TRIGGER), on_conversion, NULL);
+    avr->io[AVR_DATA_TO_IO(TWCR)].w.c = on_twi_control;
+    avr_cycle_timer_register(avr, STEP_CYCLES, on_step, NULL);
+    rig_run(BOOT_MS);
     return serve();
 }
