@@ -5,7 +5,8 @@
 #include "wr_geometry.h"
 
 #define SETTLED_S 0.3f /* with no count for so long, the body has stopped rocking */
-#define BOUNCE_S 0.05f
+#define BOUNCE_S 0.1f  /* which also carries a creeping robot a little way onto the contact */
+#define EASING_S 0.15f /* at the top of a ramp, or the wheels overshoot as they catch up */
 #define SPIN_RAMP_SHARE 2.0f /* steering must not lag */
 
 static wr_pose dock_pose(const wr_rover *rover) { return (wr_pose){rover->robot->dock, rover->config->dock_heading_deg}; }
@@ -39,7 +40,9 @@ static void reckon(wr_rover *rover, float left_m, float right_m, float gyro_deg_
 static void regulate(wr_rover *rover, float left_m, float right_m, float seconds) {
     const wr_motor *motor = &rover->config->motor;
     float most_mps = rover->config->ramp_mps2 * seconds;
-    rover->ramped_mps += wr_limit(rover->wanted_mps - rover->ramped_mps, most_mps);
+    float change_mps = rover->wanted_mps - rover->ramped_mps;
+    if (change_mps * rover->ramped_mps > 0) change_mps *= seconds / (EASING_S + seconds);
+    rover->ramped_mps += wr_limit(change_mps, most_mps);
     rover->ramped_spin_mps += wr_limit(rover->wanted_spin_mps - rover->ramped_spin_mps, SPIN_RAMP_SHARE * most_mps);
     wr_wheel_regulate(&rover->left, motor, rover->ramped_mps - rover->ramped_spin_mps, left_m, seconds);
     wr_wheel_regulate(&rover->right, motor, rover->ramped_mps + rover->ramped_spin_mps, right_m, seconds);

@@ -12,6 +12,7 @@ from drivers.protocol.frames import MOST_UP_BYTES, Frame, FrameReader
 from drivers.robot import Capabilities
 from firmware_stubs.twin import Twin
 from sim_backend.body import Body
+from sim_backend.habits import Habits
 from tests.firmware_stubs.compiled import Truth
 from tests.support.processes import write_site
 
@@ -24,11 +25,17 @@ def require(*needs):
 
 
 class TwinRig:
-    def __init__(self, folder):
+    def __init__(self, folder, extras):
         site = load_config(write_site(folder)).site
-        self._body = Body(site, replace(site.robots[0], turn_deg_per_s=90, slew_deg_per_s=180))
+        self._body = Body(
+            site,
+            replace(site.robots[0], turn_deg_per_s=90, slew_deg_per_s=180),
+            habits=Habits(plain_protocol=not extras),
+        )
         self._written = bytearray()
-        self._twin = Twin(self._body, Capabilities(0.3), self._written.extend)
+        self._twin = Twin(
+            self._body, Capabilities(0.3, locates=extras, reverses=extras), self._written.extend
+        )
         self._now_s = 0.0
 
     def exchange(self, data, milliseconds):
@@ -43,7 +50,9 @@ class TwinRig:
         answer = bytes(self._written)
         self._written.clear()
         speed_mps = body.moving * (body.distance_m - start_m) / milliseconds * 1000
-        return answer, Truth(*body.xy, body.heading_deg, body.antenna_deg, body.transmitting, speed_mps)
+        return answer, Truth(
+            *body.xy, body.heading_deg, body.antenna_deg, body.transmitting, speed_mps, body.moving
+        )
 
     def close(self):
         pass

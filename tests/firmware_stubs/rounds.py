@@ -111,7 +111,7 @@ def drive_round(processes, rig, sensors, camera=None, robot_keys="dock_heading_d
         site = write_site(processes.folder, sensors, os.ttyname(device), robot_keys)
         broker = Mosquitto(processes).start()
         watcher = stack.enter_context(closing(Watcher(broker.url)))
-        processes.wattrover("run", site, "--backend", "hardware", "--broker", broker.url)
+        processes.wattrover("run", site, "--backend", "hardware", "--broker", broker.url, "--http-port", 0)
         down, up = FrameReader(MOST_DOWN_BYTES), FrameReader(MOST_UP_BYTES)
         result, due_s = Round(), time.monotonic()
         while not result.over:

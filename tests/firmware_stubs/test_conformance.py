@@ -1,4 +1,4 @@
-"""docs/robot-protocol.md, rule by rule, against the Python twin, the C core and the Uno binary."""
+"""docs/robot-protocol.md, rule by rule, against the Python twin, the C core and the Uno binaries."""
 
 import math
 
@@ -9,11 +9,25 @@ from drivers.protocol.frames import Frame
 from tests.firmware_stubs.bench import Bench, TwinRig, apart_deg
 
 
-@pytest.fixture(params=["twin", "core", "core at the clock's wrap", "uno"])
+# These have only what the first release had, and reach any speed at once.
+PLAIN = ["twin", "core", "core at the clock's wrap", "released sketch"]
+MEASURING = ["twin with extras", "rover", "uno"]
+plain = pytest.mark.parametrize("fresh", PLAIN, indirect=True)
+measuring = pytest.mark.parametrize("fresh", MEASURING, indirect=True)
+
+
+@pytest.fixture(params=PLAIN + MEASURING)
 def fresh(request, tmp_path):
-    if request.param.startswith("core"):
-        return request.getfixturevalue("host")(start_ms=0 if request.param == "core" else 2**32 - 300)
-    return Bench(TwinRig(tmp_path)) if request.param == "twin" else request.getfixturevalue("bare_uno")
+    fixture = request.getfixturevalue
+    return {
+        "twin": lambda: Bench(TwinRig(tmp_path, extras=False)),
+        "core": lambda: fixture("host")(),
+        "core at the clock's wrap": lambda: fixture("host")(start_ms=2**32 - 300),
+        "released sketch": lambda: fixture("bare_uno"),
+        "twin with extras": lambda: Bench(TwinRig(tmp_path, extras=True)),
+        "rover": lambda: fixture("host_rover")(left_size=1),
+        "uno": lambda: fixture("uno")(left_size=1),
+    }[request.param]()
 
 
 @pytest.fixture
@@ -30,7 +44,7 @@ def set_going(robot):
 
 def is_halted(robot):
     robot.wait(0.1)
-    return not any(truth.rf or truth.speed_mps for truth in robot.trace[-5:])
+    return not any(truth.rf or truth.power for truth in robot.trace[-5:])
 
 
 def test_hello_opens_a_session(fresh):
@@ -39,7 +53,8 @@ def test_hello_opens_a_session(fresh):
     fields = ready.fields()
     assert (ready.verb, ready.seq, ready.session > 0) == ("ready", 0, True)
     assert float(fields.pop("max_speed")) == 0.3
-    assert fields == {"version": "1", "token": "4711", "queue": "16", "can": "aim,tx_moving"}
+    assert fields.pop("can").startswith("aim,tx_moving")
+    assert fields == {"version": "1", "token": "4711", "queue": "16"}
 
 
 def test_only_a_new_token_starts_afresh(robot):
@@ -106,7 +121,7 @@ def test_the_watchdog_hears_only_pings(fresh):
     set_going(fresh)
     fresh.say("ping")
     fresh.steps("dwell 1")
-    assert fresh.wait(0.36) == [] and fresh.truth.rf
+    assert all(frame.session for frame in fresh.wait(0.36)) and fresh.truth.rf
     assert (fresh.wait(0.06)[-1].session, is_halted(fresh)) == (0, True)
     fresh.steps("tx on 9")
     assert is_halted(fresh)
@@ -126,6 +141,7 @@ def test_a_bad_step_is_a_fault_until_stop(robot, texts):
         assert "fault" not in robot.steps("stop")[-1].fields()
 
 
+@plain
 def test_a_move_turns_and_then_keeps_its_line_and_speed(robot):
     """RF waits for the turn, and the antenna keeps its direction in the site's frame."""
     robot.steps("aim 45", "tx on 50", "move -0.3 0.4 0.25", "tx off")
@@ -140,6 +156,7 @@ def test_a_move_turns_and_then_keeps_its_line_and_speed(robot):
     assert apart_deg(state["antenna"], 45) < 1 and is_halted(robot)
 
 
+@plain
 def test_it_drives_no_faster_than_its_limit(robot):
     robot.steps("move 2000000 0 2000")
     robot.wait(1)
@@ -154,6 +171,7 @@ def test_rf_ends_by_itself_and_pauses_for_an_aim(robot):
     assert all(min(apart_deg(t.antenna_deg, deg) for deg in (0, -90)) < 2 for t in robot.trace if t.rf)
 
 
+@plain
 def test_it_docks_only_at_its_dock(robot):
     """Docking ends RF and fills the battery."""
     full_j = float(robot.state()["battery"])
@@ -161,6 +179,62 @@ def test_it_docks_only_at_its_dock(robot):
     assert float(robot.state()["battery"]) < full_j
     state = robot.finish()
     assert (state["tx"], float(state["battery"])) == ("0", approx(full_j, abs=3))
-    robot.steps("move 0.2 0 1", "dock")
+    robot.steps("move 0.3 0 1", "dock")
     assert robot.finish()["fault"] == "no_dock"
-    assert math.hypot(robot.truth.x, robot.truth.y) == approx(0.2, abs=0.01)
+    assert math.hypot(robot.truth.x, robot.truth.y) == approx(0.3, abs=0.01)
+
+
+@plain
+@pytest.mark.parametrize("text", ["locate 1 2 3", "back -1 0 0.1"])
+def test_a_plain_robot_knows_nothing_of_the_extras(robot, text):
+    assert robot.hello().fields()["can"] == "aim,tx_moving"
+    assert robot.state().keys() == {"done", "x", "y", "heading", "antenna", "tx", "battery"}
+    robot.steps(text)
+    assert robot.state()["fault"] == "bad_step"
+
+
+def locate(robot, words, number):
+    (answer,) = robot.say(f"locate {words}", number)
+    assert (answer.verb, answer.seq) == ("state", robot.seq)
+    return [float(answer.fields()[key]) for key in ("x", "y", "heading")]
+
+
+@measuring
+def test_locate_acts_once_by_a_counter_of_its_own(robot):
+    """Without an angle it keeps the heading, and a new session counts afresh."""
+    assert robot.hello().fields()["can"] == "aim,tx_moving,locate,reverse"
+    assert locate(robot, "1 1 0", 0) == [0, 0, 0]
+    assert locate(robot, "3 -2.5 90", 5) == [3, -2.5, 90]
+    for number in (5, 4, 32773):
+        assert locate(robot, "7 7 10", number) == [3, -2.5, 90]
+    assert locate(robot, "6 1", 6) == [6, 1, 90]
+    robot.hello(token=8)
+    assert locate(robot, "2 2 -90", 1) == [2, 2, 270]
+
+
+@measuring
+def test_a_bad_locate_does_nothing(robot):
+    for words in ["", "1", "1 2 3 4", "1 2 361", "1 x", "0.0001 2"]:
+        assert locate(robot, words, 1) == [0, 0, 0]
+    assert (locate(robot, "1 2", 1), "fault" in robot.state()) == ([1, 2, 0], False)
+
+
+@measuring
+def test_locate_leaves_the_queue_and_the_move_going(robot):
+    robot.steps("move 1 0 0.3", "dwell 0.1")
+    robot.wait(0.5)
+    robot.say("locate -1 0.5 0", 1)
+    state = robot.finish()
+    assert (state["done"], "fault" in state) == ("2", False)
+    assert (float(state["x"]), float(state["y"])) == approx((1, 0), abs=0.05)
+    assert robot.truth.x > 2
+
+
+@measuring
+def test_back_drives_backwards_but_never_with_rf(robot):
+    robot.steps("back -0.4 -0.3 0.2")
+    assert "fault" not in robot.finish()
+    assert (robot.truth.x, robot.truth.y) == approx((-0.4, -0.3), abs=0.02)
+    assert apart_deg(robot.truth.heading_deg, 36.87) < 3
+    robot.steps("tx on 9", "back -1 -1 0.2")
+    assert (robot.finish()["fault"], is_halted(robot)) == ("unsupported", True)

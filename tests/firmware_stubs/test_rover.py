@@ -37,6 +37,17 @@ def test_it_ramps_and_holds_its_speed_with_a_weak_motor(rover):
     assert max(abs(truth.y) for truth in robot.trace) < 0.015
 
 
+def test_it_drives_no_faster_than_its_limit_and_rf_waits_for_the_turn(rover):
+    robot = rover(left_size=1)
+    robot.steps("aim 45", "tx on 50", "move 0 20 2000")
+    robot.wait(3)
+    assert max(truth.speed_mps for truth in robot.trace) == approx(0.3, abs=0.02)
+    beaming = [truth for truth in robot.trace if truth.rf]
+    assert beaming and all(
+        apart_deg(t.antenna_deg, 45) < 3 and apart_deg(t.heading_deg, 90) < 5 for t in beaming
+    )
+
+
 def test_a_stop_cuts_the_power_at_once(rover):
     robot = rover()
     robot.steps("move 5 0 0.3")
@@ -70,6 +81,20 @@ def test_after_a_reset_it_is_docked_only_if_the_contact_says_so(rover):
     docked, away = rover().state(), rover(x=2).state()
     assert (docked["contact"], "located" in docked) == ("1", False)
     assert (away["contact"], away["located"]) == ("0", "0")
+
+
+def test_a_lost_robot_neither_drives_nor_transmits_until_it_has_a_whole_pose(rover):
+    robot = rover(x=2)
+    assert robot.say("locate 2 0", 1)[-1].fields()["located"] == "0"
+    for step in ("move 3 0 0.1", "back 1 0 0.1", "tx on 9"):
+        robot.steps("stop", step)
+        assert robot.state()["fault"] == "lost"
+    robot.steps("stop", "dock")
+    robot.wait(0.5)
+    assert not any(truth.rf or truth.power for truth in robot.trace)
+    assert "located" not in robot.say("locate 2 0 0", 2)[-1].fields()
+    robot.steps("stop", "move 2.2 0 0.3", "dock")
+    assert (robot.finish()["fault"], robot.truth.x) == ("no_dock", approx(2.2, abs=0.01))
 
 
 def test_put_on_its_dock_it_says_so_and_knows_where_it_is(rover):
