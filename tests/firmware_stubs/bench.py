@@ -1,9 +1,8 @@
-"""The three robots behind one interface, on a clock that the test advances."""
+"""The robots behind one interface, on a clock that the test advances."""
 
 import os
 import shutil
-import subprocess
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -13,13 +12,9 @@ from drivers.protocol.frames import MOST_UP_BYTES, Frame, FrameReader
 from drivers.robot import Capabilities
 from firmware_stubs.twin import Twin
 from sim_backend.body import Body
+from sim_backend.habits import Habits
+from tests.firmware_stubs.compiled import Truth
 from tests.support.processes import write_site
-
-FIRMWARE = Path(__file__).resolve().parents[2] / "firmware_stubs"
-CORE = sorted((FIRMWARE / "core").glob("*.c"))
-RIGS = Path(__file__).parent / "rigs"
-WARNINGS = ["-Wall", "-Wextra", "-Werror"]
-SANITIZERS = ["-g", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 
 
 def require(*needs):
@@ -29,48 +24,18 @@ def require(*needs):
             (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{need} is not installed")
 
 
-def run(*command, **options):
-    result = subprocess.run([*map(str, command)], capture_output=True, timeout=300, **options)
-    assert result.returncode == 0, result.stderr.decode()
-    return result.stdout.decode()
-
-
-@dataclass(frozen=True)
-class Truth:
-    """What the outputs did, whatever the robot says."""
-
-    x: float
-    y: float
-    heading_deg: float
-    antenna_deg: float
-    rf: float
-    speed_mps: float
-    stack_bytes: float = 0
-
-
-class CompiledRig:
-    def __init__(self, *command):
-        self.jammed = False
-        self._process = subprocess.Popen(
-            [*map(str, command)], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-        )
-
-    def exchange(self, data, milliseconds):
-        print(milliseconds, int(self.jammed), f":{data.hex()}", file=self._process.stdin, flush=True)
-        answer, *numbers = self._process.stdout.readline().split()
-        return bytes.fromhex(answer[1:]), Truth(*map(float, numbers))
-
-    def close(self):
-        self._process.communicate(timeout=30)
-        assert self._process.returncode == 0
-
-
 class TwinRig:
-    def __init__(self, folder):
+    def __init__(self, folder, extras):
         site = load_config(write_site(folder)).site
-        self._body = Body(site, replace(site.robots[0], turn_deg_per_s=90, slew_deg_per_s=180))
+        self._body = Body(
+            site,
+            replace(site.robots[0], turn_deg_per_s=90, slew_deg_per_s=180),
+            habits=Habits(plain_protocol=not extras),
+        )
         self._written = bytearray()
-        self._twin = Twin(self._body, Capabilities(0.3), self._written.extend)
+        self._twin = Twin(
+            self._body, Capabilities(0.3, locates=extras, reverses=extras), self._written.extend
+        )
         self._now_s = 0.0
 
     def exchange(self, data, milliseconds):
@@ -85,7 +50,9 @@ class TwinRig:
         answer = bytes(self._written)
         self._written.clear()
         speed_mps = body.moving * (body.distance_m - start_m) / milliseconds * 1000
-        return answer, Truth(*body.xy, body.heading_deg, body.antenna_deg, body.transmitting, speed_mps)
+        return answer, Truth(
+            *body.xy, body.heading_deg, body.antenna_deg, body.transmitting, speed_mps, body.moving
+        )
 
     def close(self):
         pass
