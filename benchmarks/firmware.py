@@ -1,0 +1,73 @@
+"""The daemon takes the Uno binary round 100 m in simavr, with each source of position. About 15 minutes."""
+
+import io
+import os
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing, redirect_stdout
+from functools import partial
+from itertools import accumulate
+from pathlib import Path
+
+from measuring import header, row, shared_folder
+
+# The simulated chassis is the tests' own.
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from tests.firmware_stubs.compiled import FLAWS, CompiledRig, build_uno
+from tests.firmware_stubs.fixes import Camera
+from tests.firmware_stubs.rounds import TICK_S, drive_round
+from tests.support.processes import Processes
+
+SENSORS = [(12, 2), (25, 0), (28, 10), (24, 21), (13, 17), (1, 22), (3, 11)]
+TARGET_M = 0.15
+AT_ONCE = 3
+# What differs in the chassis, and the fixes.
+SOURCES = {
+    "encoders, and a fix each second with heading": ({}, Camera(with_heading=True)),
+    "encoders, and a fix each second without": ({}, Camera(with_heading=False)),
+    "encoders and gyro, and a fix each second without heading": ({"gyro": 1}, Camera(with_heading=False)),
+    "encoders and gyro": ({"gyro": 1}, None),
+    "encoders": ({}, None),
+    "encoders, with the wheels trimmed to 0.1 %": ({"left_size": 0.999}, None),
+}
+
+
+def measure(command, source):
+    chassis, camera = SOURCES[source]
+    with tempfile.TemporaryDirectory() as folder, closing(CompiledRig(*command, **FLAWS | chassis)) as rig:
+        os.environ["XDG_STATE_HOME"] = folder
+        processes = Processes(Path(folder))
+        try:
+            result = drive_round(processes, rig, SENSORS, camera, most_s=900)
+        finally:
+            with redirect_stdout(io.StringIO()):
+                processes.end()
+    off_m, last = result.off_route_m, result.trace[-1]
+    driven_m = accumulate(abs(truth.speed_mps) * TICK_S for truth in result.trace)
+    strayed = next((f"{m:.1f} m" for m, off in zip(driven_m, off_m, strict=True) if off > TARGET_M), "never")
+    return (
+        source,
+        f"{result.route.length:.0f} m",
+        f"{max(off_m):.2f} m",
+        strayed,
+        f"{max(result.position_errors_m):.2f} m",
+        "yes" if last.contact else "no",
+        ", ".join(sorted(result.faults)) or "none",
+        f"{last.stack_bytes:.0f}",
+    )
+
+
+def main():
+    shared_folder(__doc__)
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(AT_ONCE) as pool:
+        command = build_uno(Path(folder))
+        columns = ["worst distance from it", "15 cm off after", "worst position error", "docked", "faults"]
+        header("position from", "route", *columns, "stack, bytes")
+        for cells in pool.map(partial(measure, command), SOURCES):
+            row(*cells)
+
+
+if __name__ == "__main__":
+    main()
