@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SHARED ?= ../shared
-BENCHMARKS ?= joint fleet policies close_enough tours papers closed_loop daemon dashboard
+BENCHMARKS ?= joint fleet policies close_enough tours papers closed_loop daemon dashboard firmware
 
 .PHONY: setup demo firmware vehicle test test-slow lint bench faults
 
@@ -31,7 +31,8 @@ test-slow: setup
 	$(BIN)/pytest -q -n auto -m slow
 
 faults: setup
-	$(BIN)/python -m tests.support.drills $(if $(SEED),--seed $(SEED),--count 10000)
+	$(if $(WEEK),,$(BIN)/python -m tests.support.drills $(if $(SEED),--seed $(SEED),--count 10000))
+	$(if $(SEED),,$(BIN)/python -m tests.support.field $(SHARED) $(if $(WEEK),--seed $(WEEK),--count 60))
 
 lint: setup
 	$(BIN)/ruff check .

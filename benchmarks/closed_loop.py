@@ -57,7 +57,8 @@ def charge_up(config: Config, seed: int) -> tuple[int, int, int, float]:
         rounds += ended
         if ended and reached[chargeable].sum() > best[0]:
             best = (int(reached[chargeable].sum()), rounds, body.spent_j)
-        homing = not body.at_dock and bool(agent.steps) and not any(map(transmits, agent.steps))
+        steps = agent.work.queue.steps
+        homing = not body.at_dock and bool(steps) and not any(map(transmits, steps))
         return ended and (rounds == ROUNDS or bool(reached[chargeable].all()))
 
     simulation.run(7 * 86400, until=finished)

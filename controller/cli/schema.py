@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-Name = Literal["site", "plan", "command", "reply", "report", "status", "robot", "asyncapi"]
+Name = Literal["site", "plan", "command", "reply", "report", "fix", "status", "robot", "asyncapi"]
 
 
 def schema(name: Annotated[Name, typer.Argument(help="A file, a message, or all MQTT topics.")]) -> None:

@@ -17,6 +17,7 @@ _CHANNELS = {
     "reply": (_TOPICS.reply, "send", 1, False, "Whether a command was accepted"),
     "status": (_TOPICS.status, "send", 0, True, "The controller's state. It is also the last will"),
     "robot": (_TOPICS.state("{robot}"), "send", 0, True, "One robot's state"),
+    "fix": (_TOPICS.fix("{robot}"), "receive", 0, False, "Where a camera or beacon system sees a robot"),
     "down": (_TOPICS.down("{robot}"), "send", 0, False, "Frames to a robot"),
     "up": (_TOPICS.up("{robot}"), "receive", 0, False, "Frames from a robot"),
 }

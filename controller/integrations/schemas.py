@@ -18,7 +18,7 @@ from drivers.reports.sources import Source
 from planning.chargers import Contact, Friis
 from planning.link_budget import LinkBudget
 from planning.plan import Charge, Dock, Move
-from planning.site import Area, Robot
+from planning.site import DERIVED_AREA_FIELDS, Area, Robot
 from planning.studies.routing import Radio
 from sim_backend.truth import Truth
 
@@ -90,7 +90,7 @@ def _site() -> Schema:
         "sensors": _table(ListSource, Cell, **columns),
         "radio": _table(Radio),
         "charger": {"anyOf": chargers},
-        "area": _table(Area, without=("receivers",)),
+        "area": _table(Area, without=DERIVED_AREA_FIELDS),
         "robots": _list(_table(Robot, link=_TEXT)) | {"minItems": 1},
         "control": _table(Settings),
         "broker": _table(Broker, without=("home",)),
@@ -143,6 +143,12 @@ def _report() -> Schema:
     return _object(properties, closed=False) | {"anyOf": [{"required": [key]} for key in (*levels, "rx_dbm")]}
 
 
+def _fix() -> Schema:
+    return _object(
+        {"x": _NUMBER, "y": _NUMBER, "heading_deg": {"type": ["number", "null"]}}, "x", "y", closed=False
+    )
+
+
 def _reply() -> Schema:
     return _object(
         {"ok": _FLAG, "id": _CALLER_ID, "message": _TEXT, "error": _TEXT, "repeat": _FLAG},
@@ -165,6 +171,7 @@ SCHEMAS: dict[str, Callable[[], Schema]] = {
     "command": _command,
     "reply": _reply,
     "report": _report,
+    "fix": _fix,
     "status": _status,
     "robot": lambda: _table(RobotStatus, closed=False),
 }

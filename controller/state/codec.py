@@ -82,7 +82,8 @@ def describe(effect: Effect) -> str | None:
     match effect:
         case Send(robot, _, Move() as move):
             beam = f", transmitting at {move.antenna_deg:.1f}°" * move.transmit
-            return f"{robot}: {'back' if move.reverse else 'move'} to ({move.x:.3f}, {move.y:.3f}) at {move.speed_mps:.3g} m/s{beam}"
+            verb = "back" if move.reverse else "move"
+            return f"{robot}: {verb} to ({move.x:.3f}, {move.y:.3f}) at {move.speed_mps:.3g} m/s{beam}"
         case Send(robot, _, Charge(seconds, antenna_deg, sensor)):
             return (
                 f"{robot}: charge {f'{sensor} ' if sensor else ''}for {seconds:.1f} s at {antenna_deg:.1f}°"

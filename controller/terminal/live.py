@@ -60,7 +60,12 @@ class _View:
         network = self._daemon.station.core.network
         capacity_j = network.site.sensors.capacity_j
         site_map = self._map(max(width - 4, 10), max(rows, 5))
-        drawn = site_map.draw(frame.energy_j / capacity_j, network.low_j / capacity_j, frame.status.robots)
+        drawn = site_map.draw(
+            frame.energy_j / capacity_j,
+            network.low_j / capacity_j,
+            frame.status.robots,
+            frame.status.obstacles,
+        )
         return Group(Panel(drawn, expand=False), Text(LEGEND, style="dim"), below)
 
 

@@ -12,7 +12,7 @@ from planning.site import Sensors, Site
 from planning.transfer import standing_w
 from planning.values import Floats
 
-LEGEND = "▁▄█ sensor's level   R robot   D dock   ~ beam   ▒ keep out   · no RF"
+LEGEND = "▁▄█ sensor's level   R robot   D dock   ~ beam   ▒ keep out   · no RF   X obstacle"
 _LEVELS = "▁▂▃▄▅▆▇█"
 # A character is about twice as tall as it is wide.
 _ASPECT = 2.0
@@ -42,13 +42,21 @@ class SiteMap:
         for dock in self._cells(np.array(docks)):
             self._ground[dock] = ("D", "bold")
 
-    def draw(self, share: Floats, low: Floats, robots: Sequence[RobotStatus]) -> Text:
+    def draw(
+        self,
+        share: Floats,
+        low: Floats,
+        robots: Sequence[RobotStatus],
+        obstacles: Sequence[Sequence[float]] = (),
+    ) -> Text:
         """`share` is each sensor's level and `low` the level at which it is due, both from 0 to 1."""
         cells, charger = self._ground.copy(), self._site.charger
         for robot in robots:
             if robot.transmitting and isinstance(charger, Friis):
                 for cell in standing_w(self._probes, charger, (robot.x, robot.y), robot.antenna_deg)[0]:
                     cells[cell] = ("~", "magenta")
+        for x, y, _ in obstacles:
+            cells[self._cells(np.array([[x, y]]))[0]] = ("X", "red")
         places = self._cells(self._site.sensors.xy)
         # Where sensors share a character, the emptiest is drawn last and shows.
         for i in np.argsort(-share):

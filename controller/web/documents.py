@@ -19,6 +19,7 @@ class RobotLimits(BaseModel):
     id: str
     dock: Point
     max_speed_mps: float
+    radius_m: float
     link: str
 
 
@@ -58,6 +59,8 @@ class StateDocument(BaseModel):
     alerts: tuple[str, ...]
     sensors: SensorSummary
     robots: tuple[RobotStatus, ...]
+    obstacles: tuple[tuple[float, float, float], ...] = Field(description="x, y and radius of each")
+    margin_m: float
     paths: dict[str, Paths]
 
 
@@ -97,7 +100,13 @@ def site_document(config: Config) -> SiteDocument:
         low_percent=config.control.low_percent,
         planners=PLANNERS.names(site.charger.model),
         robots=[
-            RobotLimits(id=r.id, dock=r.dock, max_speed_mps=r.max_speed_mps, link=kinds.get(r.id, "mqtt"))
+            RobotLimits(
+                id=r.id,
+                dock=r.dock,
+                max_speed_mps=r.max_speed_mps,
+                radius_m=r.radius_m,
+                link=kinds.get(r.id, "mqtt"),
+            )
             for r in site.robots
         ],
         ids=sensors.ids,

@@ -17,7 +17,7 @@ from tests.support.credentials import SAME_USER, issue, make_authority, write_pa
 from tests.support.processes import program, wait_for, wattrover, write_site
 
 DEPLOY = Path(__file__).resolve().parents[2] / "examples" / "deploy"
-LOGINS = ("controller", "operator", "robot-r1", "gateway", "s1", "r1", "shed-north")
+LOGINS = ("controller", "operator", "robot-r1", "camera", "gateway", "s1", "r1", "shed-north")
 LAB = "wattrover/lab/"
 
 
@@ -84,6 +84,7 @@ def test_each_login_writes_only_its_own_topics(deployed):
         "gateway": ["sensor/s2/report"],
         "robot-r1": ["robot/r1/down", "robot/r1/up"],
         "operator": ["command"],
+        "camera": ["robot/r1/fix"],
     }
     others = [
         "command/reply",

@@ -8,7 +8,7 @@ from sim_backend.invariants import Rules
 from sim_backend.truth import Truth
 from sim_backend.world import World
 from tests.support.drills import drill
-from tests.support.layouts import ROBOT, box, make_site
+from tests.support.layouts import BEAM, ROBOT, box, make_site
 
 SITE = make_site(
     [],
@@ -17,11 +17,15 @@ SITE = make_site(
 )
 
 
-def obeying(*steps, watchdog_s=60.0):
+def obeying(*steps, watchdog_s=60.0, site=SITE, **habits):
     """A world whose first robot has been sent these steps, with no controller to check them."""
     said = []
     world = World(
-        SITE, Truth(), lambda _, line: said.append(line), lambda *_: None, rules=Rules(watchdog_s, 1.0)
+        site,
+        Truth(**habits),
+        lambda _, line: said.append(line),
+        lambda *_: None,
+        rules=Rules(watchdog_s, 1.0),
     )
     world.receive("r1", Frame(0, 0, "hello", ("1", "1", "60")).encode())
     session = FrameReader(240).feed(said[0])[0].session
@@ -44,6 +48,27 @@ def obeying(*steps, watchdog_s=60.0):
 def test_the_world_notices_each_broken_rule(steps, watchdog_s, violation):
     world, _ = obeying(*steps, watchdog_s=watchdog_s)
     world.advance(55)
+    assert [violation in text for text in world.inspector.violations] == [True] * bool(violation)
+
+
+@pytest.mark.parametrize(
+    ("steps", "violation"),
+    [
+        (["move 3.7 0 1", "aim 80", "tx on 5", "dwell 5"], None),
+        (["move 3.9 0 1"], "ran into a wall"),
+        (["move -4 0 1"], "ran into sensor"),
+        (["move -4 4 1"], None),
+        (["move 0 -4.7 1"], "ran into robot r2"),
+        (["aim 170", "tx on 5", "dwell 5"], "off aim"),
+    ],
+)
+def test_the_world_notices_a_body_that_collides_and_a_beam_off_aim(steps, violation):
+    """The sensor on the diagonal hangs above the robot."""
+    robots = [replace(robot, radius_m=0.2, height_m=0.1) for robot in SITE.robots]
+    area = Area(keep_out=SITE.area.keep_out)
+    site = make_site([(-2, 0.1), (-2, 2)], BEAM, robots=robots, area=area, z=[0.0, 0.5])
+    world, _ = obeying(*steps, site=site, antenna_limit_deg=90)
+    world.advance(30)
     assert [violation in text for text in world.inspector.violations] == [True] * bool(violation)
 
 

@@ -10,18 +10,17 @@ from controller.core.robots import faults, routing
 from controller.core.robots.belief import Belief
 from controller.core.robots.delays import Delays
 from controller.core.robots.docking import ATTEMPTS, Docking, Evidence, Failure
-from controller.core.robots.position import MOST_WITHOUT_FIX_M, Cause, Doubt
-from controller.core.robots.site_map import SiteMap, ahead_of
+from controller.core.robots.position import Cause, Doubt
+from controller.core.robots.site_map import SiteMap
 from controller.core.robots.states import TRANSITIONS, State
 from controller.core.robots.work import Obstruction, Task, Work
 from controller.core.sensors.network import Network
 from controller.core.sensors.stop_watch import Promise
 from drivers.robot import Connected, Disconnected, Fix, LinkEvent, Telemetry
 from planning.evaluator import RobotState
-from planning.geometry.lines import between
+from planning.geometry.lines import ahead, bearing_deg, between
 from planning.plan import Charge, Dock, Move, Step, transmits
 from planning.site import Robot
-from planning.transfer import turn_deg
 
 # A robot whose position is in doubt keeps its work for so long. Then there is an alert, and others take it.
 HOLD_S = 60.0
@@ -30,7 +29,6 @@ AIM_S, AIM_TRIES = 3.0, 3
 # While a state has a deadline, the robot is heard at least this often.
 ASK_S = 5.0
 _BLOCKED = ("stuck", "blocked", "bumper")
-_AT_DOCK_M, _AT_DOCK_DEG, _EXACT_M = 0.15, 20.0, 0.005
 
 
 class Agent:
@@ -49,7 +47,7 @@ class Agent:
         self.belief = Belief(network.site, robot, network.settings.stray_m, delays)
         self.work = Work(self.belief, network, site_map, emit)
         self.docking = Docking(robot, self.belief.battery, delays)
-        self.faults = faults.Faults(robot.id, alerts)
+        self.faults = faults.Faults(robot.id, alerts, delays)
         self.interruptions, self.due_s = 0, math.inf
         self._map, self._alerts, self._delays, self._emit = site_map, alerts, delays, emit
         self._aim_tries = self._step_number = 0
@@ -186,8 +184,8 @@ class Agent:
         queue.confirm_halt(heard.done, fits)
         working = self.state in (State.DRIVING, State.TRANSMITTING)
         belief.observe(heard, belief.near_dock and not working, now_s)
-        if fits and first and heard.contact and not belief.near_dock:
-            fits = self._contradict_contact()
+        if fits and first and heard.contact:
+            fits = belief.fits_contact(self._map.site.robots)
         if not fits:
             self._on_doubt(heard, had_doubt, now_s)
             return
@@ -296,28 +294,19 @@ class Agent:
                 self._worked()
             start = queue.place
         step = queue.step
-        if self._drift_exceeded(now_s):
+        if why := belief.reckoned_too_far:
+            self._lose(why, now_s)
             return
         if heard.transmitting and isinstance(step, Move | Charge) and transmits(step):
             aim_deg = step.antenna_deg if isinstance(step, Move) or work.aim_deg is None else work.aim_deg
             if not belief.antenna.is_on(aim_deg, belief.now):
                 self._on_off_aim(aim_deg, now_s)
                 return
-        if queue.number == self._step_number and step:
-            self._watch_deadline(step, now_s)
-
-    def _watch_deadline(self, step: Step, now_s: float) -> None:
-        """Not every robot notices that it is stuck."""
-        robot = self.robot
-        lining_up_s = sum(180 / rate for rate in (robot.turn_deg_per_s, robot.slew_deg_per_s) if rate)
-        spare_s = faults.NO_PROGRESS_S + 2 * self._delays.worst_s + lining_up_s
+        if queue.number != self._step_number or not self.faults.is_overdue(step, belief, now_s):
+            return
         if isinstance(step, Move):
-            stalled_s = self.faults.stalled_s(math.dist(self.belief.position.xy, step.xy), now_s)
-            if stalled_s > spare_s + 3 * faults.PROGRESS_M / step.speed_mps:
-                self._on_blocked(step, now_s)
-        elif (
-            isinstance(step, Charge) and self.faults.stalled_s(math.inf, now_s) > spare_s + 1.5 * step.seconds
-        ):
+            self._on_blocked(step, now_s)
+        elif isinstance(step, Charge):
             what = "a stop" if step.seconds else "aiming its antenna"
             self.fail(f"it does not finish {what}", "Check its servo and its firmware.", now_s)
 
@@ -329,9 +318,6 @@ class Agent:
 
     def _while_docking(self, heard: Telemetry, now_s: float) -> None:
         queue, docking, robot = self.work.queue, self.docking, self.robot
-        if heard.fault == "no_dock":
-            self._on_no_dock(now_s)
-            return
         if heard.fault:
             self._on_fault(heard.fault, now_s)
             return
@@ -362,8 +348,14 @@ class Agent:
 
     def _on_fault(self, fault: str, now_s: float) -> None:
         step = self.work.queue.step
+        missed_dock = fault == "no_dock" and isinstance(step, Dock)
         if fault in _BLOCKED and isinstance(step, Move):
             self._on_blocked(step, now_s)
+        elif missed_dock and self.belief.sure_of_dock:
+            self._lose("it finds no dock where it believes that its dock is", now_s)
+        elif missed_dock:
+            off_m = math.dist(self.belief.position.xy, self.robot.dock)
+            self._back_out(f"it misses the dock, by its own report by {off_m:.2f} m", now_s)
         elif fault == "lost":
             self._lose("it says that it does not know where it is", now_s)
         else:
@@ -382,11 +374,9 @@ class Agent:
         elif self.faults.blocked_too_often:
             self.fail(f"it finds no way round what blocks it at {where}", "Clear the way.", now_s)
         else:
-            bearing_deg = math.degrees(
-                math.atan2(move.y - self.work.queue.place[1], move.x - self.work.queue.place[0])
-            )
-            away = routing.back_off(self._map.site, self.robot, now, bearing_deg, position.miss_m or 0.0)
-            self._map.block(ahead_of(now.xy, bearing_deg, self.robot.radius_m), bearing_deg, now_s)
+            way_deg = bearing_deg(self.work.queue.place, move.xy)
+            away = routing.back_off(self._map.site, self.robot, now, way_deg, position.miss_m or 0.0)
+            self._map.block(ahead(now.xy, way_deg, self.robot.radius_m), way_deg, now_s)
             self._emit(
                 Notice("info", f"Robot {self.robot.id} is blocked at {where}, and looks for a way round.")
             )
@@ -409,19 +399,8 @@ class Agent:
             self._entered_s = now_s
             self.reroute(now_s)
         else:
-            cause = f"its antenna stands at {belief.antenna_deg % 360:.0f}° when told {aim_deg % 360:.0f}°, so RF stays off"
-            self.fail(cause, "Check its servo, or set antenna_limit_deg.", now_s)
-
-    def _on_no_dock(self, now_s: float) -> None:
-        """A robot that is sure of its place, and finds no dock there, is not where it thinks."""
-        belief, robot = self.belief, self.robot
-        off_m, wanted_deg = math.dist(belief.position.xy, robot.dock), robot.dock_heading_deg
-        askew = wanted_deg is not None and abs(turn_deg(belief.heading_deg, wanted_deg)) > _AT_DOCK_DEG
-        sure = belief.position.scatter_m < _EXACT_M and not belief.position.follows_fixes
-        if sure and off_m <= _AT_DOCK_M and not askew:
-            self._lose("it finds no dock where it believes that its dock is", now_s)
-        else:
-            self._back_out(f"it misses the dock, by its own report by {off_m:.2f} m", now_s)
+            cause = f"its antenna stands at {belief.antenna_deg % 360:.0f}° when told {aim_deg % 360:.0f}°"
+            self.fail(f"{cause}, so RF stays off", "Check its servo, or set antenna_limit_deg.", now_s)
 
     def _back_out(self, cause: str, now_s: float) -> None:
         position, robot = self.belief.position, self.robot
@@ -437,24 +416,6 @@ class Agent:
         self._halt_if_busy(now_s)
         self.work.insert(again)
         self.proceed(now_s)
-
-    def _drift_exceeded(self, now_s: float) -> bool:
-        position, robot = self.belief.position, self.robot
-        if position.driven_m > 2 * robot.longest_trip_m:
-            self._lose(f"it has driven {position.driven_m:.0f} m on odometry alone", now_s)
-        elif position.follows_fixes and not robot.drift_percent and position.driven_m > MOST_WITHOUT_FIX_M:
-            self._lose(f"its fixes have ceased for the last {position.driven_m:.0f} m", now_s)
-        return not position.credible
-
-    def _contradict_contact(self) -> bool:
-        position = self.belief.position
-        if any(
-            math.dist(position.xy, r.dock) <= r.dock_reach_m + position.gate_m for r in self._map.site.robots
-        ):
-            return True
-        text = f"is on its charging contact, but reports a position {math.dist(position.xy, self.robot.dock):.2f} m away"
-        position.distrust(Doubt(Cause.JUMPED, text, self.robot.dock, self.robot.dock_reach_m))
-        return False
 
     def _lose(self, why: str, now_s: float) -> None:
         self.belief.position.distrust(Doubt(Cause.LOST, f"is lost: {why}", self.belief.position.xy))

@@ -1,6 +1,5 @@
 """Whether a robot's antenna is on aim, where to aim from the place that it reached, and how far it can turn."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from planning.chargers import Friis
 from planning.evaluator import RobotState
+from planning.geometry.lines import bearing_deg
 from planning.plan import Charge, Move
 from planning.site import Robot, Site
 from planning.transfer import standing_w, turn_deg
@@ -79,4 +79,4 @@ def aimed_from(site: Site, stop: Charge, planned: Point, reached: Point) -> Char
 
 
 def _on_body_deg(move: Move, start: Point) -> float:
-    return turn_deg(math.degrees(math.atan2(move.y - start[1], move.x - start[0])), move.antenna_deg)
+    return turn_deg(bearing_deg(start, move.xy), move.antenna_deg)

@@ -43,7 +43,10 @@ class BatteryGuard:
             if (spare_j := self._spare_j(robot.reserve_j + early_j)) < 0:
                 minutes_s = 60 * (max(spare_j + early_j, 0) / robot.idle_w // 60)
                 when = f"In about {duration(minutes_s)} it will have" if minutes_s else "It may have"
-                text = f"Robot {robot.id} is held off its charger. {when} too little to get home. Release it, or take it to its dock."
+                text = (
+                    f"Robot {robot.id} is held off its charger. {when} too little to get home."
+                    " Release it, or take it to its dock."
+                )
         self._alerts.set(f"battery {robot.id}", text)
 
     def _spare_j(self, floor_j: float) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +10,15 @@ import numpy as np
 from controller.core.robots.antenna import Antenna
 from controller.core.robots.battery import Battery
 from controller.core.robots.delays import Delays
-from controller.core.robots.position import Position
+from controller.core.robots.position import MOST_WITHOUT_FIX_M, Cause, Doubt, Position
 from drivers.robot import Capabilities, Telemetry
 from planning.evaluator import RobotState
 from planning.site import Robot, Site
+from planning.transfer import turn_deg
 from planning.values import Floats, Point
 
 TRAIL_POINTS, TRAIL_STEP_M = 600, 0.02
+_AT_DOCK_M, _AT_DOCK_DEG, _EXACT_M = 0.15, 20.0, 0.005
 
 
 class Belief:
@@ -44,6 +47,33 @@ class Belief:
     def is_near_dock(self, xy: Point) -> bool:
         return math.dist(xy, self.robot.dock) <= self.robot.dock_reach_m + self.position.gate_m
 
+    @property
+    def sure_of_dock(self) -> bool:
+        """By a position without scatter it is right on its dock. If it finds none there, it is lost."""
+        position, wanted_deg = self.position, self.robot.dock_heading_deg
+        askew = wanted_deg is not None and abs(turn_deg(self.heading_deg, wanted_deg)) > _AT_DOCK_DEG
+        exact = position.scatter_m < _EXACT_M and not position.follows_fixes
+        return exact and not askew and math.dist(position.xy, self.robot.dock) <= _AT_DOCK_M
+
+    @property
+    def reckoned_too_far(self) -> str | None:
+        """Why odometry can no longer be trusted, if that is so."""
+        position, robot = self.position, self.robot
+        if position.driven_m > 2 * robot.longest_trip_m:
+            return f"it has driven {position.driven_m:.0f} m on odometry alone"
+        if position.follows_fixes and not robot.drift_percent and position.driven_m > MOST_WITHOUT_FIX_M:
+            return f"its fixes have ceased for the last {position.driven_m:.0f} m"
+        return None
+
+    def fits_contact(self, robots: Sequence[Robot]) -> bool:
+        """A robot whose charging contact is closed is on a dock. Any other position is distrusted."""
+        position, dock = self.position, self.robot.dock
+        if any(math.dist(position.xy, r.dock) <= r.dock_reach_m + position.gate_m for r in robots):
+            return True
+        text = f"is on its charging contact, but reports a position {math.dist(position.xy, dock):.2f} m away"
+        position.distrust(Doubt(Cause.JUMPED, text, dock, self.robot.dock_reach_m))
+        return False
+
     def snapshot(self) -> Floats:
         return np.array([*self.position.snapshot(), *self.antenna.snapshot(), *self.battery.snapshot()])
 
@@ -70,7 +100,13 @@ class Belief:
 
     def revise(self) -> None:
         battery = self.battery
-        basis = (self._able, battery.costs.tolist(), battery.full_j, battery.gauge_error_j, self.antenna.limit_deg)
+        basis = (
+            self._able,
+            battery.costs.tolist(),
+            battery.full_j,
+            battery.gauge_error_j,
+            self.antenna.limit_deg,
+        )
         if basis == self._basis:
             return
         robot, self._basis = battery.learnt(self._able), basis

@@ -3,6 +3,9 @@
 import math
 
 from controller.core.alerts import Alerts
+from controller.core.robots.belief import Belief
+from controller.core.robots.delays import Delays
+from planning.plan import Charge, Move, Step
 from planning.values import Point
 
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 60.0, 3600.0
@@ -15,10 +18,10 @@ NO_PROGRESS_S, PROGRESS_M = 20.0, 0.05
 class Faults:
     """After a failure the robot is excluded from dispatch until `excluded_until_s`, for longer each time."""
 
-    def __init__(self, robot: str, alerts: Alerts) -> None:
+    def __init__(self, robot: str, alerts: Alerts, delays: Delays) -> None:
         self.excluded_until_s = -math.inf
         self.failures = 0
-        self._robot, self._alerts = robot, alerts
+        self._robot, self._alerts, self._delays = robot, alerts, delays
         self._blocks: list[Point] = []
         self._nearest_m, self._progress_s = math.inf, 0.0
 
@@ -44,11 +47,17 @@ class Faults:
     def watch_progress(self, now_s: float) -> None:
         self._nearest_m, self._progress_s = math.inf, now_s
 
-    def stalled_s(self, left_m: float, now_s: float) -> float:
-        """How long a robot, now `left_m` from its waypoint, has come no nearer. Scatter soon stops counting."""
-        if left_m < self._nearest_m - PROGRESS_M:
+    def is_overdue(self, step: Step | None, belief: Belief, now_s: float) -> bool:
+        """Whether a stop takes too long, or a move comes no nearer. Not every robot notices that it is stuck."""
+        robot = belief.robot
+        lining_up_s = sum(180 / rate for rate in (robot.turn_deg_per_s, robot.slew_deg_per_s) if rate)
+        late_s = now_s - self._progress_s - NO_PROGRESS_S - 2 * self._delays.worst_s - lining_up_s
+        if not isinstance(step, Move):
+            return isinstance(step, Charge) and late_s > 1.5 * step.seconds
+        if (left_m := math.dist(belief.position.xy, step.xy)) < self._nearest_m - PROGRESS_M:
             self._nearest_m, self._progress_s = left_m, now_s
-        return now_s - self._progress_s
+            return False
+        return late_s > 3 * PROGRESS_M / step.speed_mps
 
     def block(self, xy: Point, same_m: float) -> int:
         """Count a block, and say how many have been at this place."""

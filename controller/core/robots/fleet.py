@@ -182,9 +182,7 @@ class Fleet:
         held = not (may_move and agent.belief.position.credible and now_s >= agent.faults.excluded_until_s)
         member.battery.warn(held and agent.belief.position.known)
         unbidden = may_move and self._moves_unbidden(member, now_s)
-        left = (
-            agent.docking.slipped and agent.state is State.STANDING and not unbidden
-        )
+        left = agent.docking.slipped and agent.state is State.STANDING and not unbidden
         name = agent.robot.id
         text = f'Robot {name} is not charging on its dock. Send "dock {name}" or "resume".' if left else None
         self._alerts.set(f"dock {name}", text)

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from controller.core.robots.site_map import ahead_of
 from planning.evaluator import RobotState, step_cost
 from planning.finishing import leg, staging_point
+from planning.geometry.lines import ahead
 from planning.plan import Dock, Move, Step, walk
 from planning.site import Robot, Site
 from planning.values import Point
@@ -35,7 +35,7 @@ def back_off(site: Site, robot: Robot, now: RobotState, blocked_deg: float, miss
         return []
     metres = BACK_OFF_M + miss_m + robot.turn_radius_m
     for share in (1.0, 0.7, 0.4):
-        x, y = ahead_of(now.xy, blocked_deg, -share * metres)
+        x, y = ahead(now.xy, blocked_deg, -share * metres)
         if site.area.free_space.path(now.xy, (x, y)) == [(x, y)]:
             return [Move(x, y, _creep_mps(robot), reverse=robot.reverses and not forwards)]
     return []
@@ -44,7 +44,7 @@ def back_off(site: Site, robot: Robot, now: RobotState, blocked_deg: float, miss
 def dock_again(site: Site, robot: Robot, now: RobotState, miss_m: float) -> list[Step] | None:
     """Leave the dock and approach it anew. None if there is no room for that."""
     behind = (
-        ahead_of(robot.dock, now.heading_deg + turn_deg, -BACK_OUT_M - 2 * miss_m)
+        ahead(robot.dock, now.heading_deg + turn_deg, -BACK_OUT_M - 2 * miss_m)
         for turn_deg in (0, 45, -45, 90, -90, 135, -135, 180)
     )
     for place in filter(None, (staging_point(site, robot), *behind)):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from planning.geometry.avoiding import octagon
+from planning.geometry.lines import ahead
 from planning.site import Area, Site
 from planning.values import Point
 
@@ -66,7 +67,7 @@ class SiteMap:
         """A robot's front was stopped here. Where that has happened before, the thing is larger than was thought."""
         near = sum(math.dist(front, (o.x, o.y)) < o.radius_m + 2 * OBSTACLE_M + 1 for o in self.obstacles)
         radius_m = min(OBSTACLE_M + near * OBSTACLE_GROWTH_M, LARGEST_OBSTACLE_M)
-        x, y = ahead_of(front, bearing_deg, 1.1 * radius_m + 0.02)
+        x, y = ahead(front, bearing_deg, 1.1 * radius_m + 0.02)
         obstacle = Obstacle(round(x, 3), round(y, 3), radius_m, now_s + FORGET_S)
         self.restrictions += 1
         self.keep([*self.obstacles, obstacle][-MOST_OBSTACLES:])
@@ -96,8 +97,3 @@ class SiteMap:
         )
         changed = replace(area, keep_out=area.keep_out + zones, margin_m=self._margin_m)
         self.site = site if changed == area else replace(site, area=changed)
-
-
-def ahead_of(xy: Point, bearing_deg: float, metres: float) -> Point:
-    angle = math.radians(bearing_deg)
-    return (xy[0] + metres * math.cos(angle), xy[1] + metres * math.sin(angle))

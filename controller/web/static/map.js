@@ -5,6 +5,7 @@ import { Viewport } from "./viewport.js";
 
 const INK = "#14202b";
 const ROBOT_COLOURS = ["#0067a3", "#b0527f", "#007a59", "#6b4fbb", "#8a5a00", "#333333"];
+const OBSTACLE = { fill: "#8a5a0055", stroke: "#8a5a00", width: 1.5, dash: [3, 2] };
 const SHADES = 25;
 const MOST_DISCS = 1500;
 const LABEL_SPACING_PX = 45;
@@ -59,10 +60,12 @@ export class SiteMap {
     if (site.boundary) this.#shape(site.boundary, { fill: "#fff", stroke: "#7c8995", width: 1.5 });
     for (const zone of site.no_transmit) this.#shape(zone, { fill: "#fbe9ef", stroke: "#b0527f", dash: [4, 3] });
     for (const zone of site.keep_out) this.#shape(zone, { fill: "#cfd6dc" });
+    for (const [x, y, radius] of this.state?.obstacles ?? []) this.#circle(x, y, radius, OBSTACLE);
     const robots = this.state?.robots ?? [];
     site.robots.forEach((robot, i) => this.#dock(robot.dock, robotColour(i)));
     robots.forEach((robot, i) => this.#routes(robot, robotColour(i)));
     robots.forEach((robot) => this.#beam(robot));
+    robots.forEach(({ x, y }, i) => this.#circle(x, y, site.robots[i].radius_m, { fill: `${robotColour(i)}33` }));
     if (this.levels) this.#sensors();
     robots.forEach((robot, i) => this.#robot(robot, robot.online ? robotColour(i) : "#9aa5af"));
     this.#scaleBar();
@@ -88,6 +91,12 @@ export class SiteMap {
   #disc(px, py, radius) {
     this.pen.moveTo(px + radius, py);
     this.pen.arc(px, py, radius, 0, TAU);
+  }
+
+  #circle(x, y, radiusM, style) {
+    this.pen.beginPath();
+    this.#disc(this.view.px(x), this.view.py(y), radiusM * this.view.scale);
+    this.#paint(style);
   }
 
   #text(text, px, py, colour = INK) {

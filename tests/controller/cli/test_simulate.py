@@ -43,3 +43,27 @@ def test_a_report_does_not_replace_an_input(tmp_path, option, name):
     site, before = write_site(tmp_path), (tmp_path / name).read_text()
     done = wattrover("simulate", site, "--duration", "1s", option, tmp_path / name)
     assert (done.returncode, (tmp_path / name).read_text()) == (2, before)
+
+
+def test_the_field_world_is_drawn_from_the_seed_and_keeps_the_habits_that_are_set(tmp_path):
+    def robot_j(*words, more=""):
+        site = write_site(tmp_path, more=more)
+        done = wattrover("simulate", site, "--duration", "20m", "--planner", "visit", "--json", *words)
+        return json.loads(done.stdout)["robot_j"]
+
+    field_j = robot_j("--world", "field")
+    assert robot_j() != field_j == robot_j(more='[simulation]\nworld = "field"')
+    assert robot_j("--world", "field", "--seed", 1) != field_j
+    assert robot_j("--world", "field", more="[simulation]\nmove_factor = 5") > 1.1 * field_j
+
+
+@pytest.mark.parametrize(
+    "line", ["jump_m = -1", "dock_failure_percent = 101", "obstacles = [[1, 2]]", "fix_s = 0"]
+)
+def test_a_bad_habit_is_refused_by_name(tmp_path, line):
+    result = wattrover("simulate", write_site(tmp_path, more=f"[simulation]\n{line}"))
+    assert (result.returncode, line.split()[0] in result.stderr, "[simulation]" in result.stderr) == (
+        2,
+        True,
+        True,
+    )

@@ -141,3 +141,35 @@ def test_the_reference_sites_stay_alive_and_are_served(tmp_path, processes, mosq
     watcher = watch(mosquitto.url, name)
     processes.wattrover("run", site, "--backend", "sim", "--broker", mosquitto.url, "--speed", 2000)
     wait_for(lambda: watcher.last("status").get("sensors", {}).get("lowest_percent", 0) > 70, "a whole round")
+
+
+def test_fixes_and_locate_reach_a_robot_through_the_broker(tmp_path, processes, mosquitto, watch):
+    """A retained fix is old and junk is dropped. Two fixes that agree overrule the robot, as does `locate`."""
+    site, watcher = write_site(tmp_path), watch(mosquitto.url)
+    watcher.publish("robot/r1/fix", '{"x": 9, "y": 7}', retain=True)
+    daemon = processes.wattrover("run", site, "--backend", "sim", "--broker", mosquitto.url, "--manual")
+    wait_for(lambda: watcher.robot().get("state") == "docked")
+    watcher.publish("robot/r1/fix", '{"x": "NaN", "y": 1}')
+    wait_for(lambda: "A fix for robot r1 is dropped" in daemon.output())
+    assert not any(b" locate " in frame for frame in watcher.all("robot/r1/down"))
+
+    def stands_at(x, y):
+        return [watcher.robot()[key] for key in ("state", "x", "y", "heading_deg")] == ["standing", x, y, 90]
+
+    fix = '{"x": 2, "y": 1.5, "heading_deg": 90, "tag": 7}'
+    wait_for(lambda: watcher.publish("robot/r1/fix", fix) or stands_at(2, 1.5), "the fix")
+    assert "no place" in watcher.command("locate r1 5 4 90")["error"]
+    assert watcher.command("locate r1 1 3 90")["ok"]
+    wait_for(lambda: stands_at(1, 3), "the operator's position")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("emulated", [False, True])
+def test_the_daemon_serves_the_field_world(tmp_path, processes, mosquitto, watch, emulated):
+    site, watcher = write_site(tmp_path, more="radius_m = 0.2"), watch(mosquitto.url)
+    common = [site, "--broker", mosquitto.url, "--speed", 10]
+    if emulated:
+        processes.wattrover("emulate", *common, "--world", "field")
+    processes.wattrover("run", *common, *([] if emulated else ["--backend", "sim", "--world", "field"]))
+    wait_until_full(watcher)
+    assert watcher.robot()["position_error_m"] > 0

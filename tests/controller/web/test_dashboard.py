@@ -138,3 +138,20 @@ def test_ten_thousand_sensors_make_a_short_list_and_ids_stay_text(tmp_path, serv
     expect(page.locator("#detail-facts")).to_contain_text("never heard")
     expect(page.locator("#detail-id")).to_have_text(markup)
     assert page.locator("img").count() == 0
+
+
+def test_an_obstacle_that_a_robot_has_met_is_drawn(tmp_path, serve, visit):
+    site = write_site(tmp_path, more="radius_m = 0.2\n[simulation]\nobstacles = [[0, 3, 0.3]]")
+    page = visit(url := serve("--manual", "--speed", 20, site=site).url)
+    # The obstacle's brown, over white ground.
+    brown = """() => {
+        const map = document.querySelector("#map");
+        const { data } = map.getContext("2d").getImageData(0, 0, map.width, map.height);
+        return data.filter((red, i) => i % 4 == 0 && red == 216 && data[i + 2] == 170).length > 500;
+    }"""
+    expect(page.locator(".step")).to_have_text("docked")
+    assert not page.evaluate(brown)
+    assert page.request.post(f"{url}api/commands", data={"do": "goto", "robot": "r1", "x": 0, "y": 6}).ok
+    expect(page.locator(".place")).to_contain_text(re.compile(r"At \(-?0.0\d, (5.9|6.0)\d\)"))
+    assert page.evaluate(brown)
+    page.screenshot(path=tmp_path / "obstacle.png")

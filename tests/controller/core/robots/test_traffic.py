@@ -33,6 +33,17 @@ def test_robots_that_meet_head_on_both_arrive_and_keep_their_distance(area):
     assert 1 <= min(gaps_m) < 3
 
 
+@pytest.mark.parametrize("turn_radius_m", [0.0, 0.5])
+def test_robots_with_bodies_keep_apart_without_a_separation(turn_radius_m):
+    robots = fleet((0.0, 0.0), (20.0, 0.0), radius_m=0.3, turn_radius_m=turn_radius_m)
+    sim, gaps_m = simulation(make_site([], robots=robots), pace=1.0), []
+    first, second = sim.world.bodies.values()
+    assert all(sim.command(text).ok for text in ("goto r1 18 0", "goto r2 2 0"))
+    outcome = sim.run(200, progress=lambda _: gaps_m.append(math.dist(first.xy, second.xy)))
+    assert (*first.xy, *second.xy) == pytest.approx((18, 0, 2, 0), abs=0.1)
+    assert (outcome.violations, 0.6 < min(gaps_m) < 3) == ((), True)
+
+
 def test_robots_that_share_a_dock_take_turns_and_then_rest():
     robots = fleet(*[(0.0, 0.0)] * 4, battery_j=120.0, reserve_percent=25.0, recharge_w=10.0)
     site = make_site(np.random.default_rng(1).uniform(-12, 12, (30, 2)), CONTACT, robots=robots, energy_j=0.2)
