@@ -83,7 +83,9 @@ class Battery:
         self._unseen += (metres, seconds, transmit_s)
         fall_j = before_j - self.reading_j
         if not fall_j:
-            unseen_j = float(self._unseen @ (self._mean + 2 * np.sqrt(self._covariance.diagonal())))
+            # What has never been seen to cost anything, such as idling, is no reason to doubt the gauge.
+            dear = np.minimum(self._mean + 2 * np.sqrt(self._covariance.diagonal()), 3 * self._mean)
+            unseen_j = float(self._unseen @ dear)
             self._stood_still |= float(self._unseen @ self._mean) > self._least_j
             self.level_j = max(self.reading_j - unseen_j, 0.0)
             return

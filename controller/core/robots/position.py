@@ -169,8 +169,8 @@ class Position:
         jumped = jump_m > self._reach_m + slack_m + self.gate_m
         # A robot that has steered by a wrong position is off its route when the right one returns.
         strayed = off_m > max(self._stray_m + self.error_m, self._worst_off_m - 2 * self.gate_m)
-        if jumped or strayed or self.cause is Cause.LOST:
-            if not speed_mps and not settling:
+        if jumped or strayed or self.cause is Cause.LOST or self.scatter_m > self._stray_m:
+            if self.known and not speed_mps and not settling:
                 self._learn(math.dist(xy, before) / math.sqrt(2))
             self._reject(jump_m if jumped else 0.0, off_m)
             return False
@@ -180,7 +180,7 @@ class Position:
         self._standing = 0 if speed_mps or settling or self.doubt else self._standing
         self.doubt, self._reach_m, self._worst_off_m = None, 0.0, 0.0
         self._take(xy)
-        return True
+        return self.credible
 
     def _observe_first(self, xy: Point) -> bool:
         """A robot that repeats itself to the millimetre has no scatter to wait for."""
@@ -191,7 +191,7 @@ class Position:
         if self.known:
             for each in first:
                 self._learn(math.dist(each, self.xy))
-        return self.known
+        return self.credible
 
     def _reject(self, jump_m: float, off_m: float) -> None:
         self._bad, self._good = self._bad + 1, 0
@@ -224,3 +224,7 @@ class Position:
         ):
             quartile_m = sorted(deviations)[3 * (len(deviations) - 1) // 4]
             self.scatter_m = quartile_m / _UPPER_QUARTILE * (1 + 1 / math.sqrt(len(deviations)))
+        # Such a source has failed, and no margin makes up for that.
+        if self.scatter_m > self._stray_m and self.cause is not Cause.LOST:
+            text = f"reports positions that scatter by more than stray_m, {self._stray_m:g} m"
+            self.distrust(Doubt(Cause.JUMPED, text, self.xy, self._stray_m))

@@ -1,6 +1,7 @@
 """Each habit of real robots, alone, against the whole controller. The world judges by its own truth."""
 
 import math
+import random
 from dataclasses import replace
 
 import pytest
@@ -8,6 +9,8 @@ import pytest
 from controller.core.robots.states import State
 from drivers.robot import Fix
 from planning.site import Area
+from sim_backend.habits import Habits
+from sim_backend.locator import Locator
 from sim_backend.solids import Obstacle
 from tests.support.habits import ROVER, SENSORS, Run
 from tests.support.layouts import box
@@ -156,6 +159,14 @@ def test_15_cm_of_noise_widens_the_margin(seed):
     run.serve(10_000, warnings=2)
     assert run.agent.belief.position.scatter_m == pytest.approx(0.15, rel=0.35)
     assert 0.45 <= run.core.status(run.sim.now_s).margin_m <= 0.95
+
+
+def test_a_position_that_is_all_noise_is_not_driven_on():
+    run = Run(position_noise_m=5.0)
+    assert run.stays(600)
+    assert ["scatter" in alert for alert in run.alerts] == [True]
+    run.body.locator = Locator(Habits(), random.Random(0))
+    run.serve(warnings=1)
 
 
 @pytest.mark.parametrize("state", [State.DOCKED, State.DRIVING, State.TRANSMITTING])
