@@ -12,8 +12,8 @@ _SAG_OF_RF = 0.4
 
 
 class Gauge:
-    def __init__(self, robot: Robot, habits: Habits) -> None:
-        self._percent_j, self._habits = robot.battery_j / 100, habits
+    def __init__(self, robot: Robot, habits: Habits, rng: random.Random) -> None:
+        self._percent_j, self._habits, self._rng = robot.battery_j / 100, habits, rng
         self._shown_j, self._stuck_until_s = 0.0, -math.inf
 
     def read(self, battery_j: float, now_s: float, driving: bool, transmitting: bool) -> float:
@@ -21,6 +21,8 @@ class Gauge:
         if now_s >= self._stuck_until_s:
             load = max(driving, _SAG_OF_RF * transmitting)
             shown_j = max(battery_j - load * habits.gauge_sag_percent * self._percent_j, 0.0)
+            if noise_j := habits.gauge_noise_percent * self._percent_j:
+                shown_j = max(self._rng.gauss(shown_j, noise_j), 0.0)
             if step_j := habits.gauge_step_percent * self._percent_j:
                 shown_j = round(shown_j / step_j) * step_j
             self._shown_j = habits.gauge_scale * min(shown_j, habits.gauge_top_percent * self._percent_j)

@@ -63,7 +63,7 @@ class Body:
         self.distance_m = self.spent_j = self.recharged_j = self.transmit_s = 0.0
         self.locator, self.contacts = Locator(habits, rng), Contacts(habits, rng)
         self.contacts.close(0.0)
-        self._gauge = Gauge(robot, habits)
+        self._gauge = Gauge(robot, habits, rng)
         self._site, self._blocked = site, blocked
         self._slip, self._off = slip, (0.0, 0.0)
         self._origin = complex(*wire_origin(robot.dock))

@@ -36,6 +36,7 @@ class Habits:
     gauge_step_percent: float = 0.0
     gauge_sag_percent: float = 0.0
     gauge_stuck_s: float = 0.0
+    gauge_noise_percent: float = 0.0
     dock_failure_percent: float = 0.0
     dock_slips_per_day: float = 0.0
     obstacles: tuple[tuple[float, float, float], ...] = ()
@@ -102,6 +103,7 @@ def field_mix(robot: Robot, rng: random.Random) -> dict[str, Any]:
         **sometimes(0.25, gauge_stuck_s=between(300, 3600)),
         **sometimes(0.2, gauge_top_percent=between(80, 95)),
         **sometimes(0.3, gauge_scale=between(0.75, 1.5)),
+        **sometimes(0.3, gauge_noise_percent=between(0.01, 0.2)),
     }
     # No controller can find out that a robot steers like a car, or drifts unseen: the site file must say so.
     if not robot.turn_radius_m:

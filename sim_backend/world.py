@@ -146,7 +146,8 @@ class World:
         sent_s, distance_m = self._fixed[name]
         if self.now_s >= sent_s + every_s and body.distance_m > distance_m:
             self._fixed[name] = (self.now_s, body.distance_m)
-            x, y = (gauss(value, _FIX_NOISE_M) for value in body.xy)
+            seen = complex(*body.xy) + body.locator.glitch()
+            x, y = gauss(seen.real, _FIX_NOISE_M), gauss(seen.imag, _FIX_NOISE_M)
             self._fix(Fix(name, x, y, gauss(body.heading_deg, _FIX_NOISE_DEG) % 360))
 
     def _blocked(self, name: str, start: Point, end: Point) -> bool:

@@ -104,7 +104,7 @@ class Core:
                 self.alerts.set(f"fault {robot.id}", text)
             if robot.id in controls.doubts:
                 cause, text, xy, reach_m = controls.doubts[robot.id]
-                member.agent.belief.position.distrust(Doubt(Cause(cause), text, xy, reach_m))
+                member.agent.belief.position.recall(Doubt(Cause(cause), text, xy, reach_m))
             if memory and _key(robot.id) in memory.arrays:
                 member.agent.belief.restore(memory.arrays[_key(robot.id)])
         if memory:

@@ -73,8 +73,8 @@ class _Uplink:
 class _Fixes:
     """One robot's fixes. Only the newest matters, so at most one waits in the inbox."""
 
-    def __init__(self, robot: str, inbox: Inbox, locate: Callable[[Fix], None]) -> None:
-        self._robot, self._inbox, self._locate = robot, inbox, locate
+    def __init__(self, robot: str, inbox: Inbox, locate: Callable[[Fix], None], pace: float) -> None:
+        self._robot, self._inbox, self._locate, self._gap_s = robot, inbox, locate, FIX_GAP_S / pace
         self._newest: deque[Fix] = deque(maxlen=1)
         self._next_at = self._quiet_until = 0.0
 
@@ -89,7 +89,7 @@ class _Fixes:
                 self._quiet_until = time.monotonic() + COMPLAINT_GAP_S
                 log.warning("A fix for robot %s is dropped. %s", self._robot, ascii(str(error))[1:-1])
             return
-        waiting, self._next_at = bool(self._newest), time.monotonic() + FIX_GAP_S
+        waiting, self._next_at = bool(self._newest), time.monotonic() + self._gap_s
         self._newest.append(fix)
         if not waiting:
             self._inbox.post(lambda: self._locate(self._newest.pop()))
@@ -102,6 +102,7 @@ def open_links(
     receive: Callable[[str, bytes], None],
     locate: Callable[[Fix], None],
     trouble: Callable[[str, str | None], None],
+    pace: float,
 ) -> dict[str, Writer]:
     """A writer for each robot. `receive` and `locate` run on the loop, `trouble` on other threads."""
     connection = MqttConnection(config.broker)
@@ -109,7 +110,7 @@ def open_links(
     writers: dict[str, Writer] = {}
     for robot in (robot.id for robot in config.site.robots):
         link, uplink = config.links.get(robot), _Uplink(robot, inbox, receive)
-        connection.subscribe(topics.fix(robot), _Fixes(robot, inbox, locate).hear)
+        connection.subscribe(topics.fix(robot), _Fixes(robot, inbox, locate, pace).hear)
         if isinstance(link, SerialAddress):
             port = SerialPort(link, uplink.hear, partial(trouble, f"port {robot}"))
             stack.callback(port.close)

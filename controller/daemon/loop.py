@@ -134,7 +134,7 @@ class Daemon:
         )
         stack.callback(self._worker.close)
         self._writers = open_links(
-            self.config, stack, self._inbox, self._receive, self._hear_fix, self._trouble
+            self.config, stack, self._inbox, self._receive, self._hear_fix, self._trouble, self.pace
         )
         for connection in (self._collector.connection, self._control):
             connection.start()

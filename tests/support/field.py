@@ -115,10 +115,10 @@ def break_for_good(sim, rng, result, watch):
     shows = not (body.habits.plain_protocol and (body.habits.gauge_step_percent or body.habits.gauge_stuck_s))
     result.broke = rng.choice(["wheels", "position", *["dock"] * shows])
     words = {"wheels": "stuck", "position": "position", "dock": "cannot dock"}[result.broke]
-    start_m = body.distance_m
+    start_m = body.distance_m + rng.choice([0.0, 1.5] if result.broke == "wheels" else [1.5])
     places = ("6 1", "5.8 4.3", "2 6", "1.5 4.5")
     sim.run(CALM_S, lambda: agent.idle and any(sim.command(f"goto r1 {xy}").ok for xy in places), watch)
-    sim.run(CALM_S, lambda: body.distance_m > start_m + 1.5 and agent.state is State.DRIVING, watch)
+    sim.run(CALM_S, lambda: body.distance_m >= start_m and agent.state is State.DRIVING, watch)
     if result.broke == "wheels":
         body.jam(True)
     elif result.broke == "position":
@@ -129,8 +129,15 @@ def break_for_good(sim, rng, result, watch):
         sim.command("dock r1")
         sim.run(CALM_S, lambda: agent.state is State.DOCKING, watch)
     broke_s, alerts = sim.now_s, sim.station.core.alerts
-    sim.run(3600, lambda: any("r1" in alert and words in alert for alert in alerts.active), watch)
+
+    def named():
+        return any("r1" in alert and words in alert for alert in alerts.active)
+
+    sim.run(3600, named, watch)
     result.named_s = sim.now_s - broke_s
+    sim.run(1800, lambda: not named(), watch)
+    if not named():
+        result.problems.append(f"The alert for the broken {result.broke} did not last: {alerts.active}")
     if result.named_s > NAMED_WITHIN_S:
         result.problems.append(
             f"Broken {result.broke} named after {duration(result.named_s)}: {alerts.active}"

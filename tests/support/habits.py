@@ -46,6 +46,31 @@ class Run:
     def alerts(self):
         return [alert for alert in self.core.alerts.active if alert.startswith("Robot r1")]
 
+    @property
+    def warnings(self):
+        return sum(notice.level == "warning" for _, notice in self.sim.notices)
+
+    def misreport(self, **changes):
+        """From now on each of these functions turns the true value of a reading's field into the reported one."""
+        read = self.body.read
+
+        def wrong():
+            reading = read()
+            return replace(reading, **{key: change(getattr(reading, key)) for key, change in changes.items()})
+
+        self.body.read = wrong
+
+    def frames(self, verb):
+        """A list that from now on gets each frame with this verb that the robot is sent."""
+        frames, receive = [], self.sim.world.receive
+
+        def note(robot, data):
+            frames.extend([data] * (verb.encode() in data))
+            receive(robot, data)
+
+        self.sim.world.receive = note
+        return frames
+
     def run(self, seconds, until=None):
         def note(_):
             self.states += [self.agent.state] * (self.agent.state is not self.states[-1])
@@ -64,7 +89,7 @@ class Run:
             field.energy_j,
             self.states,
         )
-        assert len(self.sim.warnings()) <= warnings, self.sim.warnings()
+        assert self.warnings <= warnings, self.sim.warnings()
 
     def stays(self, seconds=2000):
         before = (self.body.distance_m, self.body.transmit_s)

@@ -10,6 +10,7 @@ from controller.core.robots import faults, routing
 from controller.core.robots.belief import Belief
 from controller.core.robots.delays import Delays
 from controller.core.robots.docking import ATTEMPTS, Docking, Evidence, Failure
+from controller.core.robots.faults import Proof
 from controller.core.robots.position import Cause, Doubt
 from controller.core.robots.site_map import SiteMap
 from controller.core.robots.states import TRANSITIONS, State
@@ -26,6 +27,8 @@ from planning.site import Robot
 HOLD_S = 60.0
 # How long a servo may lag behind the robot's word that it has aimed, and how often one stop is approached.
 AIM_S, AIM_TRIES = 3.0, 3
+# How long a robot may report RF on after its step, and how far it must drive to show that it can.
+RF_LAG_S, TRIP_M = 1.0, 0.3
 # While a state has a deadline, the robot is heard at least this often.
 ASK_S = 5.0
 _BLOCKED = ("stuck", "blocked", "bumper")
@@ -51,6 +54,7 @@ class Agent:
         self.interruptions, self.due_s = 0, math.inf
         self._map, self._alerts, self._delays, self._emit = site_map, alerts, delays, emit
         self._aim_tries = self._step_number = 0
+        self._failed_at_m, self._quiet_s = -math.inf, math.inf
 
     @property
     def robot(self) -> Robot:
@@ -107,8 +111,11 @@ class Agent:
         self._halt_if_busy(now_s)
         self.proceed(now_s)
 
-    def fail(self, cause: str, remedy: str, now_s: float, *, for_good: bool = False) -> None:
-        self.faults.fail(cause, remedy, now_s, for_good=for_good)
+    def fail(
+        self, cause: str, remedy: str, now_s: float, proof: Proof = Proof.TRIP, *, for_good: bool = False
+    ) -> None:
+        self.faults.fail(cause, remedy, proof, now_s, for_good=for_good)
+        self._failed_at_m = self.belief.position.odometer_m
         self.interruptions += 1
         self._aim_tries = self.docking.attempts = 0
         self.stop(now_s)
@@ -147,14 +154,14 @@ class Agent:
             self.proceed(now_s)
 
     def hear_fix(self, fix: Fix, now_s: float) -> None:
-        position = self.belief.position
-        if math.dist((fix.x, fix.y), self.robot.dock) > 1e6:
-            return
-        agrees = position.weigh_fix((fix.x, fix.y), self.work.queue.speed_mps, now_s)
+        xy, where = (fix.x, fix.y), f"({fix.x:.2f}, {fix.y:.2f})"
+        agrees = self.belief.position.weigh_fix(xy, self.work.queue.speed_mps, now_s)
         if agrees and self.belief.locates:
             self._emit(Locate(fix))
+        elif agrees is False and self._map.connects(xy, self.robot.dock):
+            self.locate(fix, now_s, f"disagrees with its fixes, which put it at {where}")
         elif agrees is False:
-            self.locate(fix, now_s, f"disagrees with its fixes, which put it at ({fix.x:.2f}, {fix.y:.2f})")
+            self._lose(f"its fixes put it at {where}, from where it cannot reach its dock", now_s)
 
     def hear(self, event: LinkEvent, now_s: float) -> None:
         if isinstance(event, Connected):
@@ -176,14 +183,17 @@ class Agent:
             self._enter(State.LOCATING, now_s)
             self._alerts.set(f"link {name}", None)
             self._emit(Notice("info", f"Robot {name} is online."))
-        had_doubt = position.doubt is not None
+        had_doubt, docking = position.doubt is not None, self.state in (State.DOCKING, State.RECHARGING)
+        if self.state is State.DOCKING:
+            position.allow(max(self.robot.dock_reach_m, position.stray_m), now_s)
         if not heard.located and position.cause not in (Cause.LOST, Cause.CONTRADICTED):
             self._lose("it says that it does not know where it is", now_s)
         fits = position.observe((heard.x, heard.y), [queue.place, *queue.waypoints], queue.speed_mps, now_s)
         fits &= heard.located
         queue.confirm_halt(heard.done, fits)
         working = self.state in (State.DRIVING, State.TRANSMITTING)
-        belief.observe(heard, belief.near_dock and not working, now_s)
+        belief.observe(heard, docking or (belief.near_dock and not working), now_s)
+        self._watch_rf(now_s)
         if fits and first and heard.contact:
             fits = belief.fits_contact(self._map.site.robots)
         if not fits:
@@ -193,9 +203,9 @@ class Agent:
         self._map.allow_for(name, position.error_m)
         if self.halting:
             pass
-        elif self.state in (State.DOCKING, State.RECHARGING):
+        elif docking:
             self._while_docking(heard, now_s)
-        elif heard.fault and self.state is not State.FAULT:
+        elif heard.fault and (queue.sent or now_s >= self.faults.excluded_until_s):
             self._on_fault(heard.fault, now_s)
         elif queue.sent:
             self._while_working(heard, now_s)
@@ -204,6 +214,16 @@ class Agent:
         if belief.battery.costs is not cost_j:
             self.work.recheck()
         self.proceed(now_s)
+
+    def _watch_rf(self, now_s: float) -> None:
+        queue = self.work.queue
+        if not self.belief.transmitting or self.halting or any(map(transmits, queue.sent)):
+            self._quiet_s = math.inf
+        elif self._quiet_s == math.inf:
+            self._quiet_s = now_s + RF_LAG_S + self._delays.worst_s
+        elif now_s > self._quiet_s and self.faults.excluded_until_s < math.inf:
+            remedy = "Switch it off at the robot."
+            self.fail("its transmitter is on without an order", remedy, now_s, for_good=True)
 
     # States.
 
@@ -215,7 +235,8 @@ class Agent:
         if not position.credible:
             self._enter(State.LOST if position.cause is Cause.LOST else State.LOCATING, now_s)
             return
-        if self.halting:
+        # No step begins before RF is seen to be off.
+        if self.halting or (self.belief.transmitting and self.work and not self.work.queue.sent):
             self._enter(State.STOPPING, now_s)
             return
         obstruction = self.work.send(now_s)
@@ -273,8 +294,11 @@ class Agent:
         elif docking.watch(heard.contact, first):
             if docking.docked and not was_docked:
                 self._docked()
+            elif docking.has_held(now_s):
+                self.faults.succeed(Proof.HOUR_ON_DOCK)
         elif docking.slips_often(now_s):
-            self.fail("its dock keeps letting go", "Check the contacts and the dock's supply.", now_s)
+            remedy = "Check the contacts and the dock's supply."
+            self.fail("its dock keeps letting go", remedy, now_s, Proof.HOUR_ON_DOCK)
         else:
             self._emit(Notice("info", f"Robot {self.robot.id} is no longer charging on its dock."))
 
@@ -308,7 +332,7 @@ class Agent:
             self._on_blocked(step, now_s)
         elif isinstance(step, Charge):
             what = "a stop" if step.seconds else "aiming its antenna"
-            self.fail(f"it does not finish {what}", "Check its servo and its firmware.", now_s)
+            self.fail(f"it does not finish {what}", "Check its servo and its firmware.", now_s, Proof.STOP)
 
     def _while_aiming(self, now_s: float) -> None:
         self._enter(State.AIMING, now_s)
@@ -327,7 +351,8 @@ class Agent:
         elif evidence is Evidence.FULL_TOO_SOON:
             docking.owed, percent = True, 100 * self.belief.battery.reading_j / docking.capacity_j
             remedy = "Check its charger, its battery_j, and that it reports joules."
-            self.fail(f"it calls itself full at {percent:.0f} %, so it stays at its dock", remedy, now_s)
+            cause = f"it calls itself full at {percent:.0f} %, so it stays at its dock"
+            self.fail(cause, remedy, now_s, Proof.DOCKING)
         elif evidence is Evidence.FULL:
             if not queue.finish(heard.done):
                 self._halt(now_s)
@@ -337,12 +362,18 @@ class Agent:
 
     def _docked(self) -> None:
         self.work.queue.place, self.belief.position.driven_m = self.robot.dock, 0.0
+        self.belief.docked_at = self.belief.position.xy
         self.belief.revise()
-        self.faults.succeed()
+        self._prove(Proof.DOCKING)
 
     def _worked(self) -> None:
         self._aim_tries, self.work.aim_deg = 0, None
-        self.faults.succeed()
+        self._prove(Proof.STOP)
+
+    def _prove(self, proof: Proof) -> None:
+        if self.belief.position.odometer_m > self._failed_at_m + TRIP_M:
+            self.faults.succeed(Proof.TRIP)
+        self.faults.succeed(proof)
 
     # Recoveries.
 
@@ -400,7 +431,8 @@ class Agent:
             self.reroute(now_s)
         else:
             cause = f"its antenna stands at {belief.antenna_deg % 360:.0f}° when told {aim_deg % 360:.0f}°"
-            self.fail(f"{cause}, so RF stays off", "Check its servo, or set antenna_limit_deg.", now_s)
+            remedy = "Check its servo, or set antenna_limit_deg."
+            self.fail(f"{cause}, so RF stays off", remedy, now_s, Proof.STOP)
 
     def _back_out(self, cause: str, now_s: float) -> None:
         position, robot = self.belief.position, self.robot
@@ -409,9 +441,8 @@ class Agent:
         )
         self.docking.owed = not again or self.docking.owed
         if not again:
-            self.fail(
-                f"it cannot dock, as {cause}", "Check the dock's supply, its contacts and its place.", now_s
-            )
+            remedy = "Check the dock's supply, its contacts and its place."
+            self.fail(f"it cannot dock, as {cause}", remedy, now_s, Proof.DOCKING)
             return
         self._halt_if_busy(now_s)
         self.work.insert(again)

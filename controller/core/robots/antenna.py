@@ -1,6 +1,5 @@
 """Whether a robot's antenna is on aim, where to aim from the place that it reached, and how far it can turn."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,15 +22,8 @@ class Antenna:
 
     def __init__(self, site: Site, robot: Robot) -> None:
         self.matters = isinstance(site.charger, Friis) and site.charger.beam_deg < 360
-        self.limit_deg = self._stated_deg = robot.antenna_limit_deg
+        self.limit_deg = robot.antenna_limit_deg
         self._reached_deg = 0.0
-
-    def snapshot(self) -> list[float]:
-        return [self._stated_deg, self.limit_deg, self._reached_deg]
-
-    def restore(self, saved: Sequence[float]) -> None:
-        if saved[0] == self._stated_deg:
-            self.limit_deg, self._reached_deg = saved[1:]
 
     def observe(self, heading_deg: float, antenna_deg: float) -> None:
         self._reached_deg = max(self._reached_deg, abs(turn_deg(heading_deg, antenna_deg)))

@@ -3,6 +3,7 @@
 All is in the units of the robot's own gauge, so one with the wrong scale still adds up.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -18,14 +19,24 @@ _IMPLAUSIBLE = 8.0
 # In standard deviations of the first guess: a change worth adopting, and what is added to a learnt cost.
 _WORTH_ADOPTING, _CAUTION = 0.25, 0.15
 _LEAST_SHARE_OF_STATED = 0.5
+# So many readings in a row above the capacity show a gauge's scale. Fewer are bad samples.
+_OVER_RANGE = 3
+# The widest that noise spans in days, in upper quartiles of its reversals.
+_NOISE_SPAN, _NOISE_SAMPLES = 10.0, 64
+_LONGEST_LAG_S = 7200.0
 
 
 class Battery:
-    """`costs` are joules a metre, watts while away from the dock, and watts while transmitting."""
+    """`costs` are joules a metre, watts while away from the dock, and watts while transmitting.
+
+    The gauge may be `gauge_error_j` off, scatter over `noise_j`, and stand still for `lag_s` as the level changes.
+    """
 
     def __init__(self, robot: Robot, draw_w: float) -> None:
         self.level_j = self.reading_j = self.full_j = self._capacity_j = robot.battery_j
-        self.gauge_error_j = 0.0
+        self.gauge_error_j = self.noise_j = self.lag_s = self._change_j = 0.0
+        self._reversals_j: deque[float] = deque(maxlen=_NOISE_SAMPLES)
+        self._over_range_j: list[float] = []
         self._stated = np.array([robot.move_j_per_m, robot.idle_w, draw_w])
         power_w = robot.cruise_j_per_m * robot.max_speed_mps or draw_w
         floor = 0.3 * np.array([power_w / robot.max_speed_mps, power_w, 0.0])
@@ -64,18 +75,22 @@ class Battery:
             reserve_percent=min(round(100 * reserve_j / full_j), 90),
         )
 
+    def forget_scale(self) -> None:
+        self._scale = 1.0
+
     def on_dock(self, gauge_j: float) -> None:
         """A reading while the dock may be charging, which says nothing of costs."""
         if self._from_j is not None:
             self._learn(self._from_j - self.reading_j)
             self._from_j, self._unseen, self._stood_still = None, np.zeros(3), False
             self.gauge_error_j *= 0.95
-        self.level_j = self.reading_j = self._scaled(gauge_j)
+        self.level_j = self._read(gauge_j)
         self.full_j = max(self.full_j, self.reading_j)
 
     def away(self, gauge_j: float, metres: float, seconds: float, transmit_s: float) -> None:
         """A reading after this much work. Where the gauge says nothing new, the level is reckoned."""
-        before_j, self.reading_j = self.reading_j, self._scaled(gauge_j)
+        before_j = self.reading_j
+        self._read(gauge_j)
         if self._from_j is None:
             self._from_j = self.level_j = self.reading_j
             return
@@ -90,6 +105,7 @@ class Battery:
             self.level_j = max(self.reading_j - unseen_j, 0.0)
             return
         expected_j = float(self._unseen @ self._mean)
+        self.lag_s = min(max(self.lag_s, self._unseen[1] * self._stood_still), _LONGEST_LAG_S)
         if self._stood_still or fall_j < 0 or fall_j > _IMPLAUSIBLE * (expected_j + self._least_j):
             error_j = min(abs(fall_j), _MOST_GAUGE_ERROR * self._capacity_j)
             self.gauge_error_j = max(self.gauge_error_j, error_j)
@@ -98,10 +114,25 @@ class Battery:
             self._learn(self._from_j - self.reading_j)
             self._from_j = self.reading_j
 
-    def _scaled(self, gauge_j: float) -> float:
-        if gauge_j * self._scale > self._capacity_j / _FULL:
-            self._scale = self._capacity_j / gauge_j
-        return min(max(gauge_j * self._scale, 0.0), self._capacity_j)
+    def _read(self, gauge_j: float) -> float:
+        over = gauge_j * self._scale > self._capacity_j / _FULL
+        self._over_range_j = [*self._over_range_j, gauge_j] if over else []
+        if len(self._over_range_j) >= _OVER_RANGE:
+            self._scale, self._over_range_j = self._capacity_j / min(self._over_range_j), []
+        elif over:
+            return self.reading_j
+        reading_j = min(max(gauge_j * self._scale, 0.0), self._capacity_j)
+        self._learn_noise(reading_j - self.reading_j)
+        self.reading_j = reading_j
+        return reading_j
+
+    def _learn_noise(self, change_j: float) -> None:
+        """A real level goes one way for long. Only noise turns round at most readings."""
+        before_j, self._change_j, reversals = self._change_j, change_j, self._reversals_j
+        reversals.append(min(abs(before_j), abs(change_j)) if before_j * change_j < 0 else 0.0)
+        if (reversals[-1] or self.noise_j) and len(reversals) >= _NOISE_SAMPLES // 8:
+            noise_j = _NOISE_SPAN * sorted(reversals)[3 * (len(reversals) - 1) // 4]
+            self.noise_j = min(noise_j, _MOST_GAUGE_ERROR * self._capacity_j)
 
     def _learn(self, spent_j: float) -> None:
         """One step of a Kalman filter over the three costs, which may wander by a few per cent a charge."""

@@ -10,7 +10,7 @@ import numpy as np
 from controller.core.robots.antenna import Antenna
 from controller.core.robots.battery import Battery
 from controller.core.robots.delays import Delays
-from controller.core.robots.position import MOST_WITHOUT_FIX_M, Cause, Doubt, Position
+from controller.core.robots.position import Cause, Doubt, Position
 from drivers.robot import Capabilities, Telemetry
 from planning.evaluator import RobotState
 from planning.site import Robot, Site
@@ -32,6 +32,7 @@ class Belief:
         self.heading_deg = self.antenna_deg = robot.dock_heading_deg or 0.0
         self.transmitting = self.locates = False
         self.heard_s = self._odometer_m = 0.0
+        self.docked_at = robot.dock
         self._basis: object = None
         self.trail: deque[Point] = deque(maxlen=TRAIL_POINTS)
 
@@ -45,7 +46,8 @@ class Belief:
         return self.is_near_dock(self.position.xy)
 
     def is_near_dock(self, xy: Point) -> bool:
-        return math.dist(xy, self.robot.dock) <= self.robot.dock_reach_m + self.position.gate_m
+        off_m = min(math.dist(xy, self.robot.dock) - self.robot.dock_reach_m, math.dist(xy, self.docked_at))
+        return off_m <= self.position.gate_m
 
     @property
     def sure_of_dock(self) -> bool:
@@ -61,7 +63,7 @@ class Belief:
         position, robot = self.position, self.robot
         if position.driven_m > 2 * robot.longest_trip_m:
             return f"it has driven {position.driven_m:.0f} m on odometry alone"
-        if position.follows_fixes and not robot.drift_percent and position.driven_m > MOST_WITHOUT_FIX_M:
+        if position.misses_fixes and not robot.drift_percent:
             return f"its fixes have ceased for the last {position.driven_m:.0f} m"
         return None
 
@@ -75,13 +77,12 @@ class Belief:
         return False
 
     def snapshot(self) -> Floats:
-        return np.array([*self.position.snapshot(), *self.antenna.snapshot(), *self.battery.snapshot()])
+        return np.array([*self.position.snapshot(), *self.battery.snapshot()])
 
     def restore(self, saved: Floats) -> None:
         values = saved.tolist()
-        self.position.restore(values[:3])
-        self.antenna.restore(values[3:6])
-        self.battery.restore(values[6:])
+        self.position.restore(values[:5])
+        self.battery.restore(values[5:])
         self.revise()
 
     def shake_hands(self, able: Capabilities) -> None:

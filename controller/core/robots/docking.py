@@ -11,8 +11,10 @@ from planning.site import Robot
 from planning.wording import duration
 
 ATTEMPTS = 4
-# How long to wait for the contact, for a falling level to turn, for a steady one to rise, and to rise again.
-CONTACT_S, FALLING_S, STEADY_S, TOPPED_OUT_S = 15.0, 30.0, 600.0, 1800.0
+# How long to wait for the contact, for a falling level to turn, and for one that has risen to rise again.
+CONTACT_S, FALLING_S, TOPPED_OUT_S = 15.0, 30.0, 1800.0
+# A steady level must rise at this share of recharge_w. Where that is not stated, it has this long.
+_SLOWEST_CHARGE, STEADY_S = 0.2, 600.0
 # Shares of the battery's capacity. A charger may let a full battery sink a little before it tops it up.
 LEAST_FULL, _FULL_AT_START, _RISE, _FALL, _FALL_ON_CONTACT = 0.5, 0.9, 0.001, 0.01, 0.1
 _MOST_SLIPS, _SLIPS_WITHIN_S = 4, 3600.0
@@ -20,7 +22,6 @@ _MOST_SLIPS, _SLIPS_WITHIN_S = 4, 3600.0
 
 class Evidence(Enum):
     NONE_YET = auto()
-    CHARGING = auto()
     FULL = auto()
     FULL_TOO_SOON = auto()
 
@@ -39,19 +40,27 @@ class Docking:
         self._robot, self._battery, self._delays = robot, battery, delays
         self._since_s = self._peak_j = 0.0
         self._low_j = math.inf
-        self.charging = False
+        self.charging = self._rose = False
+        # The level at which it was last seen to be full.
+        self._top_j: float | None = None
         self.capacity_j = robot.battery_j
         self._slips_s: deque[float] = deque(maxlen=_MOST_SLIPS)
 
     @property
     def topped_up(self) -> bool:
-        return self.docked and self._battery.level_j >= self._battery.full_j - self._share_j(_FALL)
+        return self.docked and self._battery.level_j >= self._battery.full_j - self._tolerance_j(_FALL)
 
     def leave(self) -> None:
         self.docked, self.slipped, self._low_j = False, False, math.inf
 
+    def release(self) -> None:
+        """An operator has looked at the robot, so its next word that it is full counts."""
+        self.owed, self._top_j = self.uncharged, None
+        if self.uncharged:
+            self._battery.forget_scale()
+
     def begin(self, now_s: float) -> None:
-        self.docked = self.charging = False
+        self.docked = self.charging = self._rose = False
         self.attempts += 1
         self._since_s, self._low_j, self._peak_j = now_s, self._battery.reading_j, self._battery.reading_j
 
@@ -59,28 +68,29 @@ class Docking:
         """Weigh a report that came during the `dock` step, or that says it is `done`."""
         battery, level_j = self._battery, self._battery.reading_j
         if level_j > self._peak_j and self._has_risen():
-            self._since_s, self.charging = now_s, True
+            self._since_s, self._rose = now_s, True
         self._peak_j = max(self._peak_j, level_j)
         waited_s = now_s - self._since_s - self._delays.worst_s
-        self.charging = (self.charging or bool(contact)) and contact is not False
+        # Until its top is known, a gauge may be one that never reads full.
+        at_top = level_j >= (self._top_j or LEAST_FULL * self.capacity_j) - self._tolerance_j(_FALL)
+        self.charging = contact is not False and (self._rose or bool(contact and at_top))
         if contact is False:
             return Failure("its charging contact stays open") if waited_s > CONTACT_S else Evidence.NONE_YET
-        if self._has_fallen(contact) or (
-            not self.charging and level_j < self._peak_j and waited_s > FALLING_S
-        ):
+        sinking = not self.charging and level_j < self._peak_j - battery.noise_j and waited_s > FALLING_S
+        if sinking or self._has_fallen(contact):
             return Failure("its battery falls on the dock")
-        # A coarse gauge moves only after a whole step of charge.
-        step_s = 2 * battery.gauge_error_j / self._robot.recharge_w if self._robot.recharge_w else 0.0
-        if done or (self.charging and waited_s > TOPPED_OUT_S + step_s):
-            self.uncharged = level_j < LEAST_FULL * self.capacity_j
-            if self.uncharged:
-                return Evidence.FULL_TOO_SOON
-            battery.full_j = level_j
+        ended = done or ((self._rose or at_top) and waited_s > TOPPED_OUT_S + self._rise_s)
+        if ended and level_j < LEAST_FULL * self.capacity_j:
+            self.uncharged = True
+            return Evidence.FULL_TOO_SOON
+        if ended and (self._rose or at_top):
+            self.uncharged, self._top_j = False, None if self._rose else self._top_j
             self._succeed()
+            battery.full_j = self._top_j or level_j
             return Evidence.FULL
-        if not self.charging and waited_s > STEADY_S + step_s:
+        if not (self._rose or at_top) and waited_s > self._rise_s:
             return Failure(f"its battery has not risen in {duration(waited_s)} on the dock")
-        return Evidence.CHARGING if self.charging else Evidence.NONE_YET
+        return Evidence.NONE_YET
 
     def watch(self, contact: bool | None, first: bool) -> bool:
         """Weigh a report of a robot that rests at its dock's place. False if the dock has just let go."""
@@ -107,17 +117,33 @@ class Docking:
         self._slips_s.append(now_s)
         return len(self._slips_s) == _MOST_SLIPS and now_s - self._slips_s[0] < _SLIPS_WITHIN_S
 
+    def has_held(self, now_s: float) -> bool:
+        return self.docked and bool(self._slips_s) and now_s > self._slips_s[-1] + _SLIPS_WITHIN_S
+
     def _succeed(self) -> None:
-        self.slipped = False
+        self.slipped, self._top_j = False, max(self._top_j or 0.0, self._battery.reading_j)
         self.docked, self.owed, self.attempts, self._peak_j = True, False, 0, self._battery.reading_j
 
     def _share_j(self, share: float) -> float:
         return share * self.capacity_j
 
+    def _tolerance_j(self, share: float) -> float:
+        return self._share_j(share) + self._battery.gauge_error_j / 2 + self._battery.noise_j
+
+    @property
+    def _rise_s(self) -> float:
+        """How long this gauge may take to show a charge. A coarse one moves only after a whole step."""
+        battery, recharge_w = self._battery, self._robot.recharge_w
+        step_j = self._share_j(_RISE) + battery.gauge_error_j + battery.noise_j
+        charge_s = step_j / (_SLOWEST_CHARGE * recharge_w) if recharge_w else STEADY_S
+        return battery.lag_s + max(charge_s, FALLING_S)
+
     def _has_risen(self) -> bool:
-        least_j = max(min(self._battery.gauge_error_j, self._share_j(_FALL)), self._share_j(_RISE))
-        return self._battery.reading_j > self._low_j + least_j
+        battery = self._battery
+        least_j = max(min(battery.gauge_error_j, self._share_j(_FALL)), self._share_j(_RISE))
+        return battery.reading_j > self._low_j + least_j + battery.noise_j
 
     def _has_fallen(self, contact: bool | None) -> bool:
-        most_j = self._share_j(_FALL_ON_CONTACT if contact else _FALL) + self._battery.gauge_error_j / 2
-        return self._battery.reading_j < self._peak_j - most_j
+        return self._battery.reading_j < self._peak_j - self._tolerance_j(
+            _FALL_ON_CONTACT if contact else _FALL
+        )

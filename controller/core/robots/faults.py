@@ -1,6 +1,7 @@
 """What has gone wrong with one robot: the bounds on trying again, and the alert when that does not help."""
 
 import math
+from enum import Enum, auto
 
 from controller.core.alerts import Alerts
 from controller.core.robots.belief import Belief
@@ -15,6 +16,15 @@ MOST_BLOCKS, MOST_BLOCKS_IN_PLACE = 8, 3
 NO_PROGRESS_S, PROGRESS_M = 20.0, 0.05
 
 
+class Proof(Enum):
+    """What shows that a failure is over."""
+
+    TRIP = auto()
+    STOP = auto()
+    DOCKING = auto()
+    HOUR_ON_DOCK = auto()
+
+
 class Faults:
     """After a failure the robot is excluded from dispatch until `excluded_until_s`, for longer each time."""
 
@@ -22,25 +32,33 @@ class Faults:
         self.excluded_until_s = -math.inf
         self.failures = 0
         self._robot, self._alerts, self._delays = robot, alerts, delays
+        self._open: dict[Proof, str] = {}
         self._blocks: list[Point] = []
         self._nearest_m, self._progress_s = math.inf, 0.0
 
-    def fail(self, cause: str, remedy: str, now_s: float, *, for_good: bool = False) -> None:
+    def fail(self, cause: str, remedy: str, proof: Proof, now_s: float, *, for_good: bool) -> None:
         pause_s = min(FIRST_PAUSE_S * 2 ** min(self.failures, 10), LONGEST_PAUSE_S)
         self.failures += 1
         self._blocks.clear()
         for_good |= self.failures >= MOST_FAILURES or self.excluded_until_s == math.inf
         self.excluded_until_s = math.inf if for_good else now_s + pause_s
         then = 'It stays out of dispatch until "resume".' if for_good else "It will try again."
-        self._alerts.set(f"fault {self._robot}", f"Robot {self._robot} has stopped: {cause}. {remedy} {then}")
+        self._open[proof] = f"Robot {self._robot} has stopped: {cause}. {remedy} {then}"
+        self._alerts.set(f"fault {self._robot}", self._open[proof])
 
-    def succeed(self) -> None:
-        """The robot has finished a stop or docked. One that awaits an operator still does."""
-        self._blocks.clear()
-        if self.excluded_until_s < math.inf:
-            self.clear()
+    def succeed(self, proof: Proof) -> None:
+        """A robot that awaits an operator still does. Merely getting home does not reset the count."""
+        if proof is Proof.TRIP:
+            self._blocks.clear()
+        if self.excluded_until_s == math.inf or not (self._open.pop(proof, None) or proof is Proof.STOP):
+            return
+        self._alerts.set(f"fault {self._robot}", next(iter(self._open.values()), None))
+        if not self._open:
+            self.excluded_until_s = -math.inf
+            self.failures *= proof is Proof.TRIP
 
     def clear(self) -> None:
+        self._open.clear()
         self.excluded_until_s, self.failures = -math.inf, 0
         self._alerts.set(f"fault {self._robot}", None)
 

@@ -120,17 +120,17 @@ class Fleet:
         """An operator has looked at the robot. That ends an exclusion, but only a position ends a jump."""
         agent, position = member.agent, member.agent.belief.position
         agent.faults.clear()
-        agent.docking.owed = agent.docking.uncharged
+        agent.docking.release()
         if position.cause is Cause.STRAYED:
             agent.trust_report(now_s)
         agent.proceed(now_s)
 
     def locate(self, member: Member, fix: Fix, now_s: float) -> None:
         agent, name, position = member.agent, fix.robot, member.agent.belief.position
-        xy, area = (fix.x, fix.y), self._network.site.area
+        xy = (fix.x, fix.y)
         if not agent.online:
             raise InputError(f"Robot {name} is offline.")
-        if math.dist(xy, agent.robot.dock) > 1e6 or area.free_space.path(xy, agent.robot.dock) is None:
+        if not self.map.connects(xy, agent.robot.dock):
             raise InputError(
                 f"({fix.x:g}, {fix.y:g}) is no place from which robot {name} can reach its dock."
             )
@@ -140,6 +140,7 @@ class Fleet:
                 f"Robot {name} cannot be told where it is, and reports ({x:.2f}, {y:.2f})."
                 " Correct its position on the robot, or take it there, and then confirm that with this command."
             )
+        position.forget_fixes()
         agent.locate(fix, now_s)
 
     def send_on_errand(self, member: Member, errand: Follow, now_s: float) -> None:
@@ -203,7 +204,8 @@ class Fleet:
             return True
         sure = not doubt or (doubt.cause is Cause.STRAYED and doubt.reach_m <= _CLOSELY_HEARD_M)
         tried = now_s < member.returned_s + RETURN_AGAIN_S or agent.faults.failures > MOST_FAILURES
-        return sure and agent.belief.position.known and agent.idle and not (tried or agent.docking.owed)
+        fit = agent.belief.position.known and agent.idle and not agent.belief.transmitting
+        return sure and fit and not (tried or agent.docking.owed)
 
     def _mind_restrictions(self, now_s: float) -> None:
         """An obstacle that one robot has met, or a wider margin, may forbid the route of any."""

@@ -21,8 +21,8 @@ _COASTS_S, _SETTLES_S = 0.5, 2.0
 # Three quarters of the radial errors of a normal distribution lie within this many standard deviations.
 _UPPER_QUARTILE = 1.665
 _LEAST_MISS_M, _TELLING_MOVE_M = 0.03, 0.5
-# A robot that has had so many fixes on its way depends on them.
-_REGULAR_FIXES, MOST_WITHOUT_FIX_M = 5, 5.0
+# A robot that has had so many fixes on its way depends on them. It may miss so many, or drive so far without.
+_REGULAR_FIXES, _MISSED_FIXES, _WITHOUT_FIX_M = 5, 3, 2.0
 
 
 class Cause(StrEnum):
@@ -59,14 +59,15 @@ class Position:
         self.known = False
         self.doubt: Doubt | None = None
         self.scatter_m = self.odometer_m = self.driven_m = 0.0
-        self._stray_m, self._delays = stray_m, delays
+        self.stray_m, self._delays = stray_m, delays
         self._first: list[Point] = []
         self._deviations_m: deque[float] = deque(maxlen=120)
         self._misses_m: deque[float] = deque(maxlen=5)
         self._heard_s = self._backlog_s = self._reach_m = self._slack_m = self._worst_off_m = 0.0
         self._settled_s = -math.inf
         self._standing = self._bad = self._good = self._samples = self._fixes = 0
-        self._odd_fix: Point | None = None
+        self._odd_fix: tuple[Point, float] | None = None
+        self._fix_gap_m, self._heard = 0.0, False
 
     @property
     def credible(self) -> bool:
@@ -106,11 +107,22 @@ class Position:
     def follows_fixes(self) -> bool:
         return self._fixes >= _REGULAR_FIXES
 
+    @property
+    def misses_fixes(self) -> bool:
+        return self.follows_fixes and self.driven_m > max(
+            (1 + _MISSED_FIXES) * self._fix_gap_m, _WITHOUT_FIX_M
+        )
+
+    def forget_fixes(self) -> None:
+        self._fixes = 0
+
     def snapshot(self) -> list[float]:
-        return [self.driven_m, self.scatter_m, math.nan if self.miss_m is None else self.miss_m]
+        miss_m = math.nan if self.miss_m is None else self.miss_m
+        return [self.driven_m, self.scatter_m, miss_m, self._fixes, self._fix_gap_m]
 
     def restore(self, saved: Sequence[float]) -> None:
-        self.driven_m, self.scatter_m, miss_m = saved
+        self.driven_m, self.scatter_m, miss_m, fixes, self._fix_gap_m = saved
+        self._fixes = int(fixes)
         self._deviations_m += [_UPPER_QUARTILE * self.scatter_m] * FIRST_SAMPLES * bool(self.scatter_m)
         self._misses_m += [] if math.isnan(miss_m) else [miss_m]
 
@@ -130,27 +142,39 @@ class Position:
         self.doubt, self.xy, self._reach_m, self._good = doubt, doubt.xy, doubt.reach_m, 0
         self._standing = 0
 
+    def recall(self, doubt: Doubt) -> None:
+        """The robot was held for this before a restart, so that is still where it stands."""
+        self.distrust(doubt)
+        self.known, self._counted = True, doubt.xy
+
     def accept(self, xy: Point, text: str = "") -> None:
         """The robot is at `xy`, and credible as soon as it says so too."""
         self.distrust(Doubt(Cause.CONTRADICTED, text or "does not report the position that it was given", xy))
         self.known, self._counted, self._good = True, xy, GOOD_AGAIN - 1
-        self.driven_m, self._fixes, self._worst_off_m = 0.0, 0, math.inf
+        self.driven_m, self._worst_off_m = 0.0, math.inf
 
     def weigh_fix(self, xy: Point, speed_mps: float, now_s: float) -> bool | None:
-        """Whether a fix agrees with the robot. None for the first that does not, which may be a bad sample."""
+        """True if a fix agrees with the robot, and False if it overrules it. None if nothing bears it out yet."""
         within_m = self.gate_m + _TOO_FAST * speed_mps * (now_s - self._heard_s + 2 * self._delays.jitter_s)
         odd, self._odd_fix = self._odd_fix, None
         if self.credible and math.dist(xy, self.xy) <= within_m:
-            self._fixes, self.driven_m = self._fixes + bool(speed_mps), 0.0
+            if speed_mps:
+                self._fixes, self._fix_gap_m = self._fixes + 1, max(0.9 * self._fix_gap_m, self.driven_m)
+            self.driven_m = 0.0
             return True
-        if odd or not self.credible:
+        repeated = odd and math.dist(xy, odd[0]) <= within_m + _TOO_FAST * speed_mps * (now_s - odd[1])
+        settles_doubt = not self.credible and (
+            math.dist(xy, self.xy) <= self._reach_m + within_m or math.dist(xy, self.reported) <= within_m
+        )
+        if repeated or settles_doubt or self.cause is Cause.LOST:
             return False
-        self._odd_fix = xy
+        self._odd_fix = (xy, now_s)
         return None
 
     def observe(self, xy: Point, route: Sequence[Point], speed_mps: float, now_s: float) -> bool:
         """Take a report, and say whether it fits. Since the last, the robot may have driven `route` so fast."""
-        before, self.reported = self.reported, xy
+        step_m = math.dist(xy, self.reported) if self._heard else None
+        self.reported, self._heard = xy, True
         seconds, settling = max(now_s - self._heard_s, 0.0), self._heard_s < self._settled_s
         self._heard_s = now_s
         if not self.known and not self.doubt:
@@ -168,10 +192,17 @@ class Position:
         off_m = to_line_m(xy, route) if len(route) > 1 else 0.0
         jumped = jump_m > self._reach_m + slack_m + self.gate_m
         # A robot that has steered by a wrong position is off its route when the right one returns.
-        strayed = off_m > max(self._stray_m + self.error_m, self._worst_off_m - 2 * self.gate_m)
-        if jumped or strayed or self.cause is Cause.LOST or self.scatter_m > self._stray_m:
-            if self.known and not speed_mps and not settling:
-                self._learn(math.dist(xy, before) / math.sqrt(2))
+        strayed = off_m > max(self.stray_m + self.error_m, self._worst_off_m - 2 * self.gate_m)
+        if jumped or strayed or self.cause is Cause.LOST or self.scatter_m > self.stray_m:
+            if step_m is not None and not speed_mps and not settling:
+                self._learn(step_m / math.sqrt(2))
+            if (
+                self.cause is Cause.STRAYED
+                and (step_m or 0) > _TOO_FAST * speed_mps * seconds + slack_m + self.gate_m
+            ):
+                self.distrust(
+                    Doubt(Cause.JUMPED, "strayed, and then its position jumped", self.xy, self._reach_m)
+                )
             self._reject(jump_m if jumped else 0.0, off_m)
             return False
         self._bad, self._good, self.known = 0, self._good + 1, True
@@ -225,6 +256,6 @@ class Position:
             quartile_m = sorted(deviations)[3 * (len(deviations) - 1) // 4]
             self.scatter_m = quartile_m / _UPPER_QUARTILE * (1 + 1 / math.sqrt(len(deviations)))
         # Such a source has failed, and no margin makes up for that.
-        if self.scatter_m > self._stray_m and self.cause is not Cause.LOST:
-            text = f"reports positions that scatter by more than stray_m, {self._stray_m:g} m"
-            self.distrust(Doubt(Cause.JUMPED, text, self.xy, self._stray_m))
+        if self.scatter_m > self.stray_m and self.cause is not Cause.LOST:
+            text = f"reports positions that scatter by more than stray_m, {self.stray_m:g} m"
+            self.distrust(Doubt(Cause.JUMPED, text, self.xy, self.stray_m))

@@ -51,6 +51,10 @@ class SiteMap:
     def due_s(self) -> float:
         return min((obstacle.until_s for obstacle in self.obstacles), default=math.inf)
 
+    def connects(self, xy: Point, dock: Point) -> bool:
+        """Whether a robot can be at `xy` at all, by the site file's map."""
+        return math.dist(xy, dock) <= 1e6 and self._stated.area.free_space.path(xy, dock) is not None
+
     def allow_for(self, robot: str, error_m: float) -> None:
         """The margin is the fleet's. It widens at once, and narrows only when it is clearly too wide."""
         if self._errors_m.get(robot, 0.0) == error_m:

@@ -171,5 +171,6 @@ def test_the_daemon_serves_the_field_world(tmp_path, processes, mosquitto, watch
     if emulated:
         processes.wattrover("emulate", *common, "--world", "field")
     processes.wattrover("run", *common, *([] if emulated else ["--backend", "sim", "--world", "field"]))
-    wait_until_full(watcher)
+    wait_for(lambda: all(watcher.fullest_j(sensor) > 1.8 for sensor in SENSORS), "the sensors to fill")
+    wait_for(lambda: watcher.robot()["state"] == "docked", "the robot to dock")
     assert watcher.robot()["position_error_m"] > 0

@@ -128,6 +128,7 @@ def test_a_round_goes_on_after_kill_9_and_both_runs_replay(rig):
     rig.kill()
     rig.start("--speed", 30)
     assert "restored from" in rig.daemon.output()
+    wait_for(lambda: "Robot r1 is online" in rig.daemon.output())
     assert rig.watcher.command("charge s2")["ok"]
     wait_for(lambda: rig.watcher.fullest_j("s2") > 1.9 and rig.watcher.robot()["doing"] == "docked")
     result = rig.replay()

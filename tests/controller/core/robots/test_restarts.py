@@ -1,6 +1,7 @@
 """What the core has learnt of a robot, or doubts of it, outlasts a restart through a real state file."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -16,9 +17,9 @@ from tests.support.layouts import make_site
 KILLED_S = 300.0
 
 
-def restarted(before=lambda sim: None, **habits):
+def restarted(before=lambda sim: None, robots=(ROVER,), **habits):
     """The simulation, and the core that it had before the restart."""
-    site = make_site([(13, -1)], RADIO, robots=[ROVER], area=ROOM, energy_j=0.25)
+    site = make_site([(13, -1)], RADIO, robots=robots, area=ROOM, energy_j=0.25)
     config = Config(site, Settings("visit"), truth=Truth(report_s=10.0, **habits))
     sim = FaultySimulation(config, [Fault(Kind.CONTROLLER_KILLED, KILLED_S, KILLED_S + 10, "r1")])
     old = sim.station.core
@@ -54,3 +55,27 @@ def test_a_position_that_had_jumped_is_not_believed_after_a_restart(jump_s):
     )
     assert sim.run(600).violations == ()
     assert body.contacts.closed == (jump_s < math.inf)
+
+
+def test_a_robot_that_is_in_doubt_after_a_restart_does_not_hold_up_the_others():
+    def jump(sim):
+        sim.run(200)
+        sim.world.bodies["r2"].locator.jump(-1j, math.inf)
+
+    robots = [replace(ROVER, radius_m=0.2), replace(ROVER, id="r2", dock=(14.0, 8.0), radius_m=0.2)]
+    sim, _ = restarted(jump, robots)
+    sim.run(2)
+    assert sim.command("goto r1 3 0").ok
+    sim.run(30)
+    assert (sim.world.bodies["r1"].xy, sim.station.core.fleet["r2"].agent.state) == ((3, 0), State.LOCATING)
+
+
+def test_a_robot_that_needs_fixes_still_does_after_a_restart():
+    sim, _ = restarted(drift_percent=3, drift_deg_per_m=1.5, fix_s=1.0)
+    body = sim.world.bodies["r1"]
+    body.habits, start_m = replace(body.habits, fix_s=None), body.distance_m
+    sim.run(2)
+    assert sim.command("goto r1 14 0").ok
+    sim.run(60)
+    assert (sim.station.core.fleet["r1"].agent.state, body.distance_m - start_m < 3) == (State.LOST, True)
+    assert abs(body.locator.error) < 0.2

@@ -1,0 +1,158 @@
+"""Reports that mislead, and faults that last. The controller must neither believe them nor repeat itself."""
+
+import math
+from dataclasses import replace
+
+import pytest
+
+from controller.core.robots.states import State
+from drivers.robot import Fix
+from tests.support.habits import ROVER, Run
+
+
+def only_alert(run, words):
+    return [words in alert for alert in run.alerts] == [True]
+
+
+@pytest.mark.parametrize("broken", ["wheels", "servo"])
+def test_docking_does_not_clear_a_fault_of_something_else(broken):
+    run = Run(xy=[(0, 3)], mode="manual", pace=4.0)
+    run.reach(State.DOCKED)
+    if broken == "wheels":
+        run.body.jam(True)
+    else:
+        run.body.aim = lambda antenna_deg: None
+    run.sim.command("resume")
+    run.reach(State.FAULT)
+    assert not run.run(3600, lambda: not run.alerts)
+    assert (run.warnings, 4 <= run.agent.faults.failures <= 7) == (1, True)
+    run.body.jam(False)
+    vars(run.body).pop("aim", None)
+    run.serve(6000, warnings=1)
+
+
+def test_a_dock_that_keeps_letting_go_is_one_alert_until_it_has_held_for_an_hour():
+    run = Run(energy_j=1.0, dock_slips_per_day=1000, pace=10.0, robot={"battery_j": 1e6})
+    run.run(3600)
+    assert (only_alert(run, "keeps letting go"), run.warnings) == (True, 1)
+    run.body.contacts.close = lambda now_s: setattr(run.body.contacts, "closed", True)
+    assert run.run(9000, lambda: not run.alerts)
+
+
+def test_a_fault_that_a_stop_does_not_clear_gets_one_stop_for_each_pause():
+    run = Run()
+    run.reach(State.DRIVING)
+    stops, run.body.take_fault = run.frames("stop"), lambda: "motor"
+    run.run(200)
+    assert (len(stops), only_alert(run, "motor")) == (3, True)
+
+
+def test_a_transmitter_that_stays_on_stops_the_robot():
+    run = Run(xy=[(13, -1)])
+    run.reach(State.TRANSMITTING)
+    run.body.switch_rf, place = lambda on, target: None, run.body.xy
+    run.reach(State.FAULT)
+    assert only_alert(run, "without an order")
+    assert (run.run(5000), run.body.xy) == (True, place)
+
+
+@pytest.mark.parametrize("plain", [False, True])
+def test_a_robot_that_says_done_without_having_charged_is_not_docked(plain):
+    run = Run(plain_protocol=plain, robot={"battery_j": 10_000.0})
+    run.reach(State.DRIVING)
+    if plain:
+        run.body.dock = lambda: None
+    else:
+        run.body.habits = replace(run.body.habits, full_at_percent=0)
+    run.reach(State.DOCKING)
+    run.reach(State.FAULT, 300)
+    assert "cannot dock" in run.alerts[0]
+    assert not {State.RECHARGING, State.DOCKED} & set(run.states[1:])
+    assert run.agent.belief.battery.full_j == 10_000
+
+
+@pytest.mark.parametrize("mates", [False, True])
+def test_gauge_noise_is_neither_charge_nor_its_loss(mates):
+    run = Run(plain_protocol=True, gauge_noise_percent=0.2, dock_failure_percent=0 if mates else 100)
+    if mates:
+        run.serve()
+        assert run.stays(3000)
+    else:
+        run.reach(State.DOCKING)
+        run.run(1500)
+        assert only_alert(run, "cannot dock")
+        assert not {State.RECHARGING, State.DOCKED} & set(run.states[1:])
+
+
+@pytest.mark.parametrize("samples", [1, 5])
+def test_a_gauge_that_spikes_does_not_disable_the_robot(samples):
+    """Several in a row pass for the gauge's scale, until an operator says otherwise."""
+    run, spikes = Run(mode="manual"), [65535.0] * samples
+    run.reach(State.DOCKED)
+    run.misreport(battery_j=lambda true_j: spikes.pop() if spikes else true_j)
+    run.run(20)
+    run.sim.command("resume")
+    if samples > 1:
+        assert run.run(1000, lambda: only_alert(run, "calls itself full"))
+        run.sim.command("resume")
+    run.serve(warnings=samples - 1)
+    assert run.agent.belief.battery.level_j == pytest.approx(ROVER.battery_j)
+
+
+def test_a_dock_may_take_its_time_to_pull_the_robot_in():
+    run = Run(plain_protocol=True, goal_tolerance_m=0.24, xy=[(4, -1)], pace=1.0)
+    run.reach(State.DRIVING)
+    dock = run.body.dock
+    run.body.dock = lambda: run.sim.at(run.sim.now_s + 8, dock)
+    run.serve()
+    assert State.LOCATING not in run.states[1:]
+
+
+def test_a_robot_that_charges_half_a_metre_from_its_dock_is_left_there():
+    run = Run(plain_protocol=True, goal_tolerance_m=0.5, xy=[(4, -1)])
+    run.reach(State.DRIVING)
+
+    def dock():
+        run.body.battery_j = ROVER.battery_j
+        run.body.contacts.close(run.sim.now_s)
+
+    run.body.dock, docks = dock, run.frames("dock")
+    run.serve()
+    assert (run.stays(), len(docks)) == (True, 1)
+
+
+def test_a_robot_that_strayed_does_not_go_home_on_a_position_that_then_jumped():
+    run = Run(robot={"battery_j": 5000.0}, xy=[(13, -1)], pace=1.0)
+    run.reach(State.DRIVING)
+    run.run(8)
+    for _ in range(5):
+        run.body.xy = (run.body.xy[0], run.body.xy[1] + 0.2)
+        run.run(0.5)
+    run.body.locator.jump(5, math.inf)
+    assert run.stays(800)
+    assert any("too little to get home" in alert for alert in run.alerts)
+
+
+@pytest.mark.parametrize("held", [False, True])
+def test_bad_fixes_that_nothing_bears_out_are_ignored(held):
+    run = Run(accel_mps2=1.0, robot={"radius_m": 0.2})
+    run.reach(State.TRANSMITTING)
+    if held:
+        run.body.locator.jump(2j, 20)
+        run.reach(State.LOCATING, 3)
+    locates, (x, y) = run.frames("locate"), run.body.xy
+    for fix in (Fix("r1", x, y + 6), Fix("r1", x + 3, y)):
+        run.sim.station.handle(fix, run.sim.now_s)
+    run.serve()
+    assert locates == []
+
+
+def test_fixes_off_the_map_stop_the_robot_until_a_good_one_comes():
+    run = Run()
+    run.reach(State.TRANSMITTING)
+    for _ in range(2):
+        run.sim.station.handle(Fix("r1", 9e9, 0), run.sim.now_s)
+    run.reach(State.LOST, 1)
+    assert only_alert(run, "cannot reach its dock")
+    run.sim.station.handle(Fix("r1", *run.body.xy), run.sim.now_s)
+    run.serve(warnings=1)
