@@ -98,6 +98,7 @@ class Desk:
             member.manual = None
         for member in self._fleet:
             self._fleet.release(member, now_s)
+        self._fleet.map.keep(())
         if self.mode != "auto" or len(steered) == len(self._network.site.robots):
             self._dispatcher.restart(now_s)
         self.mode = "auto"

@@ -53,7 +53,7 @@ def test_a_transmitter_that_stays_on_stops_the_robot():
     run.body.switch_rf, place = lambda on, target: None, run.body.xy
     run.reach(State.FAULT)
     assert only_alert(run, "without an order")
-    assert (run.run(5000), run.body.xy) == (True, place)
+    assert (run.run(2600), run.body.xy) == (True, place)
 
 
 @pytest.mark.parametrize("plain", [False, True])

@@ -261,6 +261,13 @@ def test_an_unmapped_obstacle_is_remembered_passed_and_in_time_forgotten(notices
     assert run.core.status(run.sim.now_s).obstacles == ()
 
 
+def test_resume_forgets_obstacles():
+    run = Run(xy=[(13, -1)], obstacles=((7.0, -0.5, 0.4),))
+    assert run.run(100, lambda: run.core.fleet.map.obstacles)
+    run.sim.command("resume")
+    assert run.core.status(run.sim.now_s).obstacles == ()
+
+
 def test_a_robot_that_is_shut_in_says_so_and_comes_home_once_the_way_is_clear():
     run = Run(xy=[(13, 0)], area=Area(box(-1, -0.7, 15, 0.7), clearance_m=0.3), accel_mps2=1.0)
     run.reach(State.TRANSMITTING)
