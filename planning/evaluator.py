@@ -11,7 +11,7 @@ from planning.geometry.lines import bearing_deg
 from planning.plan import Charge, Dock, Move, Plan, Step, transmits
 from planning.site import Robot, Site
 from planning.steering import Course, backs_out, can_aim, can_dock
-from planning.transfer import delivered_j, turn_deg
+from planning.transfer import delivered_j, falls_short, turn_deg
 from planning.values import Floats, Point
 
 AT_DOCK_M = 1e-3
@@ -19,13 +19,19 @@ AT_DOCK_M = 1e-3
 
 @dataclass(frozen=True)
 class RobotState:
-    """`driven_m` is the way since the robot last knew its place."""
+    """`driven_m` is the way since the robot last knew its place. `rolled_m` and `bend_deg` are a car's `Course`."""
 
     xy: Point
     battery_j: float
     heading_deg: float = 0.0
     antenna_deg: float = 0.0
     driven_m: float = 0.0
+    rolled_m: float = 0.0
+    bend_deg: float = 0.0
+
+    @property
+    def course(self) -> Course:
+        return Course(self.xy, self.heading_deg, self.rolled_m, self.bend_deg)
 
     @classmethod
     def docked(cls, robot: Robot) -> "RobotState":
@@ -71,7 +77,8 @@ def step_cost(site: Site, robot: Robot, state: RobotState, step: Step) -> StepCo
     """The time and energy of one step. The robot turns and aims first, with the transmitter off."""
     if isinstance(step, Dock):
         seconds = (robot.battery_j - state.battery_j) / robot.recharge_w if robot.recharge_w else 0.0
-        return StepCost(seconds, 0.0, 0.0, 0.0, replace(state, battery_j=robot.battery_j, driven_m=0.0))
+        refilled = RobotState(state.xy, robot.battery_j, state.heading_deg, state.antenna_deg)
+        return StepCost(seconds, 0.0, 0.0, 0.0, refilled)
     there, heading_deg, antenna_deg = state.xy, state.heading_deg, state.antenna_deg
     metres = lining_up_s = 0.0
     if isinstance(step, Charge):
@@ -95,10 +102,14 @@ def step_cost(site: Site, robot: Robot, state: RobotState, step: Step) -> StepCo
     seconds = active_s + lining_up_s
     joules = metres * robot.move_j_per_m + seconds * robot.idle_w + transmit_s * site.charger.draw_w
     after = RobotState(there, state.battery_j - joules, heading_deg, antenna_deg, state.driven_m + metres)
+    if robot.turn_radius_m and isinstance(step, Move):
+        course = state.course.after(step)
+        after = replace(after, rolled_m=course.rolled_m, bend_deg=course.bend_deg)
     return StepCost(seconds, transmit_s, metres, joules, after)
 
 
-def _steering_faults(site: Site, robot: Robot, course: Course, step: Step, before: RobotState) -> list[str]:
+def _steering_faults(site: Site, robot: Robot, before: RobotState, step: Step) -> list[str]:
+    course = before.course
     if isinstance(step, Dock):
         is_wrong = before.driven_m and not can_dock(robot, course.heading_deg)
         return ["docks with the wrong heading"] if is_wrong else []
@@ -135,6 +146,8 @@ def _step_faults(site: Site, robot: Robot, before: RobotState, step: Step, after
             faults.append("transmits while moving, which this robot cannot do")
     if transmits(step) and not space.can_transmit(before.xy, after.xy):
         faults.append("transmits in a no-transmit zone")
+    if falls_short(site, robot, before.xy, step):
+        faults.append("is too far from its sensor for this robot's radius_m")
     if after.battery_j < -1e-9 * robot.battery_j <= before.battery_j:
         faults.append("empties the robot's battery")
     return faults
@@ -142,14 +155,10 @@ def _step_faults(site: Site, robot: Robot, before: RobotState, step: Step, after
 
 def route_faults(site: Site, robot: Robot, steps: Iterable[Step]) -> list[str]:
     faults, state = [], RobotState.docked(robot)
-    course = Course(state.xy, state.heading_deg)
     for number, step in enumerate(steps):
         before, state = state, step_cost(site, robot, state, step).after
-        found = _step_faults(site, robot, before, step, state) + _steering_faults(
-            site, robot, course, step, before
-        )
+        found = _step_faults(site, robot, before, step, state) + _steering_faults(site, robot, before, step)
         faults += [f"{robot.id} step {number} {fault}" for fault in found]
-        course = course.after(step) if isinstance(step, Move) else Course(state.xy, state.heading_deg)
     if math.dist(state.xy, robot.dock) > AT_DOCK_M:
         faults.append(f"{robot.id} does not end at its dock")
     return faults

@@ -6,7 +6,7 @@ import numpy as np
 
 from planning.chargers import Contact, Friis
 from planning.plan import Charge, Move, Step
-from planning.site import CONTACT_GAP_M, Sensors, Site
+from planning.site import CONTACT_GAP_M, Robot, Sensors, Site
 from planning.values import Floats, Indices, Point
 
 # Rounding must not decide whether a sensor on the edge of the range or the beam is lit.
@@ -95,10 +95,18 @@ def passing_wm(sensors: Sensors, charger: Friis, start: Point, end: Point, anten
     return who[lit], total[lit]
 
 
-def contact_reach_m(site: Site) -> float:
-    """How far from the robot's centre a contact charger reaches: `range_m` beyond the body's edge."""
-    body_m = site.area.body_m
+def contact_reach_m(site: Site, robot: Robot | None = None) -> float:
+    """How far from its centre a robot's contact reaches: `range_m` beyond its edge. By default the largest's."""
+    body_m = robot.radius_m if robot else site.area.body_m
     return site.charger.range_m + (body_m + CONTACT_GAP_M if body_m else 0.0)
+
+
+def falls_short(site: Site, robot: Robot, here: Point, step: Step) -> bool:
+    """Whether a robot is too small for a contact that the largest of its fleet would make from `here`."""
+    if robot.radius_m >= site.area.body_m or not isinstance(site.charger, Contact):
+        return False
+    gaps_m = np.hypot(*(site.sensors.xy[delivered_j(site, here, step)[0]] - here).T)
+    return bool((gaps_m > contact_reach_m(site, robot) + CONTACT_SLACK_M).any())
 
 
 def delivered_j(site: Site, here: Point, step: Step) -> Delivery:

@@ -103,7 +103,7 @@ def docking(site: Site, robot: Robot, state: RobotState, speed_mps: float) -> li
 def _car_docking(site: Site, robot: Robot, state: RobotState, speed_mps: float) -> list[Move] | None:
     from planning.geometry.cars.car import car_of
 
-    staging, course = staging_point(site, robot), Course(state.xy, state.heading_deg)
+    staging, course = staging_point(site, robot), state.course
     run_in = [Move(*robot.dock, speed_mps)]
     if staging is not None:
         # On the line of the run-in, a search would find only a loop for a car that is a hair off.
@@ -111,7 +111,7 @@ def _car_docking(site: Site, robot: Robot, state: RobotState, speed_mps: float) 
         is_short = math.dist(state.xy, robot.dock) < math.dist(staging, robot.dock) - _IN_DOCK_M
         for moves in (back + run_in, run_in) if is_short else (run_in,):
             end = _driven(site, robot, course, moves)
-            if end and end.rolled_m and can_dock(robot, end.heading_deg):
+            if end and end != course and can_dock(robot, end.heading_deg):
                 return moves
     way = car_of(site, robot).way_home(state.xy, state.heading_deg)
     return None if way is None else car_moves(way, speed_mps)
@@ -119,7 +119,7 @@ def _car_docking(site: Site, robot: Robot, state: RobotState, speed_mps: float) 
 
 def leaving(site: Site, robot: Robot, state: RobotState, speed_mps: float) -> tuple[list[Move], Course]:
     """The move out of a dock that has a heading, if the robot is in it, and where that leaves the robot."""
-    course = Course(state.xy, state.heading_deg)
+    course = state.course
     is_inside = backs_out(robot) and math.dist(state.xy, robot.dock) <= _IN_DOCK_M
     if is_inside and (staging := staging_point(site, robot)):
         move = Move(*staging, speed_mps, reverse=robot.reverses)
@@ -130,7 +130,7 @@ def leaving(site: Site, robot: Robot, state: RobotState, speed_mps: float) -> tu
 
 def fits(site: Site, robot: Robot, state: RobotState, moves: Sequence[Move], then: Step | None) -> bool:
     """Whether plain moves that were made earlier will do as the leg from `state` to the step `then`."""
-    end = _driven(site, robot, Course(state.xy, state.heading_deg), moves)
+    end = _driven(site, robot, state.course, moves)
     if end is None or not _leaves_well(site, robot, state, moves):
         return False
     if _is_docking(robot, end.xy, then):
@@ -146,7 +146,7 @@ def fits(site: Site, robot: Robot, state: RobotState, moves: Sequence[Move], the
             return False
         end = end.after(then)
     # A car that stays where it stands is no worse off.
-    return not end.rolled_m or car_of(site, robot).gets_home(end.xy, end.heading_deg)
+    return end == state.course or car_of(site, robot).gets_home(end.xy, end.heading_deg)
 
 
 def _driven(site: Site, robot: Robot, course: Course, moves: Sequence[Move]) -> Course | None:

@@ -86,8 +86,8 @@ def _hindrance(site: Site, robot: Robot, sensor: int) -> str | None:
         if trip_m <= robot.longest_trip_m:
             return None
         return (
-            f"The trip there and back is {trip_m:.1f} m, but with drift_percent {robot.drift_percent:g} robot"
-            f' "{robot.id}" could miss its dock after {robot.longest_trip_m:.1f} m. Give it position fixes, put a'
+            f'With drift_percent {robot.drift_percent:g}, robot "{robot.id}" could miss its dock after'
+            f" {robot.longest_trip_m:.1f} m, and the trip there and back is longer. Give it position fixes, put a"
             " dock nearer, or use a dock that catches it from further off (dock_reach_m)."
         )
     if robot.turn_radius_m:

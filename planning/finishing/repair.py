@@ -145,7 +145,7 @@ class _Repair:
         """Other places, for a robot that may be unable to arrive at the nearest with a heading that suits."""
         site, centre = self._site, self._site.sensors.xy[sensor]
         is_contact = not isinstance(site.charger, Friis)
-        reach_m = contact_reach_m(site) - _INSIDE_RANGE_M if is_contact else site.charger.range_m
+        reach_m = contact_reach_m(site, leg.robot) - _INSIDE_RANGE_M if is_contact else site.charger.range_m
         radii_m = [reach_m] if is_contact else np.geomspace(math.dist(centre, nearest) + 0.1, reach_m, 7)[:-1]
         rings = np.vstack([centre + radius_m * _ALL_AROUND for radius_m in radii_m])
         places = site.area.free_space.nearest(rings, transmit=True, dock=leg.robot.dock)

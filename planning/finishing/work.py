@@ -14,7 +14,7 @@ from planning.geometry.reach import approaches
 from planning.plan import Charge, Move
 from planning.site import Robot, Site
 from planning.steering import backs_out
-from planning.transfer import delivered_j
+from planning.transfer import delivered_j, falls_short
 from planning.values import Point
 
 Work = Move | Charge
@@ -48,7 +48,8 @@ def legal_parts(site: Site, robot: Robot, here: Point, work: Work) -> list[tuple
 def _legal_stop(site: Site, robot: Robot, here: Point, charge: Charge) -> Iterator[tuple[Point, Work]]:
     """Stops lie at the very edge of the free space, so a wider margin moves them and does not drop them."""
     space, band_m = site.area.free_space, site.area.body_m + site.area.margin_m
-    if space.can_transmit(here, here) and (not band_m or space.contains(here)):
+    is_legal = space.can_transmit(here, here) and (not band_m or space.contains(here))
+    if is_legal and not falls_short(site, robot, here, charge):
         yield here, charge
         return
     who, watts = delivered_j(site, here, replace(charge, seconds=1.0))
@@ -59,7 +60,8 @@ def _legal_stop(site: Site, robot: Robot, here: Point, charge: Charge) -> Iterat
         x, y = approaches(site, robot, np.array([sensor])).xy[0].tolist()
     else:
         x, y = space.nearest(np.array([here], float), transmit=True, dock=robot.dock)[0].round(3).tolist()
-    if not math.dist(here, (x, y)) <= 2 * band_m + 0.02:
+    is_near = is_legal or math.dist(here, (x, y)) <= 2 * band_m + 0.02
+    if not is_near or falls_short(site, robot, (x, y), charge):
         return
     if not isinstance(site.charger, Contact) and site.charger.beam_deg < 360:
         target = (*site.sensors.xy[sensor].tolist(),)

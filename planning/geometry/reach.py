@@ -39,7 +39,7 @@ def approaches(site: Site, robot: Robot, who: Indices) -> Approaches:
     def gaps() -> Floats:
         return np.asarray(np.hypot(np.hypot(*(xy - target).T), height))
 
-    range_m = contact_reach_m(site) if isinstance(charger, Contact) else charger.range_m
+    range_m = contact_reach_m(site, robot) if isinstance(charger, Contact) else charger.range_m
     # The margin yields to a contact charger, and the last few millimetres to any charger.
     for fallback in (space.bare, None) if site.area.contacts else (None,):
         far = np.flatnonzero(~(gaps() <= range_m) & (abs(height) <= range_m))

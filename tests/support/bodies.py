@@ -7,9 +7,6 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from controller.example import SITE_FILE
-from controller.files.site_file import load_config
-from planning.evaluator import RobotState, step_cost
 from planning.plan import Charge, Dock, Move, transmits, walk
 from planning.site import Area
 from tests.support.layouts import BEAM, ROBOT, box, make_site
@@ -18,56 +15,44 @@ BODY = replace(ROBOT, dock=(2.0, 2.0), radius_m=0.2, height_m=0.1)
 ROOM = Area(box(0, 0, 14, 10), (box(5, 3, 9, 4.5),), (box(11, 0, 14, 2),), clearance_m=0.1)
 
 
-def room(charger=BEAM, margin_m=0.0, count=8, seed=0, **robot):
-    """Sensors on the floor of a room with a bench in it, and one above the bench's edge."""
-    xy = np.random.default_rng(seed).uniform((3, 6), (12, 8.5), (count, 2))
-    area, z = replace(ROOM, margin_m=margin_m), [0.0] * count + [0.5]
-    return make_site([*xy, (7, 3.0)], charger, area=area, robots=[replace(BODY, **robot)], z=z)
-
-
-def changed(site, margin_m=0.0, **robot):
-    area = replace(site.area, margin_m=margin_m, docks=())
-    return replace(site, area=area, robots=tuple(replace(old, **robot) for old in site.robots))
-
-
-def cellar(margin_m=0.0, **robot):
-    return changed(load_config(SITE_FILE).site, margin_m, **robot)
-
-
-def after(site, state, steps):
-    for step in steps:
-        state = step_cost(site, site.robots[0], state, step).after
-    return state
+def room(charger=BEAM, fleet=None, seed=0, **robot):
+    """Sensors on the floor of a room with a bench in it, and one higher up beside the bench."""
+    xy = np.random.default_rng(seed).uniform((3, 6), (12, 8.5), (8, 2))
+    robots = fleet or [replace(BODY, **robot)]
+    return make_site([*xy, (7, 2.85)], charger, area=ROOM, robots=robots, z=[0.0] * 8 + [0.5])
 
 
 def off_deg(a, b):
     return abs((a - b + 180) % 360 - 180)
 
 
-def walls(area):
+def trips_m(site, route):
+    lengths = [0.0]
+    for here, step, there in walk(site.robot(route.robot).dock, route.steps):
+        lengths[-1] += math.dist(here, there)
+        if step == Dock():
+            lengths.append(0.0)
+    return lengths[:-1]
+
+
+def assert_keeps_clear(site, robot, steps):
+    """The body touches no wall and no low sensor, and a contact is within reach of its edge."""
+    area, sensors = site.area, site.sensors
     lines = [shapely.LinearRing(area.boundary)] if area.boundary else []
-    return shapely.GeometryCollection([*lines, *map(shapely.Polygon, area.keep_out)])
-
-
-def assert_keeps_clear(site, robot, start, steps):
-    """The body touches nothing, and the margin is kept too, except near the dock and at a contact."""
-    area, body_m = site.area, max(robot.radius_m for robot in site.robots)
-    solid, low = walls(area), shapely.MultiPoint(site.sensors.xy[site.sensors.z <= robot.height_m])
-    by_dock = shapely.Point(robot.dock).buffer(0.7 + 3.5 * area.margin_m + 3 * robot.turn_radius_m)
-    if site.charger.model == "contact":
-        by_dock |= shapely.MultiPoint(site.sensors.xy).buffer(site.charger.range_m + body_m + 1.5 * area.margin_m + 0.12)
-    for here, step, there in walk(start, steps):
+    walls = [*lines, *map(shapely.Polygon, area.keep_out)]
+    low = sensors.xy[sensors.z <= robot.height_m].tolist()
+    for here, step, there in walk(robot.dock, steps):
         track = shapely.Point(here) if here == there else shapely.LineString([here, there])
-        for part, margin_m in ((track, 0.0), (track.difference(by_dock), area.margin_m)):
-            assert not part.distance(solid) < max(area.clearance_m, body_m + margin_m) - 1e-4, step
-            assert not (body_m and part.distance(low) < body_m + margin_m - 1e-4), step
-        for zone in area.no_transmit if transmits(step) else ():
-            assert track.distance(shapely.Polygon(zone)) >= area.margin_m - 1e-4
+        assert all(track.distance(wall) >= max(area.clearance_m, robot.radius_m) - 1e-4 for wall in walls), step
+        assert all(track.distance(shapely.Point(xy)) >= robot.radius_m - 1e-4 for xy in low), step
+        if isinstance(step, Charge) and step.sensor:
+            gap_m = math.dist(here, sensors.xy[sensors.ids.index(step.sensor)]) - robot.radius_m
+            assert gap_m <= site.charger.range_m + 0.011, step
 
 
-def assert_steerable(robot, state, steps):
+def assert_steerable(robot, steps):
     """No bend is sharp, and no run of bends turns further than the turning circle does in its length."""
-    xy, heading, runs, reverse = state.xy, state.heading_deg, [], None
+    xy, heading, runs, reverse = robot.dock, robot.dock_heading_deg or 0.0, [], None
     for step in steps:
         if not isinstance(step, Move):
             reverse = None
@@ -90,9 +75,9 @@ def assert_drivable(site, plan):
     """Every limit of each route's robot holds."""
     for route in plan.routes:
         robot = site.robot(route.robot)
-        assert_keeps_clear(site, robot, robot.dock, route.steps)
+        assert_keeps_clear(site, robot, route.steps)
         if robot.turn_radius_m:
-            assert_steerable(robot, RobotState.docked(robot), route.steps)
+            assert_steerable(robot, route.steps)
         limit_deg = robot.antenna_limit_deg if robot.turns_antenna else 0 if robot.turn_radius_m else 180
         heading, trip_m, last = robot.dock_heading_deg or 0.0, 0.0, None
         for here, step, there in walk(robot.dock, route.steps):

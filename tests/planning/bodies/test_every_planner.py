@@ -1,0 +1,47 @@
+"""Every planner's routes suit the robot that drives them."""
+
+from dataclasses import replace
+
+import pytest
+
+from planning.registry import PLANNERS
+from planning.solve import plan_round
+from tests.support.bodies import BODY, assert_drivable, room
+from tests.support.layouts import BEAM, CONTACT, assert_sound
+
+CHARGERS = {"beam": BEAM, "contact": CONTACT}
+FITS = [(name, kind) for kind, charger in CHARGERS.items() for name in PLANNERS.names(charger.model)]
+POINT = {"radius_m": 0.0, "height_m": 0.0}
+ALL = {"turn_radius_m": 0.4, "antenna_limit_deg": 60.0, "dock_heading_deg": 180.0}
+ROBOTS = {
+    "body": {},
+    "car": POINT | {"turn_radius_m": 0.4},
+    "servo": POINT | {"antenna_limit_deg": 45.0},
+    "dock heading": POINT | {"dock_heading_deg": 270.0},
+    "all": ALL,
+    "all, reversing": ALL | {"reverses": True},
+    "drift": {"drift_percent": 0.9},
+}
+
+
+def planned(site, planner):
+    plan = plan_round(site, planner, effort=0.05, with_bound=False)
+    assert_sound(site, plan)
+    assert_drivable(site, plan)
+    return plan
+
+
+@pytest.mark.parametrize("robot", ROBOTS)
+@pytest.mark.parametrize(("planner", "kind"), FITS)
+def test_routes_honour_each_limit_and_serve_every_sensor(planner, kind, robot):
+    assert planned(room(CHARGERS[kind], **ROBOTS[robot]), planner).unserved == {}
+
+
+@pytest.mark.parametrize(("planner", "kind"), FITS)
+def test_each_robot_of_a_mixed_fleet_keeps_its_own_limits(planner, kind):
+    fleet = (
+        replace(BODY, radius_m=0.3, antenna_limit_deg=45.0, dock_heading_deg=270.0),
+        replace(BODY, id="car", dock=(12.0, 4.0), turn_radius_m=0.4),
+        replace(BODY, id="drifter", dock=(1.5, 8.0), radius_m=0.1, drift_percent=2.0),
+    )
+    assert planned(room(CHARGERS[kind], fleet=fleet), planner).unserved == {}
