@@ -202,11 +202,14 @@ def _arrives_well(
 
 def round_trip_m(site: Site, robot: Robot, at: Point, charge: Charge) -> float:
     """The length of a trip from the dock for one stop; infinite if the robot cannot make it."""
-    state = RobotState.docked(robot)
-    for goal, then in ((at, charge), (robot.dock, Dock())):
+    state, longest_m = RobotState.docked(robot), 0.0
+    # A car that docks with any heading begins its later trips by turning round, which counts towards its drift.
+    turns_round = robot.drift_percent and robot.turn_radius_m and robot.dock_heading_deg is None
+    for goal, then in ((at, charge), (robot.dock, Dock())) * (2 if turns_round else 1):
         moves = leg(site, robot, state, goal, then)
         if moves is None:
             return math.inf
-        for move in moves:
-            state = step_cost(site, robot, state, move).after
-    return state.driven_m
+        for step in (*moves, then):
+            state = step_cost(site, robot, state, step).after
+            longest_m = max(longest_m, state.driven_m)
+    return longest_m

@@ -1,6 +1,7 @@
 """Why a sensor is left short, and what would help."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from planning.site import Robot, Site
 from planning.steering import antenna_limit_deg
 from planning.transfer import contact_reach_m
 from planning.values import Floats, Indices
+
+_MOST_ROBOTS_NAMED = 3
 
 
 def reasons(site: Site, short: Indices) -> list[str]:
@@ -64,8 +67,9 @@ def _reason(site: Site, sensor: int, gap_m: float) -> str:
         )
     if not gain or (isinstance(site.charger, Friis) and not site.charger.power_w(gap_m, gain)):
         return f"From the nearest place, {gap_m:.2f} m away, too little arrives for its harvester. Move it."
-    if cause := next(filter(None, (_hindrance(site, robot, sensor) for robot in site.robots)), None):
-        return cause
+    hindrances = (_hindrance(site, robot, sensor) for robot in site.robots)
+    if named := list(islice(filter(None, hindrances), _MOST_ROBOTS_NAMED)):
+        return " ".join(named)
     return (
         "No robot's battery is enough to drive there, charge it and return. Raise battery_j or move a dock."
     )
@@ -73,9 +77,15 @@ def _reason(site: Site, sensor: int, gap_m: float) -> str:
 
 def _hindrance(site: Site, robot: Robot, sensor: int) -> str | None:
     """What keeps this robot from a trip to the nearest place, if it is not the battery."""
-    if not (robot.drift_percent or robot.turn_radius_m or antenna_limit_deg(site, robot) < 180):
+    is_small = contact_reach_m(site, robot) < contact_reach_m(site) and isinstance(site.charger, Contact)
+    if not (is_small or robot.drift_percent or robot.turn_radius_m or antenna_limit_deg(site, robot) < 180):
         return None
     nearest = approaches(site, robot, np.array([sensor]))
+    if is_small and contact_reach_m(site, robot) < nearest.gap_m[0] <= contact_reach_m(site):
+        return (
+            f"All robots keep the largest radius_m ({site.area.body_m:g} m) from it, and from there the contact"
+            f' of robot "{robot.id}" does not reach. Raise range_m, or use robots of one size.'
+        )
     if not nearest.power_w[0]:
         return None
     x, y = nearest.xy[0].tolist()

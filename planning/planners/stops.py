@@ -11,6 +11,7 @@ from planning.plan import Charge, Dock, Move, Route, Step
 from planning.planner import Job
 from planning.site import Robot, Site
 from planning.tours import shortest_tour
+from planning.transfer import falls_short
 from planning.values import Floats, Indices, Point
 
 # Driving distances take a full matrix, so longer tours are ordered by straight lines.
@@ -71,7 +72,8 @@ def share_among_fleet(job: Job, stops: Sequence[Stop]) -> dict[Robot, list[Stop]
         owners[tour] = _arcs(site.robots, work_j + 1e-9, to_dock_m[:, tour])
     for stop, owner, by_distance in zip(stops, owners, np.argsort(to_dock_m.T, kind="stable"), strict=True):
         for robot in (site.robots[i] for i in (owner, *by_distance)):
-            if np.isfinite(extra_trips_j(site, robot, stop.xy, stop.charge.seconds)):
+            can_afford = np.isfinite(extra_trips_j(site, robot, stop.xy, stop.charge.seconds))
+            if can_afford and not falls_short(site, robot, stop.xy, stop.charge):
                 shares[robot].append(stop)
                 break
     return shares

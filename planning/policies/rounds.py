@@ -167,7 +167,9 @@ class Rounds:
         orders = [Follow(robot, steps, from_dock=True, planned=planned) for robot, steps in routes.items()]
         if running.purpose is _Purpose.ROUND:
             # What is left of an earlier plan is in this one too.
-            orders += [go_home(view.robot) for view in now.robots if not view.idle and view.robot.id not in routes]
+            orders += [
+                go_home(view.robot) for view in now.robots if not view.idle and view.robot.id not in routes
+            ]
         return Decision(tuple(orders), self._progress(now, running))
 
     def _progress(self, now: Situation, running: _Running) -> str:

@@ -9,6 +9,7 @@ from planning.errors import InputError
 from planning.evaluator import evaluate
 from planning.plan import Charge, Dock, Move, Plan, Route
 from planning.site import Robot, Sensors, Site
+from tests.support.bodies import planned, room
 
 
 def test_a_plan_is_written_in_the_documented_format_and_read_back(tmp_path):
@@ -41,3 +42,24 @@ def test_a_wrong_plan_is_refused_with_the_place(tmp_path, text, message):
     (tmp_path / "plan.json").write_text(text)
     with pytest.raises(InputError, match=message):
         read_plan(tmp_path / "plan.json")
+
+
+def test_a_car_s_plan_with_reversing_is_read_back(tmp_path):
+    site = room(turn_radius_m=0.4, dock_heading_deg=180.0, reverses=True)
+    plan = planned(site)
+    write_plan(tmp_path / "plan.json", plan, evaluate(site, plan))
+    assert json.loads((tmp_path / "plan.json").read_text())["routes"][0]["steps"][0]["reverse"] is True
+    assert read_plan(tmp_path / "plan.json") == plan
+
+
+def test_a_move_goes_forward_unless_it_says_otherwise_and_never_reverses_with_rf_on(tmp_path):
+    def read(**more):
+        step = {"do": "move", "x": 4, "y": 2.5, "speed_mps": 0.5, **more}
+        (tmp_path / "plan.json").write_text(
+            json.dumps({"format": 1, "routes": [{"robot": "r", "steps": [step]}]})
+        )
+        return read_plan(tmp_path / "plan.json").routes[0].steps[0]
+
+    assert read() == Move(4, 2.5, 0.5, reverse=False)
+    with pytest.raises(InputError, match=r"step 1: .*both reverse and transmit"):
+        read(reverse=True, transmit=True)

@@ -163,3 +163,41 @@ def test_what_a_vehicles_link_rules_out_holds_for_plans_too(site_file, option, a
     text = SITE.replace("serial:///dev/ttyUSB0?baud=9600", f"vda5050://acme/one?{option}=false")
     (robot,) = load_config(site_file(text)).site.robots
     assert (robot.turns_antenna, robot.transmits_moving) == able
+
+
+def test_the_keys_of_a_body_reach_the_robot(site_file):
+    keys = {"radius_m": 0.2, "height_m": 0.1, "turn_radius_m": 0.4, "antenna_limit_deg": 90}
+    keys |= {"dock_heading_deg": -90, "drift_percent": 0.5, "dock_reach_m": 0.1}
+    lines = "".join(f"{key} = {value}\n" for key, value in keys.items())
+    (robot,) = load_config(site_file(f"{SITE}{lines}reverses = true")).site.robots
+    assert {key: getattr(robot, key) for key in keys} == keys
+    assert (robot.reverses, robot.longest_trip_m) == (True, 20)
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("radius_m = -1", "radius_m is -1 but must be from 0 to 10"),
+        ("radius_m = 200", "radius_m is 200"),
+        ("radius = 0.2", 'Did you mean "radius_m"'),
+        ("height_m = -0.1", "height_m is -0.1"),
+        ("turn_radius_m = nan", "turn_radius_m is NaN"),
+        ("antenna_limit_deg = 270", "antenna_limit_deg is 270 but must be from 0 to 180"),
+        ('dock_heading_deg = "north"', "dock_heading_deg .* must be a number"),
+        ("dock_heading_deg = 400", "dock_heading_deg is 400"),
+        ("drift_percent = 101", "drift_percent is 101"),
+        ("dock_reach_m = 0", "dock_reach_m is 0"),
+        ("dock = [0.4, 1]\nradius_m = 0.5", r"dock \[0.4, 1\].*radius_m \(0.5 m\).*Move the dock"),
+        ("dock = [2, 2.9]\nradius_m = 0.2", r"of the sensor at \(2, 3\). Move the dock"),
+        ("dock = [0.35, 1]\ndock_heading_deg = 0", "room for arriving with dock_heading_deg 0"),
+    ],
+)
+def test_a_wrong_body_or_a_dock_without_room_for_it_is_refused(site_file, lines, message):
+    text = SITE.replace("dock = [1, 1]\n", "") if "dock =" in lines else SITE
+    with pytest.raises(InputError, match=rf"lab\.toml, \[\[robots\]\] number 1: .*{message}"):
+        load_config(site_file(text + lines))
+
+
+def test_what_the_area_derives_from_the_robots_cannot_be_set(site_file):
+    with pytest.raises(InputError, match='there is no key "body_m"'):
+        load_config(site_file(SITE.replace("clearance_m", "body_m")))

@@ -4,13 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from planning.registry import PLANNERS
-from planning.solve import plan_round
-from tests.support.bodies import BODY, assert_drivable, room
-from tests.support.layouts import BEAM, CONTACT, assert_sound
+from tests.support.bodies import BODY, CHARGERS, FITS, planned, room
 
-CHARGERS = {"beam": BEAM, "contact": CONTACT}
-FITS = [(name, kind) for kind, charger in CHARGERS.items() for name in PLANNERS.names(charger.model)]
 POINT = {"radius_m": 0.0, "height_m": 0.0}
 ALL = {"turn_radius_m": 0.4, "antenna_limit_deg": 60.0, "dock_heading_deg": 180.0}
 ROBOTS = {
@@ -22,13 +17,6 @@ ROBOTS = {
     "all, reversing": ALL | {"reverses": True},
     "drift": {"drift_percent": 0.9},
 }
-
-
-def planned(site, planner):
-    plan = plan_round(site, planner, effort=0.05, with_bound=False)
-    assert_sound(site, plan)
-    assert_drivable(site, plan)
-    return plan
 
 
 @pytest.mark.parametrize("robot", ROBOTS)

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from planning.planners.stops import Stop
 from planning.site import Robot, Site
+from planning.transfer import falls_short
 from planning.values import Floats, Indices
 
 # Stands for no way at all. It is finite, so that it can be added to a sum and taken off again.
@@ -59,6 +60,9 @@ def problem_of(site: Site, stops: Sequence[Stop]) -> tuple[Problem, Indices]:
     elif space.has_obstacles:
         home_m = _ways_to_near_docks_m(site, stops, straight_m, rates)
     home_m = np.where(2 * home_m > [robot.longest_trip_m for robot in robots], NO_WAY_M, home_m)
+    for column, robot in enumerate(robots):
+        if robot.radius_m < site.area.body_m:
+            home_m[[falls_short(site, robot, stop.xy, stop.charge) for stop in stops], column] = NO_WAY_M
     alone_j = _alone_j(site, rates, work_s[:, None], home_m, straight_m)
     kept = np.flatnonzero(np.isfinite(alone_j).any(axis=1))
     near = np.zeros((0, 0), np.intp)
