@@ -80,14 +80,15 @@ def _hindrance(site: Site, robot: Robot, sensor: int) -> str | None:
     is_small = contact_reach_m(site, robot) < contact_reach_m(site) and isinstance(site.charger, Contact)
     if not (is_small or robot.drift_percent or robot.turn_radius_m or antenna_limit_deg(site, robot) < 180):
         return None
-    nearest = approaches(site, robot, np.array([sensor]))
-    if is_small and contact_reach_m(site, robot) < nearest.gap_m[0] <= contact_reach_m(site):
+    who = np.array([sensor])
+    nearest = approaches(site, robot, who)
+    if not nearest.power_w[0]:
+        if not (is_small and approaches(site, replace(robot, radius_m=site.area.body_m), who).power_w[0]):
+            return None
         return (
-            f"All robots keep the largest radius_m ({site.area.body_m:g} m) from it, and from there the contact"
+            f"All robots keep the largest radius_m ({site.area.body_m:g} m) clear, and from there the contact"
             f' of robot "{robot.id}" does not reach. Raise range_m, or use robots of one size.'
         )
-    if not nearest.power_w[0]:
-        return None
     x, y = nearest.xy[0].tolist()
     trip_m = 2 * site.area.free_space.rough_distance(robot.dock, (x, y))
     if trip_m <= robot.longest_trip_m:
