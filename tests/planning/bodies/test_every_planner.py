@@ -19,7 +19,7 @@ ROBOTS = {
 }
 
 
-@pytest.mark.parametrize("robot", ROBOTS)
+@pytest.mark.parametrize("robot", [pytest.param(r, marks=[pytest.mark.slow] * (r == "all")) for r in ROBOTS])
 @pytest.mark.parametrize(("planner", "kind"), FITS)
 def test_routes_honour_each_limit_and_serve_every_sensor(planner, kind, robot):
     assert planned(room(CHARGERS[kind], **ROBOTS[robot]), planner).unserved == {}
