@@ -1,6 +1,7 @@
 """Why a sensor is left short, and what would help."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from planning.site import Robot, Site
 from planning.steering import antenna_limit_deg
 from planning.transfer import contact_reach_m
 from planning.values import Floats, Indices
+
+_MOST_ROBOTS_NAMED = 3
 
 
 def reasons(site: Site, short: Indices) -> list[str]:
@@ -64,8 +67,9 @@ def _reason(site: Site, sensor: int, gap_m: float) -> str:
         )
     if not gain or (isinstance(site.charger, Friis) and not site.charger.power_w(gap_m, gain)):
         return f"From the nearest place, {gap_m:.2f} m away, too little arrives for its harvester. Move it."
-    if cause := next(filter(None, (_hindrance(site, robot, sensor) for robot in site.robots)), None):
-        return cause
+    hindrances = (_hindrance(site, robot, sensor) for robot in site.robots)
+    if named := list(islice(filter(None, hindrances), _MOST_ROBOTS_NAMED)):
+        return " ".join(named)
     return (
         "No robot's battery is enough to drive there, charge it and return. Raise battery_j or move a dock."
     )
@@ -73,11 +77,18 @@ def _reason(site: Site, sensor: int, gap_m: float) -> str:
 
 def _hindrance(site: Site, robot: Robot, sensor: int) -> str | None:
     """What keeps this robot from a trip to the nearest place, if it is not the battery."""
-    if not (robot.drift_percent or robot.turn_radius_m or antenna_limit_deg(site, robot) < 180):
+    is_small = contact_reach_m(site, robot) < contact_reach_m(site) and isinstance(site.charger, Contact)
+    if not (is_small or robot.drift_percent or robot.turn_radius_m or antenna_limit_deg(site, robot) < 180):
         return None
-    nearest = approaches(site, robot, np.array([sensor]))
+    who = np.array([sensor])
+    nearest = approaches(site, robot, who)
     if not nearest.power_w[0]:
-        return None
+        if not (is_small and approaches(site, replace(robot, radius_m=site.area.body_m), who).power_w[0]):
+            return None
+        return (
+            f"All robots keep the largest radius_m ({site.area.body_m:g} m) clear, and from there the contact"
+            f' of robot "{robot.id}" does not reach. Raise range_m, or use robots of one size.'
+        )
     x, y = nearest.xy[0].tolist()
     trip_m = 2 * site.area.free_space.rough_distance(robot.dock, (x, y))
     if trip_m <= robot.longest_trip_m:
@@ -86,8 +97,8 @@ def _hindrance(site: Site, robot: Robot, sensor: int) -> str | None:
         if trip_m <= robot.longest_trip_m:
             return None
         return (
-            f"The trip there and back is {trip_m:.1f} m, but with drift_percent {robot.drift_percent:g} robot"
-            f' "{robot.id}" could miss its dock after {robot.longest_trip_m:.1f} m. Give it position fixes, put a'
+            f'With drift_percent {robot.drift_percent:g}, robot "{robot.id}" could miss its dock after'
+            f" {robot.longest_trip_m:.1f} m, and the trip there and back is longer. Give it position fixes, put a"
             " dock nearer, or use a dock that catches it from further off (dock_reach_m)."
         )
     if robot.turn_radius_m:
