@@ -58,7 +58,7 @@ class Friis:
 
     @cached_property
     def _curve(self) -> Floats:
-        return np.array(self.efficiency, float).T / [[1], [100]]
+        return np.asarray(np.array(self.efficiency, float).T / [[1], [100]])
 
     def efficiency_at(self, dbm: Floats | float) -> Floats:
         """The share of the arriving power that is stored."""

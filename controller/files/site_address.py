@@ -3,7 +3,7 @@
 from dataclasses import fields
 from os.path import expanduser
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 from controller.files.toml_file import located, read_toml, refuse_unknown, topic_name
 from drivers.addresses import Broker
@@ -40,7 +40,7 @@ def read_broker(path: Path, table: object) -> Broker:
         for key, value in table.items():
             if type(value) is not kinds[key] or value == "" or "\0" in str(value):
                 raise InputError(f"{key} must be {_WANTED[kinds[key]]}.")
-        files = {
+        files: dict[str, Any] = {
             key: str(path.absolute().parent / expanduser(value))  # noqa: PTH111 - Path's raises for an unknown user.
             for key, value in table.items()
             if key.endswith("_file")

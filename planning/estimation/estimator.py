@@ -67,12 +67,12 @@ class Estimator:
         """Who has reported before, and then not for several of its usual intervals, nor for `least_s`."""
         quiet_s = now_s - self._rhythm.last_s
         overdue: Mask = quiet_s > np.maximum(self._rhythm.patience_s, least_s)
-        return overdue & (quiet_s < np.inf)
+        return np.asarray(overdue & (quiet_s < np.inf))
 
     def energy_j(self, now_s: float, who: Indices | slice = slice(None)) -> Floats:
         net_w = self._inflow_w[who] - np.maximum(self._drain_w[who], 0)
         level_j = self._energy_j[who] + net_w * (now_s - self._at_s[who])
-        return np.minimum(np.maximum(level_j, 0), self._capacity_j[who])
+        return np.asarray(np.minimum(np.maximum(level_j, 0), self._capacity_j[who]))
 
     def add_inflow(self, now_s: float, who: Indices, watts: Floats) -> None:
         """A robot starts to deliver this power, or with negative watts stops."""

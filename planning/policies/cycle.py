@@ -94,7 +94,7 @@ def _dwell_s(now: Situation, circuit: Circuit, timing: Timing) -> Floats:
     # It is too late to hurry for a sensor that is flat before even a quick lap comes by.
     at_risk = (life_s > soonest_s) & (latest_s > soonest_s)
     allowed = (_IN_TIME * life_s - soonest_s)[at_risk] / (latest_s - soonest_s)[at_risk]
-    return quick_s + max(float(allowed.min(initial=1.0)), 0.0) * (filling_s - quick_s)
+    return np.asarray(quick_s + max(float(allowed.min(initial=1.0)), 0.0) * (filling_s - quick_s))
 
 
 def _why(timings: dict[str, Timing], rests_s: list[float]) -> str:

@@ -59,7 +59,7 @@ class Cells:
         """r × energy / capacity, which puts an edge nearer the emptier side."""
         level = (1 - self.job.demand_j / self.job.site.sensors.capacity_j).clip(0, 1)
         r_m = self._spacing_m if self.r_m is None else self.r_m
-        return r_m * np.array([level[who].mean() for who in self.members])
+        return np.asarray(r_m * np.array([level[who].mean() for who in self.members]))
 
     @cached_property
     def edges(self) -> list[Edge]:
