@@ -308,7 +308,7 @@ class Body:
     def _radiate(self, start: Point, antenna_deg: float, seconds: float) -> Delivery:
         sensors, charger = self._site.sensors, self._site.charger
         if isinstance(charger, Contact):
-            i, reach_m = self._target - 1, contact_reach_m(self._site) + ON_THE_SPOT_M
+            i, reach_m = self._target - 1, contact_reach_m(self._site, self.robot) + ON_THE_SPOT_M
             if 0 <= i < len(sensors) and math.dist(sensors.xy[i], start) <= reach_m and start == self.xy:
                 return np.array([i], np.intp), np.array([charger.power_w * sensors.gain[i] * seconds])
             return nobody()

@@ -31,24 +31,24 @@ class Visit:
 
 
 class Visits:
-    """Keep one for a site: it remembers where each robot can stand."""
+    """Keep one while the map stays the same: it remembers where each robot can stand."""
 
     def __init__(self, site: Site) -> None:
-        self._site = site
-        self._places: dict[str, Approaches] = {}
+        self.site = site
+        self._places: dict[Robot, Approaches] = {}
 
     def places(self, robot: Robot) -> Approaches:
         """The nearest allowed place to each sensor. Power is 0 where zones or the battery rule a fill out."""
-        if robot.id not in self._places:
-            site = self._site
+        if robot not in self._places:
+            site = self.site
             found = approaches(site, robot, np.arange(len(site.sensors)))
             for i in np.flatnonzero(found.power_w):
                 x, y = found.xy[i].tolist()
                 fill_s = float(site.sensors.capacity_j[i] / found.power_w[i])
                 if not math.isfinite(extra_trips_j(site, robot, (x, y), fill_s)):
                     found.power_w[i] = 0.0
-            self._places[robot.id] = found
-        return self._places[robot.id]
+            self._places[robot] = found
+        return self._places[robot]
 
     def can_fill(self, robot: Robot, drain_w: Floats) -> Mask:
         return self.places(robot).power_w > LEAST_POWER_RATIO * drain_w
@@ -58,7 +58,7 @@ class Visits:
 
         None if there is no way to it from where the robot stands.
         """
-        site, robot, places = self._site, view.robot, self.places(view.robot)
+        site, robot, places = self.site, view.robot, self.places(view.robot)
         at = (float(places.xy[sensor, 0]), float(places.xy[sensor, 1]))
         space = site.area.free_space
         way_out, way_home = space.path(view.state.xy, at), space.path(at, robot.dock)

@@ -63,7 +63,9 @@ def manual_steps(site: Site, robot: Robot, wish: Manual, state: RobotState, now_
         )
     if transmit_s > 0:
         affordable_s = spare_j / (site.charger.draw_w + robot.idle_w)
-        steps.append(Charge(min(transmit_s, affordable_s), antenna_deg, _touched_sensor(site, after.xy)))
+        steps.append(
+            Charge(min(transmit_s, affordable_s), antenna_deg, _touched_sensor(site, robot, after.xy))
+        )
     return steps
 
 
@@ -104,10 +106,12 @@ def _check_aim(site: Site, robot: Robot, state: RobotState, remedy: str) -> None
         )
 
 
-def _touched_sensor(site: Site, xy: Point) -> str | None:
+def _touched_sensor(site: Site, robot: Robot, xy: Point) -> str | None:
     if not isinstance(site.charger, Contact) or not len(site.sensors):
         return None
     gaps_m = np.hypot(*(site.sensors.xy - xy).T)
     return (
-        site.sensors.ids[int(gaps_m.argmin())] if gaps_m.min() <= contact_reach_m(site) + _ARRIVED_M else None
+        site.sensors.ids[int(gaps_m.argmin())]
+        if gaps_m.min() <= contact_reach_m(site, robot) + _ARRIVED_M
+        else None
     )

@@ -77,8 +77,9 @@ class SiteMap:
         self.keep([*self.obstacles, obstacle][-MOST_OBSTACLES:])
 
     def keep(self, obstacles: Sequence[Obstacle]) -> None:
-        self.obstacles = list(obstacles)
-        self._rebuild()
+        if list(obstacles) != self.obstacles:
+            self.obstacles = list(obstacles)
+            self._rebuild()
 
     def forget_near(self, xy: Point, body_m: float) -> None:
         self.keep([o for o in self.obstacles if math.dist(xy, (o.x, o.y)) > body_m + 1.5 * o.radius_m])

@@ -47,6 +47,9 @@ class Ledger:
     def work(self, now: Situation) -> Work:
         """The work as it stands, for a situation with at least one robot."""
         robots = [view.robot for view in now.robots]
+        if now.site.area is not self._site.area:
+            # An obstacle has come or gone, or the margin has changed.
+            self._site, self._surveyed, self._barred = now.site, 0, np.zeros_like(self._barred)
         self._survey(robots[0])
         barred = self._barred[[self._rows[robot.id] for robot in robots]].all(axis=0)
         helped = ~barred & (self._aside_until_s <= now.now_s)
@@ -60,7 +63,7 @@ class Ledger:
         return np.asarray(~self._barred[self._rows[robot.id]])
 
     def place(self, robot: Robot, sensor: int, drain_w: float) -> tuple[Point, float] | None:
-        """Where to stand, and the power there. None, now and from now on, if this robot cannot serve it."""
+        """Where to stand, and the power there. None, until the map changes, if this robot cannot serve it."""
         found = approaches(self._site, robot, np.array([sensor]))
         at, power_w = (float(found.xy[0, 0]), float(found.xy[0, 1])), float(found.power_w[0])
         if power_w > LEAST_POWER_RATIO * drain_w:

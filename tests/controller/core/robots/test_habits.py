@@ -6,14 +6,17 @@ from dataclasses import replace
 
 import pytest
 
+from controller.config import Config
 from controller.core.robots.states import State
+from controller.core.settings import Settings
+from controller.simulation import Simulation
 from drivers.robot import Fix
 from planning.site import Area
 from sim_backend.habits import Habits
 from sim_backend.locator import Locator
 from sim_backend.solids import Obstacle
 from tests.support.habits import ROVER, SENSORS, Run
-from tests.support.layouts import box
+from tests.support.layouts import CONTACT, box, make_site
 
 
 def test_an_ideal_robot_goes_through_its_states_and_raises_no_alert():
@@ -259,6 +262,17 @@ def test_an_unmapped_obstacle_is_remembered_passed_and_in_time_forgotten(notices
     assert all(math.dist((x, y), (7, -0.5)) < 1 for x, y, _ in remembered)
     run.run(3600)
     assert run.core.status(run.sim.now_s).obstacles == ()
+
+
+@pytest.mark.parametrize(("policy", "drain_w"), [("njnp", 1e-6), ("lookahead", 1e-6), ("lookahead", 0.07)])
+def test_a_sensor_under_an_obstacle_is_served_once_that_is_forgotten(policy, drain_w):
+    """The larger drain makes `lookahead` ration its visits."""
+    columns = {"capacity_j": 1e4 * drain_w, "energy_j": 2500 * drain_w, "drain_w": drain_w}
+    site = make_site([(5, 0)], replace(CONTACT, power_w=0.1), **columns)
+    sim = Simulation(Config(site, Settings("visit", policy)))
+    sim.station.core.fleet.map.block((4.7, 0.0), 0.0, sim.now_s)
+    assert sim.run(3500).transmit_s == 0
+    assert sim.run(4000).transmit_s > 0
 
 
 def test_resume_forgets_obstacles():
