@@ -1,5 +1,6 @@
 """The daemon takes the Uno binary round 100 m in simavr, with each source of position. About 15 minutes."""
 
+import argparse
 import io
 import os
 import sys
@@ -10,7 +11,7 @@ from functools import partial
 from itertools import accumulate
 from pathlib import Path
 
-from measuring import header, row, shared_folder
+from measuring import header, row
 
 # The simulated chassis is the tests' own.
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
@@ -22,11 +23,11 @@ from tests.support.processes import Processes
 
 SENSORS = [(12, 2), (25, 0), (28, 10), (24, 21), (13, 17), (1, 22), (3, 11)]
 TARGET_M = 0.15
-AT_ONCE = 3
+AT_ONCE = 2
 # What differs in the chassis, and the fixes.
 SOURCES = {
+    "encoders, and a fix each second without heading": ({}, Camera(with_heading=False)),
     "encoders, and a fix each second with heading": ({}, Camera(with_heading=True)),
-    "encoders, and a fix each second without": ({}, Camera(with_heading=False)),
     "encoders and gyro, and a fix each second without heading": ({"gyro": 1}, Camera(with_heading=False)),
     "encoders and gyro": ({"gyro": 1}, None),
     "encoders": ({}, None),
@@ -60,12 +61,18 @@ def measure(command, source):
 
 
 def main():
-    shared_folder(__doc__)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("shared", nargs="?", help="unused; the other benchmarks need it")
+    parser.add_argument(
+        "--rows", type=int, nargs="+", choices=range(1, len(SOURCES) + 1), help="1 is the headline"
+    )
+    rows = parser.parse_args().rows
+    sources = [source for number, source in enumerate(SOURCES, 1) if not rows or number in rows]
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(AT_ONCE) as pool:
         command = build_uno(Path(folder))
         columns = ["worst distance from it", "15 cm off after", "worst position error", "docked", "faults"]
         header("position from", "route", *columns, "stack, bytes")
-        for cells in pool.map(partial(measure, command), SOURCES):
+        for cells in pool.map(partial(measure, command), sources):
             row(*cells)
 
 

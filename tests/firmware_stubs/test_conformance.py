@@ -8,7 +8,6 @@ from pytest import approx
 from drivers.protocol.frames import Frame
 from tests.firmware_stubs.bench import Bench, TwinRig, apart_deg
 
-
 # These have only what the first release had, and reach any speed at once.
 PLAIN = ["twin", "core", "core at the clock's wrap", "released sketch"]
 MEASURING = ["twin with extras", "rover", "uno"]
