@@ -1,4 +1,4 @@
-"""The daemon takes the Uno binary round 100 m in simavr, with each source of position. About 15 minutes."""
+"""The daemon takes the Uno binary round 100 m in simavr, with each source of position. 7 minutes a row."""
 
 import argparse
 import io
@@ -21,7 +21,7 @@ from tests.firmware_stubs.fixes import Camera
 from tests.firmware_stubs.rounds import TICK_S, drive_round
 from tests.support.processes import Processes
 
-SENSORS = [(12, 2), (25, 0), (28, 10), (24, 21), (13, 17), (1, 22), (3, 11)]
+SENSORS = [(12, 2), (25, 0), (28, 10), (26, 24), (13, 17), (1, 22), (3, 11)]
 TARGET_M = 0.15
 AT_ONCE = 2
 # What differs in the chassis, and the fixes.
