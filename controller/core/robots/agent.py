@@ -10,27 +10,28 @@ from controller.core.robots import faults, routing
 from controller.core.robots.belief import Belief
 from controller.core.robots.delays import Delays
 from controller.core.robots.docking import ATTEMPTS, Docking, Evidence, Failure
-from controller.core.robots.position import MOST_WITHOUT_FIX_M, Cause, Doubt
-from controller.core.robots.site_map import SiteMap, ahead_of
+from controller.core.robots.faults import Proof
+from controller.core.robots.position import Cause, Doubt
+from controller.core.robots.site_map import SiteMap
 from controller.core.robots.states import TRANSITIONS, State
 from controller.core.robots.work import Obstruction, Task, Work
 from controller.core.sensors.network import Network
 from controller.core.sensors.stop_watch import Promise
 from drivers.robot import Connected, Disconnected, Fix, LinkEvent, Telemetry
 from planning.evaluator import RobotState
-from planning.geometry.lines import between
+from planning.geometry.lines import ahead, bearing_deg, between
 from planning.plan import Charge, Dock, Move, Step, transmits
 from planning.site import Robot
-from planning.transfer import turn_deg
 
 # A robot whose position is in doubt keeps its work for so long. Then there is an alert, and others take it.
 HOLD_S = 60.0
 # How long a servo may lag behind the robot's word that it has aimed, and how often one stop is approached.
 AIM_S, AIM_TRIES = 3.0, 3
+# How long a robot may report RF on after its step, and how far it must drive to show that it can.
+RF_LAG_S, TRIP_M = 1.0, 0.3
 # While a state has a deadline, the robot is heard at least this often.
 ASK_S = 5.0
 _BLOCKED = ("stuck", "blocked", "bumper")
-_AT_DOCK_M, _AT_DOCK_DEG, _EXACT_M = 0.15, 20.0, 0.005
 
 
 class Agent:
@@ -49,10 +50,11 @@ class Agent:
         self.belief = Belief(network.site, robot, network.settings.stray_m, delays)
         self.work = Work(self.belief, network, site_map, emit)
         self.docking = Docking(robot, self.belief.battery, delays)
-        self.faults = faults.Faults(robot.id, alerts)
+        self.faults = faults.Faults(robot.id, alerts, delays)
         self.interruptions, self.due_s = 0, math.inf
         self._map, self._alerts, self._delays, self._emit = site_map, alerts, delays, emit
         self._aim_tries = self._step_number = 0
+        self._failed_at_m, self._quiet_s = -math.inf, math.inf
 
     @property
     def robot(self) -> Robot:
@@ -109,8 +111,11 @@ class Agent:
         self._halt_if_busy(now_s)
         self.proceed(now_s)
 
-    def fail(self, cause: str, remedy: str, now_s: float, *, for_good: bool = False) -> None:
-        self.faults.fail(cause, remedy, now_s, for_good=for_good)
+    def fail(
+        self, cause: str, remedy: str, now_s: float, proof: Proof = Proof.TRIP, *, for_good: bool = False
+    ) -> None:
+        self.faults.fail(cause, remedy, proof, now_s, for_good=for_good)
+        self._failed_at_m = self.belief.position.odometer_m
         self.interruptions += 1
         self._aim_tries = self.docking.attempts = 0
         self.stop(now_s)
@@ -149,14 +154,14 @@ class Agent:
             self.proceed(now_s)
 
     def hear_fix(self, fix: Fix, now_s: float) -> None:
-        position = self.belief.position
-        if math.dist((fix.x, fix.y), self.robot.dock) > 1e6:
-            return
-        agrees = position.weigh_fix((fix.x, fix.y), self.work.queue.speed_mps, now_s)
+        xy, where = (fix.x, fix.y), f"({fix.x:.2f}, {fix.y:.2f})"
+        agrees = self.belief.position.weigh_fix(xy, self.work.queue.speed_mps, now_s)
         if agrees and self.belief.locates:
             self._emit(Locate(fix))
+        elif agrees is False and self._map.connects(xy, self.robot.dock):
+            self.locate(fix, now_s, f"disagrees with its fixes, which put it at {where}")
         elif agrees is False:
-            self.locate(fix, now_s, f"disagrees with its fixes, which put it at ({fix.x:.2f}, {fix.y:.2f})")
+            self._lose(f"its fixes put it at {where}, from where it cannot reach its dock", now_s)
 
     def hear(self, event: LinkEvent, now_s: float) -> None:
         if isinstance(event, Connected):
@@ -178,16 +183,19 @@ class Agent:
             self._enter(State.LOCATING, now_s)
             self._alerts.set(f"link {name}", None)
             self._emit(Notice("info", f"Robot {name} is online."))
-        had_doubt = position.doubt is not None
+        had_doubt, docking = position.doubt is not None, self.state in (State.DOCKING, State.RECHARGING)
+        if self.state is State.DOCKING:
+            position.allow(max(self.robot.dock_reach_m, position.stray_m), now_s)
         if not heard.located and position.cause not in (Cause.LOST, Cause.CONTRADICTED):
             self._lose("it says that it does not know where it is", now_s)
         fits = position.observe((heard.x, heard.y), [queue.place, *queue.waypoints], queue.speed_mps, now_s)
         fits &= heard.located
         queue.confirm_halt(heard.done, fits)
         working = self.state in (State.DRIVING, State.TRANSMITTING)
-        belief.observe(heard, belief.near_dock and not working, now_s)
-        if fits and first and heard.contact and not belief.near_dock:
-            fits = self._contradict_contact()
+        belief.observe(heard, docking or (belief.near_dock and not working), now_s)
+        self._watch_rf(now_s)
+        if fits and first and heard.contact:
+            fits = belief.fits_contact(self._map.site.robots)
         if not fits:
             self._on_doubt(heard, had_doubt, now_s)
             return
@@ -195,9 +203,9 @@ class Agent:
         self._map.allow_for(name, position.error_m)
         if self.halting:
             pass
-        elif self.state in (State.DOCKING, State.RECHARGING):
+        elif docking:
             self._while_docking(heard, now_s)
-        elif heard.fault and self.state is not State.FAULT:
+        elif heard.fault and (queue.sent or now_s >= self.faults.excluded_until_s):
             self._on_fault(heard.fault, now_s)
         elif queue.sent:
             self._while_working(heard, now_s)
@@ -206,6 +214,16 @@ class Agent:
         if belief.battery.costs is not cost_j:
             self.work.recheck()
         self.proceed(now_s)
+
+    def _watch_rf(self, now_s: float) -> None:
+        queue = self.work.queue
+        if not self.belief.transmitting or self.halting or any(map(transmits, queue.sent)):
+            self._quiet_s = math.inf
+        elif self._quiet_s == math.inf:
+            self._quiet_s = now_s + RF_LAG_S + self._delays.worst_s
+        elif now_s > self._quiet_s and self.faults.excluded_until_s < math.inf:
+            remedy = "Switch it off at the robot."
+            self.fail("its transmitter is on without an order", remedy, now_s, for_good=True)
 
     # States.
 
@@ -217,7 +235,8 @@ class Agent:
         if not position.credible:
             self._enter(State.LOST if position.cause is Cause.LOST else State.LOCATING, now_s)
             return
-        if self.halting:
+        # No step begins before RF is seen to be off.
+        if self.halting or (self.belief.transmitting and self.work and not self.work.queue.sent):
             self._enter(State.STOPPING, now_s)
             return
         obstruction = self.work.send(now_s)
@@ -275,8 +294,11 @@ class Agent:
         elif docking.watch(heard.contact, first):
             if docking.docked and not was_docked:
                 self._docked()
+            elif docking.has_held(now_s):
+                self.faults.succeed(Proof.HOUR_ON_DOCK)
         elif docking.slips_often(now_s):
-            self.fail("its dock keeps letting go", "Check the contacts and the dock's supply.", now_s)
+            remedy = "Check the contacts and the dock's supply."
+            self.fail("its dock keeps letting go", remedy, now_s, Proof.HOUR_ON_DOCK)
         else:
             self._emit(Notice("info", f"Robot {self.robot.id} is no longer charging on its dock."))
 
@@ -296,30 +318,21 @@ class Agent:
                 self._worked()
             start = queue.place
         step = queue.step
-        if self._drift_exceeded(now_s):
+        if why := belief.reckoned_too_far:
+            self._lose(why, now_s)
             return
         if heard.transmitting and isinstance(step, Move | Charge) and transmits(step):
             aim_deg = step.antenna_deg if isinstance(step, Move) or work.aim_deg is None else work.aim_deg
             if not belief.antenna.is_on(aim_deg, belief.now):
                 self._on_off_aim(aim_deg, now_s)
                 return
-        if queue.number == self._step_number and step:
-            self._watch_deadline(step, now_s)
-
-    def _watch_deadline(self, step: Step, now_s: float) -> None:
-        """Not every robot notices that it is stuck."""
-        robot = self.robot
-        lining_up_s = sum(180 / rate for rate in (robot.turn_deg_per_s, robot.slew_deg_per_s) if rate)
-        spare_s = faults.NO_PROGRESS_S + 2 * self._delays.worst_s + lining_up_s
+        if queue.number != self._step_number or not self.faults.is_overdue(step, belief, now_s):
+            return
         if isinstance(step, Move):
-            stalled_s = self.faults.stalled_s(math.dist(self.belief.position.xy, step.xy), now_s)
-            if stalled_s > spare_s + 3 * faults.PROGRESS_M / step.speed_mps:
-                self._on_blocked(step, now_s)
-        elif (
-            isinstance(step, Charge) and self.faults.stalled_s(math.inf, now_s) > spare_s + 1.5 * step.seconds
-        ):
+            self._on_blocked(step, now_s)
+        elif isinstance(step, Charge):
             what = "a stop" if step.seconds else "aiming its antenna"
-            self.fail(f"it does not finish {what}", "Check its servo and its firmware.", now_s)
+            self.fail(f"it does not finish {what}", "Check its servo and its firmware.", now_s, Proof.STOP)
 
     def _while_aiming(self, now_s: float) -> None:
         self._enter(State.AIMING, now_s)
@@ -329,9 +342,6 @@ class Agent:
 
     def _while_docking(self, heard: Telemetry, now_s: float) -> None:
         queue, docking, robot = self.work.queue, self.docking, self.robot
-        if heard.fault == "no_dock":
-            self._on_no_dock(now_s)
-            return
         if heard.fault:
             self._on_fault(heard.fault, now_s)
             return
@@ -341,7 +351,8 @@ class Agent:
         elif evidence is Evidence.FULL_TOO_SOON:
             docking.owed, percent = True, 100 * self.belief.battery.reading_j / docking.capacity_j
             remedy = "Check its charger, its battery_j, and that it reports joules."
-            self.fail(f"it calls itself full at {percent:.0f} %, so it stays at its dock", remedy, now_s)
+            cause = f"it calls itself full at {percent:.0f} %, so it stays at its dock"
+            self.fail(cause, remedy, now_s, Proof.DOCKING)
         elif evidence is Evidence.FULL:
             if not queue.finish(heard.done):
                 self._halt(now_s)
@@ -351,19 +362,31 @@ class Agent:
 
     def _docked(self) -> None:
         self.work.queue.place, self.belief.position.driven_m = self.robot.dock, 0.0
+        self.belief.docked_at = self.belief.position.xy
         self.belief.revise()
-        self.faults.succeed()
+        self._prove(Proof.DOCKING)
 
     def _worked(self) -> None:
         self._aim_tries, self.work.aim_deg = 0, None
-        self.faults.succeed()
+        self._prove(Proof.STOP)
+
+    def _prove(self, proof: Proof) -> None:
+        if self.belief.position.odometer_m > self._failed_at_m + TRIP_M:
+            self.faults.succeed(Proof.TRIP)
+        self.faults.succeed(proof)
 
     # Recoveries.
 
     def _on_fault(self, fault: str, now_s: float) -> None:
         step = self.work.queue.step
+        missed_dock = fault == "no_dock" and isinstance(step, Dock)
         if fault in _BLOCKED and isinstance(step, Move):
             self._on_blocked(step, now_s)
+        elif missed_dock and self.belief.sure_of_dock:
+            self._lose("it finds no dock where it believes that its dock is", now_s)
+        elif missed_dock:
+            off_m = math.dist(self.belief.position.xy, self.robot.dock)
+            self._back_out(f"it misses the dock, by its own report by {off_m:.2f} m", now_s)
         elif fault == "lost":
             self._lose("it says that it does not know where it is", now_s)
         else:
@@ -382,11 +405,9 @@ class Agent:
         elif self.faults.blocked_too_often:
             self.fail(f"it finds no way round what blocks it at {where}", "Clear the way.", now_s)
         else:
-            bearing_deg = math.degrees(
-                math.atan2(move.y - self.work.queue.place[1], move.x - self.work.queue.place[0])
-            )
-            away = routing.back_off(self._map.site, self.robot, now, bearing_deg, position.miss_m or 0.0)
-            self._map.block(ahead_of(now.xy, bearing_deg, self.robot.radius_m), bearing_deg, now_s)
+            way_deg = bearing_deg(self.work.queue.place, move.xy)
+            away = routing.back_off(self._map.site, self.robot, now, way_deg, position.miss_m or 0.0)
+            self._map.block(ahead(now.xy, way_deg, self.robot.radius_m), way_deg, now_s)
             self._emit(
                 Notice("info", f"Robot {self.robot.id} is blocked at {where}, and looks for a way round.")
             )
@@ -409,19 +430,9 @@ class Agent:
             self._entered_s = now_s
             self.reroute(now_s)
         else:
-            cause = f"its antenna stands at {belief.antenna_deg % 360:.0f}° when told {aim_deg % 360:.0f}°, so RF stays off"
-            self.fail(cause, "Check its servo, or set antenna_limit_deg.", now_s)
-
-    def _on_no_dock(self, now_s: float) -> None:
-        """A robot that is sure of its place, and finds no dock there, is not where it thinks."""
-        belief, robot = self.belief, self.robot
-        off_m, wanted_deg = math.dist(belief.position.xy, robot.dock), robot.dock_heading_deg
-        askew = wanted_deg is not None and abs(turn_deg(belief.heading_deg, wanted_deg)) > _AT_DOCK_DEG
-        sure = belief.position.scatter_m < _EXACT_M and not belief.position.follows_fixes
-        if sure and off_m <= _AT_DOCK_M and not askew:
-            self._lose("it finds no dock where it believes that its dock is", now_s)
-        else:
-            self._back_out(f"it misses the dock, by its own report by {off_m:.2f} m", now_s)
+            cause = f"its antenna stands at {belief.antenna_deg % 360:.0f}° when told {aim_deg % 360:.0f}°"
+            remedy = "Check its servo, or set antenna_limit_deg."
+            self.fail(f"{cause}, so RF stays off", remedy, now_s, Proof.STOP)
 
     def _back_out(self, cause: str, now_s: float) -> None:
         position, robot = self.belief.position, self.robot
@@ -430,31 +441,12 @@ class Agent:
         )
         self.docking.owed = not again or self.docking.owed
         if not again:
-            self.fail(
-                f"it cannot dock, as {cause}", "Check the dock's supply, its contacts and its place.", now_s
-            )
+            remedy = "Check the dock's supply, its contacts and its place."
+            self.fail(f"it cannot dock, as {cause}", remedy, now_s, Proof.DOCKING)
             return
         self._halt_if_busy(now_s)
         self.work.insert(again)
         self.proceed(now_s)
-
-    def _drift_exceeded(self, now_s: float) -> bool:
-        position, robot = self.belief.position, self.robot
-        if position.driven_m > 2 * robot.longest_trip_m:
-            self._lose(f"it has driven {position.driven_m:.0f} m on odometry alone", now_s)
-        elif position.follows_fixes and not robot.drift_percent and position.driven_m > MOST_WITHOUT_FIX_M:
-            self._lose(f"its fixes have ceased for the last {position.driven_m:.0f} m", now_s)
-        return not position.credible
-
-    def _contradict_contact(self) -> bool:
-        position = self.belief.position
-        if any(
-            math.dist(position.xy, r.dock) <= r.dock_reach_m + position.gate_m for r in self._map.site.robots
-        ):
-            return True
-        text = f"is on its charging contact, but reports a position {math.dist(position.xy, self.robot.dock):.2f} m away"
-        position.distrust(Doubt(Cause.JUMPED, text, self.robot.dock, self.robot.dock_reach_m))
-        return False
 
     def _lose(self, why: str, now_s: float) -> None:
         self.belief.position.distrust(Doubt(Cause.LOST, f"is lost: {why}", self.belief.position.xy))

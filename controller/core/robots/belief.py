@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +10,15 @@ import numpy as np
 from controller.core.robots.antenna import Antenna
 from controller.core.robots.battery import Battery
 from controller.core.robots.delays import Delays
-from controller.core.robots.position import Position
+from controller.core.robots.position import Cause, Doubt, Position
 from drivers.robot import Capabilities, Telemetry
 from planning.evaluator import RobotState
 from planning.site import Robot, Site
+from planning.transfer import turn_deg
 from planning.values import Floats, Point
 
 TRAIL_POINTS, TRAIL_STEP_M = 600, 0.02
+_AT_DOCK_M, _AT_DOCK_DEG, _EXACT_M = 0.15, 20.0, 0.005
 
 
 class Belief:
@@ -29,6 +32,7 @@ class Belief:
         self.heading_deg = self.antenna_deg = robot.dock_heading_deg or 0.0
         self.transmitting = self.locates = False
         self.heard_s = self._odometer_m = 0.0
+        self.docked_at = robot.dock
         self._basis: object = None
         self.trail: deque[Point] = deque(maxlen=TRAIL_POINTS)
 
@@ -42,16 +46,43 @@ class Belief:
         return self.is_near_dock(self.position.xy)
 
     def is_near_dock(self, xy: Point) -> bool:
-        return math.dist(xy, self.robot.dock) <= self.robot.dock_reach_m + self.position.gate_m
+        off_m = min(math.dist(xy, self.robot.dock) - self.robot.dock_reach_m, math.dist(xy, self.docked_at))
+        return off_m <= self.position.gate_m
+
+    @property
+    def sure_of_dock(self) -> bool:
+        """By a position without scatter it is right on its dock. If it finds none there, it is lost."""
+        position, wanted_deg = self.position, self.robot.dock_heading_deg
+        askew = wanted_deg is not None and abs(turn_deg(self.heading_deg, wanted_deg)) > _AT_DOCK_DEG
+        exact = position.scatter_m < _EXACT_M and not position.follows_fixes
+        return exact and not askew and math.dist(position.xy, self.robot.dock) <= _AT_DOCK_M
+
+    @property
+    def reckoned_too_far(self) -> str | None:
+        """Why odometry can no longer be trusted, if that is so."""
+        position, robot = self.position, self.robot
+        if position.driven_m > 2 * robot.longest_trip_m:
+            return f"it has driven {position.driven_m:.0f} m on odometry alone"
+        if position.misses_fixes and not robot.drift_percent:
+            return f"its fixes have ceased for the last {position.driven_m:.0f} m"
+        return None
+
+    def fits_contact(self, robots: Sequence[Robot]) -> bool:
+        """A robot whose charging contact is closed is on a dock. Any other position is distrusted."""
+        position, dock = self.position, self.robot.dock
+        if any(math.dist(position.xy, r.dock) <= r.dock_reach_m + position.gate_m for r in robots):
+            return True
+        text = f"is on its charging contact, but reports a position {math.dist(position.xy, dock):.2f} m away"
+        position.distrust(Doubt(Cause.JUMPED, text, dock, self.robot.dock_reach_m))
+        return False
 
     def snapshot(self) -> Floats:
-        return np.array([*self.position.snapshot(), *self.antenna.snapshot(), *self.battery.snapshot()])
+        return np.array([*self.position.snapshot(), *self.battery.snapshot()])
 
     def restore(self, saved: Floats) -> None:
         values = saved.tolist()
-        self.position.restore(values[:3])
-        self.antenna.restore(values[3:6])
-        self.battery.restore(values[6:])
+        self.position.restore(values[:5])
+        self.battery.restore(values[5:])
         self.revise()
 
     def shake_hands(self, able: Capabilities) -> None:
@@ -70,7 +101,13 @@ class Belief:
 
     def revise(self) -> None:
         battery = self.battery
-        basis = (self._able, battery.costs.tolist(), battery.full_j, battery.gauge_error_j, self.antenna.limit_deg)
+        basis = (
+            self._able,
+            battery.costs.tolist(),
+            battery.full_j,
+            battery.gauge_error_j,
+            self.antenna.limit_deg,
+        )
         if basis == self._basis:
             return
         robot, self._basis = battery.learnt(self._able), basis

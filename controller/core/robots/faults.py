@@ -1,8 +1,12 @@
 """What has gone wrong with one robot: the bounds on trying again, and the alert when that does not help."""
 
 import math
+from enum import Enum, auto
 
 from controller.core.alerts import Alerts
+from controller.core.robots.belief import Belief
+from controller.core.robots.delays import Delays
+from planning.plan import Charge, Move, Step
 from planning.values import Point
 
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 60.0, 3600.0
@@ -12,43 +16,66 @@ MOST_BLOCKS, MOST_BLOCKS_IN_PLACE = 8, 3
 NO_PROGRESS_S, PROGRESS_M = 20.0, 0.05
 
 
+class Proof(Enum):
+    """What shows that a failure is over."""
+
+    TRIP = auto()
+    STOP = auto()
+    DOCKING = auto()
+    HOUR_ON_DOCK = auto()
+
+
 class Faults:
     """After a failure the robot is excluded from dispatch until `excluded_until_s`, for longer each time."""
 
-    def __init__(self, robot: str, alerts: Alerts) -> None:
+    def __init__(self, robot: str, alerts: Alerts, delays: Delays) -> None:
         self.excluded_until_s = -math.inf
         self.failures = 0
-        self._robot, self._alerts = robot, alerts
+        self._robot, self._alerts, self._delays = robot, alerts, delays
+        self._open: dict[Proof, str] = {}
         self._blocks: list[Point] = []
         self._nearest_m, self._progress_s = math.inf, 0.0
 
-    def fail(self, cause: str, remedy: str, now_s: float, *, for_good: bool = False) -> None:
+    def fail(self, cause: str, remedy: str, proof: Proof, now_s: float, *, for_good: bool) -> None:
         pause_s = min(FIRST_PAUSE_S * 2 ** min(self.failures, 10), LONGEST_PAUSE_S)
         self.failures += 1
         self._blocks.clear()
         for_good |= self.failures >= MOST_FAILURES or self.excluded_until_s == math.inf
         self.excluded_until_s = math.inf if for_good else now_s + pause_s
         then = 'It stays out of dispatch until "resume".' if for_good else "It will try again."
-        self._alerts.set(f"fault {self._robot}", f"Robot {self._robot} has stopped: {cause}. {remedy} {then}")
+        self._open[proof] = f"Robot {self._robot} has stopped: {cause}. {remedy} {then}"
+        self._alerts.set(f"fault {self._robot}", self._open[proof])
 
-    def succeed(self) -> None:
-        """The robot has finished a stop or docked. One that awaits an operator still does."""
-        self._blocks.clear()
-        if self.excluded_until_s < math.inf:
-            self.clear()
+    def succeed(self, proof: Proof) -> None:
+        """A robot that awaits an operator still does. Merely getting home does not reset the count."""
+        if proof is Proof.TRIP:
+            self._blocks.clear()
+        if self.excluded_until_s == math.inf or not (self._open.pop(proof, None) or proof is Proof.STOP):
+            return
+        self._alerts.set(f"fault {self._robot}", next(iter(self._open.values()), None))
+        if not self._open:
+            self.excluded_until_s = -math.inf
+            self.failures *= proof is Proof.TRIP
 
     def clear(self) -> None:
+        self._open.clear()
         self.excluded_until_s, self.failures = -math.inf, 0
         self._alerts.set(f"fault {self._robot}", None)
 
     def watch_progress(self, now_s: float) -> None:
         self._nearest_m, self._progress_s = math.inf, now_s
 
-    def stalled_s(self, left_m: float, now_s: float) -> float:
-        """How long a robot, now `left_m` from its waypoint, has come no nearer. Scatter soon stops counting."""
-        if left_m < self._nearest_m - PROGRESS_M:
+    def is_overdue(self, step: Step | None, belief: Belief, now_s: float) -> bool:
+        """Whether a stop takes too long, or a move comes no nearer. Not every robot notices that it is stuck."""
+        robot = belief.robot
+        lining_up_s = sum(180 / rate for rate in (robot.turn_deg_per_s, robot.slew_deg_per_s) if rate)
+        late_s = now_s - self._progress_s - NO_PROGRESS_S - 2 * self._delays.worst_s - lining_up_s
+        if not isinstance(step, Move):
+            return isinstance(step, Charge) and late_s > 1.5 * step.seconds
+        if (left_m := math.dist(belief.position.xy, step.xy)) < self._nearest_m - PROGRESS_M:
             self._nearest_m, self._progress_s = left_m, now_s
-        return now_s - self._progress_s
+            return False
+        return late_s > 3 * PROGRESS_M / step.speed_mps
 
     def block(self, xy: Point, same_m: float) -> int:
         """Count a block, and say how many have been at this place."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from planning.geometry.avoiding import octagon
+from planning.geometry.lines import ahead
 from planning.site import Area, Site
 from planning.values import Point
 
@@ -50,6 +51,10 @@ class SiteMap:
     def due_s(self) -> float:
         return min((obstacle.until_s for obstacle in self.obstacles), default=math.inf)
 
+    def connects(self, xy: Point, dock: Point) -> bool:
+        """Whether a robot can be at `xy` at all, by the site file's map."""
+        return math.dist(xy, dock) <= 1e6 and self._stated.area.free_space.path(xy, dock) is not None
+
     def allow_for(self, robot: str, error_m: float) -> None:
         """The margin is the fleet's. It widens at once, and narrows only when it is clearly too wide."""
         if self._errors_m.get(robot, 0.0) == error_m:
@@ -66,7 +71,7 @@ class SiteMap:
         """A robot's front was stopped here. Where that has happened before, the thing is larger than was thought."""
         near = sum(math.dist(front, (o.x, o.y)) < o.radius_m + 2 * OBSTACLE_M + 1 for o in self.obstacles)
         radius_m = min(OBSTACLE_M + near * OBSTACLE_GROWTH_M, LARGEST_OBSTACLE_M)
-        x, y = ahead_of(front, bearing_deg, 1.1 * radius_m + 0.02)
+        x, y = ahead(front, bearing_deg, 1.1 * radius_m + 0.02)
         obstacle = Obstacle(round(x, 3), round(y, 3), radius_m, now_s + FORGET_S)
         self.restrictions += 1
         self.keep([*self.obstacles, obstacle][-MOST_OBSTACLES:])
@@ -96,8 +101,3 @@ class SiteMap:
         )
         changed = replace(area, keep_out=area.keep_out + zones, margin_m=self._margin_m)
         self.site = site if changed == area else replace(site, area=changed)
-
-
-def ahead_of(xy: Point, bearing_deg: float, metres: float) -> Point:
-    angle = math.radians(bearing_deg)
-    return (xy[0] + metres * math.cos(angle), xy[1] + metres * math.sin(angle))
