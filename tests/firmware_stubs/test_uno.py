@@ -41,6 +41,15 @@ def test_the_daemon_takes_unequal_wheels_round_by_fixes_and_docks(processes, uno
 
 
 @pytest.mark.slow
+def test_after_a_reset_in_the_field_fixes_bring_it_back_to_work(processes, uno):
+    sensors = [(1.5, 1.0)]
+    result = drive_round(processes, uno(x=1, y=-0.5, heading_deg=120).rig, sensors, Camera(with_heading=True))
+    assert result.reports[0][0]["located"] == "0"
+    assert result.trace[-1].contact and not result.faults
+    assert_charged(result, sensors, within_m=0.15)
+
+
+@pytest.mark.slow
 def test_the_daemon_still_takes_the_released_sketch_round(processes, bare_uno):
     sensors = [(0.9, 0.0), (0.9, 0.9)]
     result = drive_round(processes, bare_uno.rig, sensors, robot_keys="")
