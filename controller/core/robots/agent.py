@@ -306,7 +306,11 @@ class Agent:
         work, queue, belief = self.work, self.work.queue, self.belief
         start = queue.place
         while step := queue.finish(heard.done):
-            if isinstance(step, Move) and not queue.sent:
+            if (
+                isinstance(step, Move)
+                and not queue.sent
+                and not (work.missed_dock and step.xy == self.robot.dock)
+            ):
                 belief.position.arrived(start, step.xy)
                 self._map.allow_for(self.robot.id, belief.position.error_m)
             if isinstance(step, Charge) and not step.seconds:
@@ -385,7 +389,7 @@ class Agent:
         elif missed_dock and self.belief.sure_of_dock:
             self._lose("it finds no dock where it believes that its dock is", now_s)
         elif missed_dock:
-            off_m = math.dist(self.belief.position.xy, self.robot.dock)
+            off_m, self.work.missed_dock = math.dist(self.belief.position.xy, self.robot.dock), True
             self._back_out(f"it misses the dock, by its own report by {off_m:.2f} m", now_s)
         elif fault == "lost":
             self._lose("it says that it does not know where it is", now_s)

@@ -18,7 +18,7 @@ from planning.transfer import turn_deg
 from planning.values import Floats, Point
 
 TRAIL_POINTS, TRAIL_STEP_M = 600, 0.02
-_AT_DOCK_M, _AT_DOCK_DEG, _EXACT_M = 0.15, 20.0, 0.005
+_AT_DOCK_M, _AT_DOCK_DEG, _EXACT_M = 0.05, 20.0, 0.005
 
 
 class Belief:

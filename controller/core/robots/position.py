@@ -134,6 +134,9 @@ class Position:
         """The robot may shift by this much without a move, as when it brakes or its dock pulls it in."""
         self._slack_m, self._settled_s = metres, now_s + _SETTLES_S + self._delays.jitter_s
 
+    def may_roll_m(self, now_s: float) -> float:
+        return self._slack_m * (now_s < self._settled_s)
+
     def arrived(self, start: Point, goal: Point) -> None:
         if math.dist(start, goal) >= _TELLING_MOVE_M:
             self._misses_m.append(math.dist(self.reported, goal))

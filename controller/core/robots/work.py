@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import Enum, auto
+from itertools import islice
 
 from controller.core.effects import Effect, Notice
 from controller.core.robots.antenna import aimed_from
@@ -16,6 +17,7 @@ from controller.core.sensors.stop_watch import Promise
 from planning.errors import InputError
 from planning.evaluator import RobotState
 from planning.finishing import drivable
+from planning.geometry.lines import ahead, bearing_deg
 from planning.plan import Charge, Dock, Move, Step, transmits
 from planning.site import Site
 
@@ -49,7 +51,7 @@ class Work:
         self._belief, self._map, self._emit = belief, site_map, emit
         self._stated = network.site
         self._task: Task | None = None
-        self._task_due = False
+        self._task_due = self.missed_dock = False
 
     def __bool__(self) -> bool:
         return bool(self.queue) or self._task_due
@@ -181,7 +183,7 @@ class Work:
                 step = replace(step, antenna_deg=self.aim_deg)
             queue.send(queue.ready.popleft(), step)
             return True
-        if just_drives(step) and not queue.sent and math.dist(step.xy, self.start.xy) < _NO_MOVE_M:
+        if just_drives(step) and not queue.sent and self._is_reached(step, now_s):
             queue.ready.popleft()
             queue.place = step.xy
             return True
@@ -192,8 +194,31 @@ class Work:
         if not queue.speed_mps:
             self._belief.position.set_off(now_s)
             queue.place = self.start.xy
-        queue.send(granted)
+        queue.send(granted, self._into_dock(granted))
         return True
+
+    def _is_reached(self, move: Move, now_s: float) -> bool:
+        """A robot that still rolls, or whose position scatters, may be past a near waypoint and circle back."""
+        position, start = self._belief.position, self.start.xy
+        metres, after = math.dist(move.xy, start), next(islice(self.queue.ready, 1, None), None)
+        if metres < _NO_MOVE_M:
+            return True
+        if not isinstance(after, Move) or after.transmit or after.reverse != move.reverse:
+            return False
+        near = metres < position.error_m + position.may_roll_m(now_s)
+        return (
+            near
+            and bool(self._belief.robot.turn_radius_m)
+            and self._map.area.free_space.can_drive(start, after.xy)
+        )
+
+    def _into_dock(self, move: Move) -> Move:
+        """A robot that stops short of its goals, and so has missed its dock, is sent that much further."""
+        queue, miss_m = self.queue, self._belief.position.miss_m
+        if not (self.missed_dock and miss_m and move.xy == self._belief.robot.dock):
+            return move
+        x, y = ahead(move.xy, bearing_deg([queue.place, *queue.waypoints][-1], move.xy), miss_m)
+        return replace(move, x=x, y=y)
 
     def _check_more(self) -> bool:
         """Make the next steps fit the robot's real place and battery. False if it cannot get home from here."""

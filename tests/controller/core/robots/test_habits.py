@@ -89,6 +89,13 @@ def test_a_robot_that_stops_short_of_its_goals_is_left_alone_once_home(plain):
     assert run.stays()
 
 
+@pytest.mark.parametrize("heading_deg", [None, 180.0])
+def test_a_robot_that_stops_too_short_for_its_dock_is_sent_further(heading_deg):
+    run = Run(goal_tolerance_m=0.3, robot={"dock_reach_m": 0.15, "dock_heading_deg": heading_deg})
+    run.serve()
+    assert run.states.count(State.DOCKING) <= 2
+
+
 # Battery.
 
 
@@ -305,6 +312,16 @@ def test_jammed_wheels_are_named_and_leave_no_obstacle_on_the_map():
 @pytest.mark.parametrize("plain", [False, True])
 def test_a_robot_that_steers_like_a_car_gets_routes_that_it_can_drive(plain):
     Run(robot={"turn_radius_m": 0.6, "radius_m": 0.2}, plain_protocol=plain).serve()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_car_with_inertia_may_get_new_routes_while_it_rolls(seed):
+    run = Run(robot={"turn_radius_m": 0.6, "radius_m": 0.2}, accel_mps2=1.0, position_noise_m=0.03, seed=seed)
+    run.reach(State.DRIVING)
+    for _ in range(25):
+        run.run(1.7)
+        run.agent.reroute(run.sim.now_s)
+    run.serve()
 
 
 def test_a_car_that_the_site_file_does_not_own_up_to_is_stopped_and_the_key_is_named():
