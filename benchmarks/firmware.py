@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import math
 import os
 import sys
 import tempfile
@@ -22,7 +23,7 @@ from tests.firmware_stubs.rounds import TICK_S, drive_round
 from tests.support.processes import Processes
 
 SENSORS = [(12, 2), (25, 0), (28, 10), (26, 24), (13, 17), (1, 22), (3, 11)]
-TARGET_M = 0.15
+TARGET_M, IN_RANGE_M = 0.15, 0.6
 AT_ONCE = 2
 # What differs in the chassis, and the fixes.
 SOURCES = {
@@ -48,12 +49,14 @@ def measure(command, source):
     off_m, last = result.off_route_m, result.trace[-1]
     driven_m = accumulate(abs(truth.speed_mps) * TICK_S for truth in result.trace)
     strayed = next((f"{m:.1f} m" for m, off in zip(driven_m, off_m, strict=True) if off > TARGET_M), "never")
+    served = sum(any(t.rf and math.dist((t.x, t.y), xy) < IN_RANGE_M for t in result.trace) for xy in SENSORS)
     return (
         source,
         f"{result.route.length:.0f} m",
         f"{max(off_m):.2f} m",
         strayed,
         f"{max(result.position_errors_m):.2f} m",
+        f"{served} of {len(SENSORS)}",
         "yes" if last.contact else "no",
         ", ".join(sorted(result.faults)) or "none",
         f"{last.stack_bytes:.0f}",
@@ -70,7 +73,14 @@ def main():
     sources = [source for number, source in enumerate(SOURCES, 1) if not rows or number in rows]
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(AT_ONCE) as pool:
         command = build_uno(Path(folder))
-        columns = ["worst distance from it", "15 cm off after", "worst position error", "docked", "faults"]
+        columns = [
+            "worst distance from it",
+            "15 cm off after",
+            "worst position error",
+            "served",
+            "docked",
+            "faults",
+        ]
         header("position from", "route", *columns, "stack, bytes")
         for cells in pool.map(partial(measure, command), sources):
             row(*cells)

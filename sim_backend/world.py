@@ -1,5 +1,6 @@
 """The simulated world: robots that speak the real protocol, and sensors that drain and report."""
 
+import cmath
 import math
 import random
 from collections.abc import Callable, Mapping
@@ -148,7 +149,8 @@ class World:
             self._fixed[name] = (self.now_s, body.distance_m)
             seen = complex(*body.xy) + body.locator.glitch()
             x, y = gauss(seen.real, _FIX_NOISE_M), gauss(seen.imag, _FIX_NOISE_M)
-            self._fix(Fix(name, x, y, gauss(body.heading_deg, _FIX_NOISE_DEG) % 360))
+            heading_deg = body.heading_deg + math.degrees(cmath.phase(body.locator.glitch()))
+            self._fix(Fix(name, x, y, gauss(heading_deg, _FIX_NOISE_DEG) % 360))
 
     def _blocked(self, name: str, start: Point, end: Point) -> bool:
         """A bump into an obstacle that no map shows is no broken rule. Any other collision is."""

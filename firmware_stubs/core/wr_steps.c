@@ -4,7 +4,7 @@
 
 #include "wr_geometry.h"
 
-#define DOCK_REACH_M 0.15f /* as far as the controller takes a robot to be docked */
+#define DOCK_REACH_M 0.15f /* how far from its dock a robot may begin to dock */
 
 enum { MOVE, BACK, AIM, TX_ON, TX_OFF, DWELL, DOCK };
 

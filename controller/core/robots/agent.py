@@ -31,6 +31,7 @@ AIM_S, AIM_TRIES = 3.0, 3
 RF_LAG_S, TRIP_M = 1.0, 0.3
 # While a state has a deadline, the robot is heard at least this often.
 ASK_S = 5.0
+_UNLOCATED = "it says that it does not know its place or its heading"
 _BLOCKED = ("stuck", "blocked", "bumper")
 
 
@@ -155,7 +156,10 @@ class Agent:
 
     def hear_fix(self, fix: Fix, now_s: float) -> None:
         xy, where = (fix.x, fix.y), f"({fix.x:.2f}, {fix.y:.2f})"
-        agrees = self.belief.position.weigh_fix(xy, self.work.queue.speed_mps, now_s)
+        fix = self.belief.sifted(fix)
+        # A robot that has lost its whole pose stays lost without a heading, unless it finds one itself.
+        partial = fix.heading_deg is None and not self.belief.located
+        agrees = partial or self.belief.position.weigh_fix(xy, self.work.queue.speed_mps, now_s)
         if agrees and self.belief.locates:
             self._emit(Locate(fix))
         elif agrees is False and self._map.connects(xy, self.robot.dock):
@@ -187,7 +191,7 @@ class Agent:
         if self.state is State.DOCKING:
             position.allow(max(self.robot.dock_reach_m, position.stray_m), now_s)
         if not heard.located and position.cause not in (Cause.LOST, Cause.CONTRADICTED):
-            self._lose("it says that it does not know where it is", now_s)
+            self._lose(_UNLOCATED, now_s)
         fits = position.observe((heard.x, heard.y), [queue.place, *queue.waypoints], queue.speed_mps, now_s)
         fits &= heard.located
         queue.confirm_halt(heard.done, fits)
@@ -392,7 +396,7 @@ class Agent:
             off_m, self.work.missed_dock = math.dist(self.belief.position.xy, self.robot.dock), True
             self._back_out(f"it misses the dock, by its own report by {off_m:.2f} m", now_s)
         elif fault == "lost":
-            self._lose("it says that it does not know where it is", now_s)
+            self._lose(_UNLOCATED, now_s)
         else:
             self.fail(f'it reports the fault "{fault}"', "Clear its cause on the robot.", now_s)
 

@@ -3,6 +3,7 @@
 All is in the units of the robot's own gauge, so one with the wrong scale still adds up.
 """
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
@@ -43,7 +44,7 @@ class Battery:
         self._spread = 0.5 * np.maximum(self._stated, floor)
         self.costs = self._adopted = self._mean = self._stated
         self._covariance = np.diag(self._spread**2)
-        self._scale = 1.0
+        self._scale, self._before_rescaling = 1.0, (1.0, math.inf)
         self._least_j = power_w / robot.max_speed_mps
         # What the robot has done since the last lesson, and since the gauge last moved.
         self._work, self._unseen = np.zeros((2, 3))
@@ -115,9 +116,15 @@ class Battery:
             self._from_j = self.reading_j
 
     def _read(self, gauge_j: float) -> float:
+        scale, reading_j = self._before_rescaling
+        fell = gauge_j * self._scale < self.reading_j - _MOST_GAUGE_ERROR * self._capacity_j
+        if fell and abs(gauge_j * scale - reading_j) < _MOST_GAUGE_ERROR * self._capacity_j:
+            # It is back where it was, so those were bad samples after all.
+            self._scale, self._before_rescaling = scale, (1.0, math.inf)
         over = gauge_j * self._scale > self._capacity_j / _FULL
         self._over_range_j = [*self._over_range_j, gauge_j] if over else []
         if len(self._over_range_j) >= _OVER_RANGE:
+            self._before_rescaling = (self._scale, self.reading_j)
             self._scale, self._over_range_j = self._capacity_j / min(self._over_range_j), []
         elif over:
             return self.reading_j

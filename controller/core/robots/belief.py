@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.core.robots.antenna import Antenna
+from controller.core.robots.antenna import ON_AIM_DEG, Antenna
 from controller.core.robots.battery import Battery
 from controller.core.robots.delays import Delays
 from controller.core.robots.position import Cause, Doubt, Position
-from drivers.robot import Capabilities, Telemetry
+from drivers.robot import Capabilities, Fix, Telemetry
 from planning.evaluator import RobotState
 from planning.site import Robot, Site
 from planning.transfer import turn_deg
@@ -31,6 +31,7 @@ class Belief:
         self.antenna = Antenna(site, robot)
         self.heading_deg = self.antenna_deg = robot.dock_heading_deg or 0.0
         self.transmitting = self.locates = False
+        self.located, self._odd_deg = True, math.inf
         self.heard_s = self._odometer_m = 0.0
         self.docked_at = robot.dock
         self._basis: object = None
@@ -67,6 +68,14 @@ class Belief:
             return f"its fixes have ceased for the last {position.driven_m:.0f} m"
         return None
 
+    def sifted(self, fix: Fix) -> Fix:
+        """The fix, but without a heading that neither the robot nor the last fix bears out."""
+        if fix.heading_deg is None or self.position.cause is Cause.LOST:
+            return fix
+        before_deg, self._odd_deg = self._odd_deg, turn_deg(self.heading_deg, fix.heading_deg)
+        borne_out = min(abs(self._odd_deg), abs(self._odd_deg - before_deg)) <= ON_AIM_DEG
+        return fix if borne_out else replace(fix, heading_deg=None)
+
     def fits_contact(self, robots: Sequence[Robot]) -> bool:
         """A robot whose charging contact is closed is on a dock. Any other position is distrusted."""
         position, dock = self.position, self.robot.dock
@@ -86,7 +95,10 @@ class Belief:
         self.revise()
 
     def shake_hands(self, able: Capabilities) -> None:
-        """A robot is asked for no more than both its site file and its handshake allow."""
+        """A robot is asked for no more than both its site file and its handshake allow.
+
+        Whether it reverses is the handshake's word alone.
+        """
         stated, self.locates = self._stated, able.locates
         top_mps = min(stated.max_speed_mps, able.max_speed_mps if able.max_speed_mps > 0 else math.inf)
         self._able = replace(
@@ -125,6 +137,7 @@ class Belief:
             self.battery.away(heard.battery_j, metres, seconds, seconds * self.transmitting)
         self.heading_deg, self.antenna_deg = heard.heading_deg, heard.antenna_deg
         self.transmitting, self.heard_s, self._odometer_m = heard.transmitting, now_s, position.odometer_m
+        self.located = heard.located
         self.antenna.observe(heard.heading_deg, heard.antenna_deg)
         if position.known and (not self.trail or math.dist(self.trail[-1], position.xy) > TRAIL_STEP_M):
             self.trail.append(position.xy)

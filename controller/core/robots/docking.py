@@ -71,8 +71,11 @@ class Docking:
             self._since_s, self._rose = now_s, True
         self._peak_j = max(self._peak_j, level_j)
         waited_s = now_s - self._since_s - self._delays.worst_s
-        # Until its top is known, a gauge may be one that never reads full.
-        at_top = level_j >= (self._top_j or LEAST_FULL * self.capacity_j) - self._tolerance_j(_FALL)
+        if self._top_j is None:
+            # This gauge may be one that never reads full, but something must speak for the dock.
+            at_top = bool(done or contact) and level_j >= LEAST_FULL * self.capacity_j
+        else:
+            at_top = level_j >= self._top_j - self._tolerance_j(_FALL)
         self.charging = contact is not False and (self._rose or bool(contact and at_top))
         if contact is False:
             return Failure("its charging contact stays open") if waited_s > CONTACT_S else Evidence.NONE_YET

@@ -213,11 +213,13 @@ class Work:
         )
 
     def _into_dock(self, move: Move) -> Move:
-        """A robot that stops short of its goals, and so has missed its dock, is sent that much further."""
+        """A robot that stops short of its goals, and so has missed its dock, is sent further where there is room."""
         queue, miss_m = self.queue, self._belief.position.miss_m
         if not (self.missed_dock and miss_m and move.xy == self._belief.robot.dock):
             return move
-        x, y = ahead(move.xy, bearing_deg([queue.place, *queue.waypoints][-1], move.xy), miss_m)
+        way_deg = bearing_deg([queue.place, *queue.waypoints][-1], move.xy)
+        goals = (ahead(move.xy, way_deg, share * miss_m) for share in (1.0, 0.75, 0.5, 0.25))
+        x, y = next((xy for xy in goals if self._stated.area.free_space.can_drive(move.xy, xy)), move.xy)
         return replace(move, x=x, y=y)
 
     def _check_more(self) -> bool:

@@ -7,7 +7,9 @@ import pytest
 
 from controller.core.robots.states import State
 from drivers.robot import Fix
+from planning.site import Area
 from tests.support.habits import ROVER, Run
+from tests.support.layouts import box
 
 
 def only_alert(run, words):
@@ -71,6 +73,17 @@ def test_a_robot_that_says_done_without_having_charged_is_not_docked(plain):
     assert run.agent.belief.battery.full_j == 10_000
 
 
+def test_a_dead_dock_is_not_taken_for_a_gauge_that_never_reads_full():
+    run = Run(plain_protocol=True, dock_failure_percent=100, robot={"idle_w": 0.0}, pace=20.0)
+    for _ in range(2):
+        run.reach(State.FAULT)
+        assert only_alert(run, "has not risen")
+        run.sim.command("resume")
+        run.run(1)
+    run.run(4000)
+    assert State.DOCKED not in run.states[1:]
+
+
 @pytest.mark.parametrize("mates", [False, True])
 def test_gauge_noise_is_neither_charge_nor_its_loss(mates):
     run = Run(plain_protocol=True, gauge_noise_percent=0.2, dock_failure_percent=0 if mates else 100)
@@ -84,18 +97,14 @@ def test_gauge_noise_is_neither_charge_nor_its_loss(mates):
         assert not {State.RECHARGING, State.DOCKED} & set(run.states[1:])
 
 
-@pytest.mark.parametrize("samples", [1, 5])
-def test_a_gauge_that_spikes_does_not_disable_the_robot(samples):
-    """Several in a row pass for the gauge's scale, until an operator says otherwise."""
-    run, spikes = Run(mode="manual"), [65535.0] * samples
+@pytest.mark.parametrize("spikes", [[65535.0], [65535.0] * 5, [4e6] * 3], ids=str)
+def test_a_gauge_that_spikes_does_not_disable_the_robot(spikes):
+    run, spikes = Run(mode="manual"), spikes.copy()
     run.reach(State.DOCKED)
     run.misreport(battery_j=lambda true_j: spikes.pop() if spikes else true_j)
     run.run(20)
     run.sim.command("resume")
-    if samples > 1:
-        assert run.run(1000, lambda: only_alert(run, "calls itself full"))
-        run.sim.command("resume")
-    run.serve(warnings=samples - 1)
+    run.serve()
     assert run.agent.belief.battery.level_j == pytest.approx(ROVER.battery_j)
 
 
@@ -145,6 +154,36 @@ def test_bad_fixes_that_nothing_bears_out_are_ignored(held):
         run.sim.station.handle(fix, run.sim.now_s)
     run.serve()
     assert locates == []
+
+
+def test_a_heading_in_a_fix_counts_only_if_the_robot_or_the_last_fix_bears_it_out():
+    run = Run(mode="manual")
+    run.reach(State.DOCKED)
+    errors_deg = []
+    for heading_deg in (3, 40, 0, 100, 102):
+        run.sim.station.handle(Fix("r1", 0, 0, heading_deg), run.sim.now_s)
+        run.run(1)
+        errors_deg.append(run.body.locator.error_deg)
+    assert errors_deg == [3, 3, 0, 0, 102]
+
+
+def test_a_robot_that_has_lost_its_pose_stays_lost_on_fixes_without_a_heading():
+    run = Run()
+    run.reach(State.TRANSMITTING)
+    run.misreport(located=lambda _: False)
+    run.reach(State.LOST)
+    for _ in range(3):
+        run.sim.station.handle(Fix("r1", *run.body.xy), run.sim.now_s)
+        run.run(30)
+    assert (run.states[-1], only_alert(run, "its heading")) == (State.LOST, True)
+
+
+def test_a_robot_that_stops_short_is_not_sent_into_the_wall_behind_its_dock():
+    area, robot = Area(box(-0.3, -3, 16, 9)), {"radius_m": 0.2, "dock_reach_m": 0.15}
+    run = Run(xy=[(6, 0)], area=area, robot=robot, goal_tolerance_m=0.3)
+    moves = run.frames("move")
+    run.run(600)
+    assert -0.1 <= min(float(frame.split()[3]) for frame in moves) < 0
 
 
 def test_fixes_off_the_map_stop_the_robot_until_a_good_one_comes():
