@@ -14,6 +14,7 @@ from controller.core.robots.faults import Proof
 from controller.core.robots.position import Cause, Doubt
 from controller.core.robots.site_map import SiteMap
 from controller.core.robots.states import TRANSITIONS, State
+from controller.core.robots.step_queue import just_drives
 from controller.core.robots.work import Obstruction, Task, Work
 from controller.core.sensors.network import Network
 from controller.core.sensors.stop_watch import Promise
@@ -377,6 +378,8 @@ class Agent:
     def _worked(self) -> None:
         self._aim_tries, self.work.aim_deg = 0, None
         self._prove(Proof.STOP)
+        if self.robot.turn_radius_m and not self.work.queue.sent and just_drives(self.work.queue.next):
+            self.work.recheck()
 
     def _prove(self, proof: Proof) -> None:
         if self.belief.position.odometer_m > self._failed_at_m + TRIP_M:

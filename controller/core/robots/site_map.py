@@ -14,6 +14,8 @@ FORGET_S = 3600.0
 MOST_OBSTACLES = 50
 # What a body needs to be stopped in, however exact its position.
 BODY_MARGIN_M = 0.1
+# How far a car swings off its route in a bend, in turning radii.
+CAR_MARGIN = 0.1
 _MARGIN_STEP_M = 0.05
 
 
@@ -32,7 +34,8 @@ class SiteMap:
         self.obstacles: list[Obstacle] = []
         self.restrictions = self.widenings = 0
         self._stated, self._separation_m = site, separation_m
-        self._least_m = max(site.area.margin_m, BODY_MARGIN_M if site.area.body_m else 0.0)
+        turning_m = CAR_MARGIN * max(robot.turn_radius_m for robot in site.robots)
+        self._least_m = max(site.area.margin_m, BODY_MARGIN_M * bool(site.area.body_m) + turning_m)
         self._errors_m: dict[str, float] = {}
         self._margin_m = self._least_m
         self._rebuild()

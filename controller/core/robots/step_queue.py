@@ -43,6 +43,10 @@ class StepQueue:
         return self.sent[0] if self.sent else None
 
     @property
+    def next(self) -> Step | None:
+        return self.ready[0] if self.ready else None
+
+    @property
     def number(self) -> int:
         """That of the current step."""
         return self._sent_numbers[0] if self.sent else 0
@@ -119,6 +123,11 @@ class StepQueue:
         later.extendleft(reversed(list(first)))
         if later and transmits(later[0]):
             later.appendleft(to_start)
+        self.drop_way()
+
+    def drop_way(self) -> None:
+        """Of the unchecked way to the next work, only its end is kept."""
+        later = self.later
         while len(later) > 1 and just_drives(later[0]) and just_drives(later[1]):
             later.popleft()
 

@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
 
 from controller.core.robots.agent import Agent
 from controller.core.robots.site_map import SiteMap
@@ -17,7 +16,7 @@ from controller.core.robots.states import State
 from controller.core.robots.step_queue import just_drives
 from planning.finishing import leg
 from planning.geometry.avoiding import PASSING, around, free_share, is_clear, sidings
-from planning.geometry.lines import between, to_line_m
+from planning.geometry.lines import between, length_m, to_line_m
 from planning.plan import Move, Step
 from planning.values import Point
 
@@ -27,6 +26,8 @@ RETRY_S, LONGEST_RETRY_S = 2.0, 30.0
 PATIENCE_S = 60.0
 _NEARBY_SEPARATIONS = 12.0
 _SIDINGS_TRIED = 6
+# A robot with odometry alone may add so much to its longest trip, to pass another.
+_SPARE_M = 5.0
 
 
 @dataclass
@@ -70,7 +71,7 @@ class Traffic:
         claim, separation_m = _claim(agent), self._map.separation_m
         start, metres = claim[-1], math.dist(claim[-1], move.xy)
         ahead_m = max(AHEAD_S * move.speed_mps, AHEAD_SEPARATIONS * separation_m)
-        if sum(math.dist(a, b) for a, b in pairwise(claim)) > ahead_m:
+        if length_m(claim) > ahead_m:
             return None
         if metres < 2e-3:
             return move
@@ -156,7 +157,10 @@ class Traffic:
         if any(math.dist(goal, place) < PASSING * separation_m for place in past):
             return None
         way = leg(replace(site, area=around(site.area, past, separation_m)), agent.robot, start, goal, then)
-        line = [agent.belief.position.xy, *(move.xy for move in way or ())]
+        line, robot = [agent.belief.position.xy, *(move.xy for move in way or ())], agent.robot
+        if robot.drift_percent:
+            trip_m = start.driven_m + length_m(line) + site.area.free_space.distance(goal, robot.dock)
+            way = way if trip_m <= robot.longest_trip_m + _SPARE_M else None
         return way if way and is_clear(line, [[place] for place in past], separation_m) else None
 
     def _drive_around(self, agent: Agent, now_s: float) -> bool:

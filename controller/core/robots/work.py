@@ -22,7 +22,7 @@ from planning.plan import Charge, Dock, Move, Step, transmits
 from planning.site import Site
 
 STEPS_AHEAD = 6
-_NO_MOVE_M, _WORTH_AIMING_M = 2e-3, 0.03
+_NO_MOVE_M, _WORTH_AIMING_M, _SHORT_DETOUR_M = 2e-3, 0.03, 5.0
 
 # An operator's steps are worked out only once the robot stands, because only then is it known where they start.
 Task = Callable[[RobotState], Sequence[Step]]
@@ -236,11 +236,26 @@ class Work:
         if self.transmission.planned:
             # A plan may use the battery to the last joule above the reserve, which rounding must not undo.
             start = replace(start, battery_j=start.battery_j + robot.reserve_j / 4)
+        if self._detour_is_too_long(start):
+            return False
+        if robot.turn_radius_m:
+            # A car cannot make up for a start that is a few degrees off, so its leg is made from its real pose.
+            queue.drop_way()
         site, batch = self.site, queue.next_batch()
         queue.ready += drivable(site, robot, start, batch)
         if isinstance(batch[-1], Dock):
             return bool(queue.ready) and isinstance(queue.ready[-1], Dock)
         return bool(queue.ready) or Dock() in drivable(site, robot, start, [Dock()])
+
+    def _detour_is_too_long(self, start: RobotState) -> bool:
+        """A robot with odometry alone waits for an obstacle to go, if it would not find its dock the long way."""
+        robot = self._belief.robot
+        if not (robot.drift_percent and self._map.obstacles):
+            return False
+        round_m, direct_m = (
+            s.area.free_space.distance(start.xy, robot.dock) for s in (self._map.site, self._stated)
+        )
+        return start.driven_m + round_m > robot.longest_trip_m and round_m > direct_m + _SHORT_DETOUR_M
 
 
 def _only_aims(step: Step) -> bool:

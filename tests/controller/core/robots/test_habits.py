@@ -298,6 +298,15 @@ def test_a_robot_that_is_shut_in_says_so_and_comes_home_once_the_way_is_clear():
     run.serve(warnings=1)
 
 
+def test_a_drifting_robot_waits_for_an_obstacle_rather_than_go_the_long_way_round():
+    ring = Area(box(-1, -0.8, 13, 20), (box(1, 0.8, 11, 18),))
+    run = Run(xy=[(9, 0)], area=ring, drift_percent=0.9, robot={"drift_percent": 1.0}, accel_mps2=1.0)
+    run.reach(State.TRANSMITTING)
+    run.sim.world.solids.obstacles.append(Obstacle((4.0, 0.0), 0.8, run.sim.now_s + 900))
+    run.serve(warnings=1)
+    assert max(y for _, y in run.agent.belief.trail) < 2
+
+
 def test_jammed_wheels_are_named_and_leave_no_obstacle_on_the_map():
     run = Run()
     run.run(100, lambda: run.body.distance_m > 2)

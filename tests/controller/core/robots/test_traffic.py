@@ -44,6 +44,15 @@ def test_robots_with_bodies_keep_apart_without_a_separation(turn_radius_m):
     assert (outcome.violations, 0.6 < min(gaps_m) < 3) == ((), True)
 
 
+def test_a_drifting_robot_takes_no_long_way_round_another():
+    ring = Area(box(-1, -0.8, 13, 20), (box(1, 0.8, 11, 18),), clearance_m=0.3)
+    robots = [*fleet((0.0, 0.0), drift_percent=1.0), replace(ROBOT, id="r2", dock=(5.0, 0.0))]
+    sim = simulation(make_site([], robots=robots, area=ring), mode="manual", pace=1.0, separation_m=1.0)
+    assert sim.command("goto r1 10 0").ok
+    assert sim.run(120).distance_m < 5
+    assert "r2 blocks its way" in sim.station.core.alerts.active[0]
+
+
 def test_robots_that_share_a_dock_take_turns_and_then_rest():
     robots = fleet(*[(0.0, 0.0)] * 4, battery_j=120.0, reserve_percent=25.0, recharge_w=10.0)
     site = make_site(np.random.default_rng(1).uniform(-12, 12, (30, 2)), CONTACT, robots=robots, energy_j=0.2)
