@@ -250,6 +250,9 @@ class Agent:
             self._begin_step(step, now_s)
         if obstruction is Obstruction.NO_WAY_HOME:
             self._on_no_way(now_s)
+        elif obstruction is Obstruction.ROLLING:
+            self._enter(State.STOPPING, now_s)
+            self.due_s = position.settled_s if now_s < position.settled_s else now_s + ASK_S
         elif obstruction is Obstruction.OFF_AIM:
             self._while_aiming(now_s)
         elif isinstance(step, Dock):
@@ -451,10 +454,12 @@ class Agent:
             self.work.site, robot, replace(self.belief.now, xy=robot.dock), position.miss_m or 0.0
         )
         self.docking.owed = not again or self.docking.owed
+        cause, remedy = f"it cannot dock, as {cause}", "Check the dock's supply, its contacts and its place."
         if not again:
-            remedy = "Check the dock's supply, its contacts and its place."
-            self.fail(f"it cannot dock, as {cause}", remedy, now_s, Proof.DOCKING)
+            self.fail(cause, remedy, now_s, Proof.DOCKING)
             return
+        if self.docking.is_slow(now_s):
+            self.faults.warn(f"Robot {robot.id} is trying again: {cause}. {remedy}", Proof.DOCKING)
         self._halt_if_busy(now_s)
         self.work.insert(again)
         self.proceed(now_s)

@@ -14,7 +14,9 @@ ATTEMPTS = 4
 # How long to wait for the contact, for a falling level to turn, and for one that has risen to rise again.
 CONTACT_S, FALLING_S, TOPPED_OUT_S = 15.0, 30.0, 1800.0
 # A steady level must rise at this share of recharge_w. Where that is not stated, it has this long.
-_SLOWEST_CHARGE, STEADY_S = 0.2, 600.0
+_SLOWEST_CHARGE, STEADY_S = 0.5, 600.0
+# The alert does not wait for attempts that would end later than this after the first began.
+ALERT_S = 240.0
 # Shares of the battery's capacity. A charger may let a full battery sink a little before it tops it up.
 LEAST_FULL, _FULL_AT_START, _RISE, _FALL, _FALL_ON_CONTACT = 0.5, 0.9, 0.001, 0.01, 0.1
 _MOST_SLIPS, _SLIPS_WITHIN_S = 4, 3600.0
@@ -38,7 +40,7 @@ class Docking:
         self.docked = self.owed = self.uncharged = self.slipped = False
         self.attempts = 0
         self._robot, self._battery, self._delays = robot, battery, delays
-        self._since_s = self._peak_j = 0.0
+        self._first_s = self._since_s = self._peak_j = 0.0
         self._low_j = math.inf
         self.charging = self._rose = False
         # The level at which it was last seen to be full.
@@ -61,13 +63,14 @@ class Docking:
 
     def begin(self, now_s: float) -> None:
         self.docked = self.charging = self._rose = False
+        self._first_s = self._first_s if self.attempts else now_s
         self.attempts += 1
         self._since_s, self._low_j, self._peak_j = now_s, self._battery.reading_j, self._battery.reading_j
 
     def judge(self, contact: bool | None, done: bool, now_s: float) -> Evidence | Failure:
         """Weigh a report that came during the `dock` step, or that says it is `done`."""
         battery, level_j = self._battery, self._battery.reading_j
-        if level_j > self._peak_j and self._has_risen():
+        if level_j > self._peak_j and self._has_risen(battery.noise_j / 2):
             self._since_s, self._rose = now_s, True
         self._peak_j = max(self._peak_j, level_j)
         waited_s = now_s - self._since_s - self._delays.worst_s
@@ -111,10 +114,13 @@ class Docking:
         if (
             contact is not False
             and not self.uncharged
-            and (self._has_risen() or ((contact or full) and not self.owed))
+            and (self._has_risen(self._battery.noise_j) or ((contact or full) and not self.owed))
         ):
             self._succeed()
         return True
+
+    def is_slow(self, now_s: float) -> bool:
+        return self.attempts > 0 and (now_s - self._first_s) * (1 + 1 / self.attempts) > ALERT_S
 
     def slips_often(self, now_s: float) -> bool:
         self._slips_s.append(now_s)
@@ -137,14 +143,14 @@ class Docking:
     def _rise_s(self) -> float:
         """How long this gauge may take to show a charge. A coarse one moves only after a whole step."""
         battery, recharge_w = self._battery, self._robot.recharge_w
-        step_j = self._share_j(_RISE) + battery.gauge_error_j + battery.noise_j
+        step_j = self._share_j(_RISE) + max(battery.gauge_error_j * bool(battery.lag_s), battery.noise_j / 2)
         charge_s = step_j / (_SLOWEST_CHARGE * recharge_w) if recharge_w else STEADY_S
         return battery.lag_s + max(charge_s, FALLING_S)
 
-    def _has_risen(self) -> bool:
+    def _has_risen(self, noise_j: float) -> bool:
         battery = self._battery
         least_j = max(min(battery.gauge_error_j, self._share_j(_FALL)), self._share_j(_RISE))
-        return battery.reading_j > self._low_j + least_j + battery.noise_j
+        return battery.reading_j > self._low_j + max(least_j, noise_j)
 
     def _has_fallen(self, contact: bool | None) -> bool:
         return self._battery.reading_j < self._peak_j - self._tolerance_j(

@@ -43,8 +43,11 @@ class Faults:
         for_good |= self.failures >= MOST_FAILURES or self.excluded_until_s == math.inf
         self.excluded_until_s = math.inf if for_good else now_s + pause_s
         then = 'It stays out of dispatch until "resume".' if for_good else "It will try again."
-        self._open[proof] = f"Robot {self._robot} has stopped: {cause}. {remedy} {then}"
-        self._alerts.set(f"fault {self._robot}", self._open[proof])
+        self.warn(f"Robot {self._robot} has stopped: {cause}. {remedy} {then}", proof)
+
+    def warn(self, text: str, proof: Proof) -> None:
+        self._open[proof] = text
+        self._alerts.set(f"fault {self._robot}", text)
 
     def succeed(self, proof: Proof) -> None:
         """A robot that awaits an operator still does. Merely getting home does not reset the count."""

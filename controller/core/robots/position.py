@@ -64,7 +64,7 @@ class Position:
         self._deviations_m: deque[float] = deque(maxlen=120)
         self._misses_m: deque[float] = deque(maxlen=5)
         self._heard_s = self._backlog_s = self._reach_m = self._slack_m = self._worst_off_m = 0.0
-        self._settled_s = -math.inf
+        self.settled_s = -math.inf
         self._standing = self._bad = self._good = self._samples = self._fixes = 0
         self._odd_fix: tuple[Point, float] | None = None
         self._fix_gap_m, self._heard = 0.0, False
@@ -132,10 +132,7 @@ class Position:
 
     def allow(self, metres: float, now_s: float) -> None:
         """The robot may shift by this much without a move, as when it brakes or its dock pulls it in."""
-        self._slack_m, self._settled_s = metres, now_s + _SETTLES_S + self._delays.jitter_s
-
-    def may_roll_m(self, now_s: float) -> float:
-        return self._slack_m * (now_s < self._settled_s)
+        self._slack_m, self.settled_s = metres, now_s + _SETTLES_S + self._delays.jitter_s
 
     def arrived(self, start: Point, goal: Point) -> None:
         if math.dist(start, goal) >= _TELLING_MOVE_M:
@@ -178,7 +175,7 @@ class Position:
         """Take a report, and say whether it fits. Since the last, the robot may have driven `route` so fast."""
         step_m = math.dist(xy, self.reported) if self._heard else None
         self.reported, self._heard = xy, True
-        seconds, settling = max(now_s - self._heard_s, 0.0), self._heard_s < self._settled_s
+        seconds, settling = max(now_s - self._heard_s, 0.0), self._heard_s < self.settled_s
         self._heard_s = now_s
         if not self.known and not self.doubt:
             return self._observe_first(xy)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import Enum, auto
-from itertools import islice
 
 from controller.core.effects import Effect, Notice
 from controller.core.robots.antenna import aimed_from
@@ -35,6 +34,7 @@ class Obstruction(Enum):
 
     TRAFFIC = auto()
     OFF_AIM = auto()
+    ROLLING = auto()
     NO_WAY_HOME = auto()
 
 
@@ -127,6 +127,11 @@ class Work:
             if not queue.ready:
                 if queue.sent or not self:
                     return None
+                if (
+                    self._belief.robot.turn_radius_m
+                    and self._belief.heard_s < self._belief.position.settled_s
+                ):
+                    return Obstruction.ROLLING
                 if not self._check_more():
                     return Obstruction.NO_WAY_HOME
                 continue
@@ -183,7 +188,7 @@ class Work:
                 step = replace(step, antenna_deg=self.aim_deg)
             queue.send(queue.ready.popleft(), step)
             return True
-        if just_drives(step) and not queue.sent and self._is_reached(step, now_s):
+        if just_drives(step) and not queue.sent and math.dist(step.xy, self.start.xy) < _NO_MOVE_M:
             queue.ready.popleft()
             queue.place = step.xy
             return True
@@ -196,21 +201,6 @@ class Work:
             queue.place = self.start.xy
         queue.send(granted, self._into_dock(granted))
         return True
-
-    def _is_reached(self, move: Move, now_s: float) -> bool:
-        """A robot that still rolls, or whose position scatters, may be past a near waypoint and circle back."""
-        position, start = self._belief.position, self.start.xy
-        metres, after = math.dist(move.xy, start), next(islice(self.queue.ready, 1, None), None)
-        if metres < _NO_MOVE_M:
-            return True
-        if not isinstance(after, Move) or after.transmit or after.reverse != move.reverse:
-            return False
-        near = metres < position.error_m + position.may_roll_m(now_s)
-        return (
-            near
-            and bool(self._belief.robot.turn_radius_m)
-            and self._map.area.free_space.can_drive(start, after.xy)
-        )
 
     def _into_dock(self, move: Move) -> Move:
         """A robot that stops short of its goals, and so has missed its dock, is sent further where there is room."""
