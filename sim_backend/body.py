@@ -75,6 +75,9 @@ class Body:
         self._doing, self._until_s = _Doing.NOTHING, math.inf
         self._goal: Point | None = None
         self._steering: Steering | None = None
+        # A car follows the line from the waypoint that it has last reached.
+        self._line_start: complex | None = None
+        self._reached: complex | None = None
         self._piece_end, self._backwards = robot.dock, False
         self._top_mps = self._speed_mps = self._swing_deg = 0.0
         self._target = self._stalls = 0
@@ -111,6 +114,7 @@ class Body:
 
     def drive(self, x: float, y: float, speed_mps: float, backwards: bool = False) -> None:
         goal = complex(x, y) + self._origin
+        self._line_start, self._reached = self._reached, None
         self._goal, self._top_mps, self._backwards = (goal.real, goal.imag), speed_mps, backwards
         self._steering, self._stalls = None, 0
         if self._goal != self.xy:
@@ -156,7 +160,7 @@ class Body:
 
     def halt(self) -> None:
         """With inertia, it brakes along the way that it was going."""
-        self._goal = None
+        self._goal = self._reached = None
         if self.moving and (accel := self.habits.accel_mps2):
             self._roll(_Doing.COASTING, self._speed_mps**2 / (2 * accel), self._speed_mps / 2)
         elif self._doing is not _Doing.COASTING:
@@ -247,10 +251,13 @@ class Body:
             else:
                 self._roll(_Doing.DRIVING, abs(goal - at), self._top_mps, self._goal)
             return
-        self._steering = self._steering or Steering(self.habits, self._turn_radius_m, at, goal, self._top_mps)
+        start = at if self._line_start is None or not self._turn_radius_m else self._line_start
+        self._steering = self._steering or Steering(
+            self.habits, self._turn_radius_m, start, goal, self._top_mps
+        )
         piece = self._steering.next_piece(at, facing_deg, self._speed_mps)
         if piece is None:
-            self._goal = None
+            self._goal, self._reached = None, goal
             self._begin(_Doing.NOTHING, math.inf)
         elif not piece.metres:
             self._swing(_Doing.TURNING, piece.degrees, self.robot.turn_deg_per_s)

@@ -102,7 +102,7 @@ def open_links(
     receive: Callable[[str, bytes], None],
     locate: Callable[[Fix], None],
     trouble: Callable[[str, str | None], None],
-    pace: float,
+    pace: float = 1.0,
 ) -> dict[str, Writer]:
     """A writer for each robot. `receive` and `locate` run on the loop, `trouble` on other threads."""
     connection = MqttConnection(config.broker)
