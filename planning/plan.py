@@ -65,6 +65,7 @@ class Plan:
 
     `deferred` names those of them that the planner's own method leaves for a later round.
     No plan that serves the same sensors costs the robots less than `lower_bound_j`, where a planner gives one.
+    With `bound_timed_out`, a time limit left that bound lower than it need be.
     """
 
     routes: tuple[Route, ...]
@@ -72,6 +73,7 @@ class Plan:
     planner: str = ""
     lower_bound_j: float | None = None
     deferred: tuple[str, ...] = ()
+    bound_timed_out: bool = False
 
 
 def transmits(step: Step) -> bool:

@@ -48,7 +48,7 @@ def finish(job: Job, draft: Plan) -> Plan:
     # A bound holds only for the sensors that it was worked out for.
     bound_j = draft.lower_bound_j if unserved.keys() <= draft.unserved.keys() else None
     deferred = tuple(name for name in draft.deferred if name in unserved)
-    return Plan(routes, unserved, draft.planner, bound_j, deferred)
+    return Plan(routes, unserved, draft.planner, bound_j, deferred, draft.bound_timed_out)
 
 
 def require_usable_docks(site: Site) -> None:

@@ -14,6 +14,10 @@ BEAM = Friis(alpha=10.0, beta_m=10.0, range_m=3.0, draw_w=3.0, beam_deg=90.0)
 OMNI = replace(BEAM, beam_deg=360.0)
 CONTACT = Contact(power_w=0.5, range_m=0.0, draw_w=1.0)
 ROBOT = Robot("r1", (0.0, 0.0), max_speed_mps=1.0, move_j_per_m=1.0, battery_j=1e5)
+# The hardware that `init` assumes: power falls steeply, and the robot has a body and idles.
+STEEP = Friis(alpha=0.002, beta_m=0.2316, range_m=4.0, draw_w=5.0, beam_deg=60.0, least_distance_m=0.161)
+CURVED = replace(STEEP, alpha=0.004, efficiency=((-5, 0), (0, 40), (5, 55), (12, 50), (20, 30)))
+ROVER = Robot("r1", (-1.0, 0.0), 0.5, 20.0, 3.5e5, idle_w=5.0, radius_m=0.2, height_m=0.1)
 
 
 def box(left, bottom, right, top):

@@ -11,8 +11,9 @@ from planning.evaluator import evaluate
 from planning.finishing import finish
 from planning.plan import Plan
 from planning.planner import Job
-from planning.planners.joint.bound import Relaxation, lower_bound_j, relax
+from planning.planners.joint.bound import Prices, Relaxation, lower_bound, price, relax, solve_dwell
 from planning.registry import PLANNERS
+from planning.site import Area
 
 OBJECTIVES = ("energy", "duration")
 # Charging on the move is worked out only where it could save more than this share.
@@ -21,7 +22,7 @@ _A_HANDFUL = 12
 
 
 def _without_gains(job: Job) -> Job:
-    """A job that is no harder, with every sensor's gain at 1, which is what the bound assumes."""
+    """A job that is no harder, with every sensor's gain at 1."""
     site, charger, gain = job.site, job.site.charger, job.site.sensors.gain
     if (gain == 1).all():
         return job
@@ -30,6 +31,17 @@ def _without_gains(job: Job) -> Job:
         charger = replace(charger, alpha=charger.alpha * best, efficiency=())
     site = replace(site, charger=charger, sensors=replace(site.sensors, gain=np.ones(len(gain))))
     return replace(job, site=site, demand_j=job.demand_j / np.where(gain > 0, gain, np.inf))
+
+
+def _start_and_prices(job: Job) -> tuple[Relaxation | None, Prices | None]:
+    """The search starts from the programme for a point robot and equal gains. The bound counts all that binds."""
+    site, area = job.site, job.site.area
+    plain = _without_gains(replace(job.part(0.25), effort=job.effort))
+    dwell = solve_dwell(plain, Area(area.boundary, area.keep_out, area.no_transmit, area.clearance_m))
+    start = relax(plain, dwell) if dwell else None
+    if area.body_m or area.margin_m or area.receivers or plain.site is not site:
+        dwell = solve_dwell(replace(job.part(0.15), effort=job.effort), area)
+    return start, price(job, dwell) if dwell else None
 
 
 class Joint:
@@ -44,38 +56,36 @@ class Joint:
         if job.hurry and not self._for_duration:
             return Joint("duration").plan(job)
         # The rest of the time is for the finishing pass and the bound on driving.
-        searching, relaxation = replace(job.part(0.96), effort=job.effort), None
+        searching, prices = replace(job.part(0.96), effort=job.effort), None
         if isinstance(job.site.charger, Contact):
             from planning.planners.joint.contact import plan_contact
 
             plan = finish(job, plan_contact(searching, for_duration=self._for_duration))
         else:
-            plan, relaxation = self._plan_friis(searching)
+            plan, prices = self._plan_friis(searching)
         if job.effort >= 1 and not job.pose_error_m and 0 < np.count_nonzero(job.demand_j) <= _A_HANDFUL:
             plan = self._best_of_all(job, plan)
         if not job.with_bound:
             return plan
-        job = _without_gains(job)
         served_j = job.demand_j.copy()
         served_j[[job.site.sensor_index(name) for name in plan.unserved]] = 0
-        return replace(plan, lower_bound_j=lower_bound_j(job.site, served_j, relaxation, job.seconds_left))
+        bound = lower_bound(job.site, served_j, prices, job.seconds_left)
+        return replace(plan, lower_bound_j=bound.joules, bound_timed_out=bound.timed_out)
 
-    def _plan_friis(self, job: Job) -> tuple[Plan, Relaxation | None]:
+    def _plan_friis(self, job: Job) -> tuple[Plan, Prices | None]:
         from planning.planners.joint.friis import FriisSearch, crews
 
-        site, all_crews, relaxation = job.site, crews(job), None
+        site, all_crews, relaxation, prices = job.site, crews(job), None, None
         if job.with_bound:
             reachable_j = np.zeros(len(site.sensors))
             for crew in all_crews:
                 reachable_j[crew.who] = job.demand_j[crew.who]
-            relaxation = relax(
-                _without_gains(replace(job.part(0.25), demand_j=reachable_j, effort=job.effort))
-            )
+            relaxation, prices = _start_and_prices(replace(job, demand_j=reachable_j))
         may_pass = self._for_duration or any(robot.idle_w for robot in site.robots)
         search = FriisSearch(self._for_duration)
         searching = replace(job.part(0.92 if may_pass else 1.0), effort=job.effort)
         plan = finish(job, search.draft(searching, all_crews, relaxation))
-        return (self._with_passes(job, plan) if may_pass and job.effort else plan), relaxation
+        return (self._with_passes(job, plan) if may_pass and job.effort else plan), prices
 
     def _with_passes(self, job: Job, plan: Plan) -> Plan:
         figures = evaluate(job.site, plan)

@@ -13,6 +13,9 @@ _BEAM_MARGIN_RAD = math.radians(0.03)
 _RANGE_MARGIN_M = 2e-6
 _GROUND_MARGIN_M = 6e-3
 DEEPEST = 40
+# The columns of `sensors`. No pose is nearer on the ground than LEAST_M. A sensor's gain makes d metres count as
+# d * STRETCH + SHIFT_M in the table of power. Its price grows by RISE for each metre on the ground beyond FLAT_M.
+X, Y, Z, LEAST_M, STRETCH, SHIFT_M, RISE, FLAT_M = range(8)
 
 
 class Radio(NamedTuple):
@@ -38,7 +41,7 @@ class Squares(NamedTuple):
 
 @inner
 def _best_aim(
-    radio: Radio, xyz: Floats, prices: Floats, who: Indices, count: int, kept: Indices,
+    radio: Radio, sensors: Floats, prices: Floats, who: Indices, count: int, kept: Indices,
     x: float, y: float, half_m: float, arcs: Floats,
 ) -> tuple[float, float, float, int]:  # fmt: skip
     """The most earned in a cell, or safely at a point if `half_m` is 0; the aim; how many are `kept` in range."""
@@ -50,15 +53,21 @@ def _best_aim(
     near, aimed, always = 0, 0, 0.0
     for k in range(count):
         i = who[k]
-        dx, dy = xyz[i, 0] - x, xyz[i, 1] - y
+        dx, dy = sensors[i, X] - x, sensors[i, Y] - y
+        ground_m, least_m = math.sqrt(dx * dx + dy * dy), sensors[i, LEAST_M]
+        if ground_m + radius_m < least_m:
+            return 0.0, 1.0, 0.0, 0
         gap_x, gap_y = max(abs(dx) - half_m, 0.0), max(abs(dy) - half_m, 0.0)
-        distance_m = math.sqrt(gap_x * gap_x + gap_y * gap_y + xyz[i, 2] * xyz[i, 2])
+        distance_m = math.sqrt(
+            max(gap_x * gap_x + gap_y * gap_y, least_m * least_m) + sensors[i, Z] * sensors[i, Z]
+        )
         if distance_m > reach_m:
             continue
         kept[near] = i
         near += 1
-        earned = prices[i] * radio.ceiling_w[int(distance_m / radio.step_m)]
-        ground_m = math.sqrt(dx * dx + dy * dy)
+        price = prices[i] + sensors[i, RISE] * max(ground_m + radius_m - sensors[i, FLAT_M], 0.0)
+        step = int((distance_m * sensors[i, STRETCH] + sensors[i, SHIFT_M]) / radio.step_m)
+        earned = price * radio.ceiling_w[step]
         if radio.half_beam_rad >= math.pi or ground_m <= radius_m:
             always += earned
             continue
@@ -116,8 +125,9 @@ def _note(
 
 @compiled
 def search_cells(
-    radio: Radio, squares: Squares, xyz: Floats, prices: Floats, tolerance: float, finest_m: float, most_work: float,
-    certify: bool, found: Floats, worst: Floats, members: Indices, counts: Indices, stack: Floats, arcs: Floats,
+    radio: Radio, squares: Squares, sensors: Floats, prices: Floats, tolerance: float, finest_m: float,
+    most_work: float, certify: bool, found: Floats, worst: Floats,
+    members: Indices, counts: Indices, stack: Floats, arcs: Floats,
 ) -> float:  # fmt: skip
     """Raise `worst[i]` to at least what any legal pose with sensor i in range earns. Returns the work done.
 
@@ -143,7 +153,7 @@ def search_cells(
             x, y, half_m, depth = stack[top, 0], stack[top, 1], stack[top, 2], int(stack[top, 3])
             near = members[depth + 1]
             most, aim_x, aim_y, count = _best_aim(
-                radio, xyz, prices, members[depth], counts[depth], near, x, y, half_m, arcs
+                radio, sensors, prices, members[depth], counts[depth], near, x, y, half_m, arcs
             )
             counts[depth + 1] = count
             work += 6 + counts[depth] + (count * count / 30 if radio.half_beam_rad < math.pi else 0.0)
@@ -153,7 +163,7 @@ def search_cells(
             if most > enough:
                 mm_x, mm_y = math.floor(x * 1e3 + 0.5) / 1e3, math.floor(y * 1e3 + 0.5) / 1e3
                 earned, at_x, at_y, _ = _best_aim(
-                    radio, xyz, prices, near, count, members[depth + 2], mm_x, mm_y, 0.0, arcs
+                    radio, sensors, prices, near, count, members[depth + 2], mm_x, mm_y, 0.0, arcs
                 )
                 if earned > found[pose, 0] and _room_m(squares, square, mm_x, mm_y) > _GROUND_MARGIN_M:
                     _note(found, pose, earned, mm_x, mm_y, 0.0, at_x, at_y)

@@ -14,6 +14,8 @@ from planning.values import Floats, Indices
 _SPACINGS = (0.0, 2.0, 3.0, 4.0, 6.0, 9.0, 14.0)
 _MOST_DISCS = 12_000
 _MOST_STEPS = 300
+# So many pairs take a few hundredths of a second, which is not worth a weaker bound.
+_PAIRS_OFF_THE_CLOCK = 1e7
 _DIRECTIONS = 360
 _TURNING_SIZES = (4, 7, 11, 16, 24, 36, 54)
 _X, _Y, _RADIUS, _HOME, _PENALTY, _KEY = range(6)
@@ -23,8 +25,8 @@ def least_distance_m(
     xy: Floats, radius_m: Floats, docks: Floats, seconds_left: Callable[[], float] | None = None
 ) -> float:
     """For any number of robots and trips. `docks` are distinct."""
-    home_m = np.min([gaps_m(xy, radius_m, dock) for dock in docks], axis=0)
-    discs = np.array([*xy.T, radius_m, home_m])
+    discs = _discs(xy, radius_m, docks)
+    home_m = discs[_HOME]
     order, spacing_m = np.empty(min(len(xy), _MOST_DISCS), np.intp), np.empty(min(len(xy), _MOST_DISCS))
     _spread(discs, home_m + radius_m, order, spacing_m)
     sizes = {int((spacing_m > times * radius_m.mean()).sum()) for times in _SPACINGS}
@@ -45,6 +47,19 @@ def least_distance_m(
         subsets = [max(subsets, key=lambda subset: _held_karp_m(subset, steps, seconds_left))]
     steps = int(min(max(pairs / subsets[0].shape[1] ** 2, 15), _MOST_STEPS))
     return max(best_m, _held_karp_m(subsets[0], steps, seconds_left))
+
+
+def least_outside_m(xy: Floats, radius_m: Floats, docks: Floats) -> float:
+    """The part of that distance outside all discs: from a dock, a tree that joins the discs, and back."""
+    count = len(xy)
+    if count > _MOST_DISCS:
+        return 0.0
+    discs = _discs(xy, radius_m, docks)
+    return _tree_m(discs, np.zeros(count), np.zeros(count, np.intp)) + 2 * float(discs[_HOME].min())
+
+
+def _discs(xy: Floats, radius_m: Floats, docks: Floats) -> Floats:
+    return np.array([*xy.T, radius_m, np.min([gaps_m(xy, radius_m, dock) for dock in docks], axis=0)])
 
 
 def gaps_m(xy: Floats, radius_m: Floats, point: Floats) -> Floats:
@@ -100,19 +115,25 @@ def _spanning_tree(nodes: Floats, names: Indices, parents: Indices, degrees: Ind
     return total
 
 
+def _tree_m(discs: Floats, penalty: Floats, degrees: Indices) -> float:
+    count = len(penalty)
+    nodes = np.ascontiguousarray(np.vstack([discs, penalty, np.full(count, np.inf)]))
+    return _spanning_tree(nodes, np.arange(count), np.zeros(count, np.intp), degrees)
+
+
 def _held_karp_m(discs: Floats, steps: int, seconds_left: Callable[[], float] | None) -> float:
     """The best 1-tree of a subgradient ascent, with all docks as the one node outside the tree."""
     count = discs.shape[1]
     penalty, direction, best_m = np.zeros(count), np.zeros(count), 0.0
     for step in range(steps):
         degrees = np.zeros(count, np.intp)
-        nodes = np.ascontiguousarray(np.vstack([discs, penalty, np.full(count, np.inf)]))
-        tree_m = _spanning_tree(nodes, np.arange(count), np.zeros(count, np.intp), degrees)
+        tree_m = _tree_m(discs, penalty, degrees)
         homeward = discs[_HOME] + penalty
         ends = np.argpartition(homeward, 1)[:2]
         degrees[ends] += 1
         best_m = max(best_m, float(tree_m + homeward[ends].sum() - 2 * penalty.sum()))
-        if (degrees == 2).all() or (seconds_left and seconds_left() <= 0):
+        is_long = (step + 1) * count**2 > _PAIRS_OFF_THE_CLOCK
+        if (degrees == 2).all() or (is_long and seconds_left and seconds_left() <= 0):
             break
         direction = 0.6 * (degrees - 2) + 0.4 * direction
         penalty += direction * best_m / count * 0.25 * (0.1 / steps**0.7) ** (step / steps)

@@ -10,7 +10,7 @@ from planning.geometry.reach import approaches
 from planning.planner import Job
 from planning.planners.joint.bound.pricing import RANGE_MARGIN_M, Pricing
 from planning.planners.joint.bound.programme import Columns, approach_optimum, thinned
-from planning.site import Site
+from planning.site import Area, Site
 from planning.values import Floats, Indices, Mask
 
 # Work is counted in looks at one sensor from one cell. A step of the programme costs this for each entry.
@@ -32,45 +32,62 @@ _WORTH_KEEPING = 0.9
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """No legal pose earns more than 1 at the prices `seconds_per_j`, of which each sensor has one.
+    """Stops that meet a job's demand in nearly the least time, but for sensors that are lit only without a margin."""
 
-    So no plan meets a demand in less than `seconds_per_j @ demand_j` of transmitting. The other fields are stops
-    that meet the job's demand in nearly that time, but for sensors that can be lit only without any margin.
-    """
-
-    seconds_per_j: Floats
     xy: Floats
     antenna_deg: Floats
     seconds: Floats
 
 
-def relax(job: Job) -> Relaxation:
-    """For a Friis site. Stops when converged, or when the job's time or effort is spent."""
-    site, charger = job.site, job.site.charger
+@dataclass(frozen=True, eq=False)
+class Dwell:
+    """The dwell programme for the sensors `who`, each of which gets `best_w` from its pose in `alone`.
+
+    No pose that `pricing` allows earns more than 1 at the prices `seconds_per_j`. `values` are the duals.
+    """
+
+    who: Indices
+    best_w: Floats
+    alone: Columns
+    pricing: Pricing
+    seconds_per_j: Floats
+    columns: Columns
+    seconds: Floats
+    values: Floats
+    timed_out: bool
+
+
+def solve_dwell(job: Job, area: Area) -> Dwell | None:
+    """Over the poses that `area` allows, until converged or out of time or effort. None if no sensor can be lit."""
+    charger = job.site.charger
     assert isinstance(charger, Friis)
-    seconds_per_j = np.zeros(len(site.sensors))
     who, nearest_xy, best_w = _neediest(job)
     if not len(who):
-        return Relaxation(seconds_per_j, np.empty((0, 2)), np.empty(0), np.empty(0))
-    xyz = np.column_stack([site.sensors.xy[who], site.sensors.z[who]])
-    need_s = job.demand_j[who] / best_w
-    dx, dy = (xyz[:, :2] - nearest_xy).T
+        return None
+    sensors, need_s = job.site.sensors.subset(who), job.demand_j[who] / best_w
+    dx, dy = (sensors.xy - nearest_xy).T
     aim_deg = (np.degrees(np.arctan2(dy, dx)) % 360).round(2) % 360 * (charger.beam_deg < 360)
     poses = np.column_stack([nearest_xy, aim_deg, np.zeros(len(who))])
     alone = Columns(poses, np.ones(len(who), np.intp), np.arange(len(who)), np.ones(len(who)))
-    pricing = Pricing(charger, site.area, xyz, best_w, need_s)
-    seconds_per_j[who], columns, seconds, values = _generate(job, pricing, alone, need_s, best_w)
+    pricing = Pricing(charger, area, sensors, best_w, need_s)
+    return Dwell(who, best_w, alone, pricing, *_generate(job, pricing, alone, need_s, best_w))
 
+
+def relax(job: Job, dwell: Dwell) -> Relaxation:
+    """The programme's solution as stops that a robot can make."""
+    site, who, columns = job.site, dwell.who, dwell.columns
+    need_s = job.demand_j[who] / dwell.best_w
+    ground_m = np.hypot(*(site.sensors.xy[who] - dwell.alone.poses[:, :2]).T)
     usable = (columns.poses[:, 3] == 0) & _makes_a_stop(site, columns.poses[:, :2])
-    usable[: len(who)] &= np.hypot(np.hypot(dx, dy), xyz[:, 2]) <= charger.range_m - RANGE_MARGIN_M
+    usable[: len(who)] &= np.hypot(ground_m, site.sensors.z[who]) <= site.charger.range_m - RANGE_MARGIN_M
     served = usable[: len(who)]
     need_s = need_s * served
     columns, seconds = _real_poses(
-        job, pricing, columns.only(usable), need_s, seconds[usable], values * served
+        job, dwell.pricing, columns.only(usable), need_s, dwell.seconds[usable], dwell.values * served
     )
     # The first columns light one sensor each, and so can make up what it lacks.
     seconds[: served.sum()] += np.maximum(need_s - columns.delivered(seconds, len(who)), 0)[served]
-    return Relaxation(seconds_per_j, *_stops(job, columns.only(seconds > 0), need_s, seconds[seconds > 0]))
+    return Relaxation(*_stops(job, columns.only(seconds > 0), need_s, seconds[seconds > 0]))
 
 
 def _neediest(job: Job) -> tuple[Indices, Floats, Floats]:
@@ -89,10 +106,10 @@ def _neediest(job: Job) -> tuple[Indices, Floats, Floats]:
 
 def _generate(
     job: Job, pricing: Pricing, alone: Columns, need_s: Floats, best_w: Floats
-) -> tuple[Floats, Columns, Floats, Floats]:
-    """The best certified prices, the columns, their seconds and the duals. Those of `alone` stay in front."""
+) -> tuple[Floats, Columns, Floats, Floats, bool]:
+    """The last fields of `Dwell`. The columns of `alone` stay in front."""
     count, clock = len(need_s), job.seconds_left
-    budget = _budget(job, count)
+    budget = work_budget(job, count)
     columns, seconds, values = alone, need_s, np.ones(count)
     best, best_s = np.zeros(count), 0.0
     tolerance, spent = _FIRST_TOLERANCE, 0.0
@@ -116,11 +133,11 @@ def _generate(
             # What is left must do for one more round like the last, and for choosing the stops.
             before_s, left_s = left_s, clock()
             if left_s <= 2 * (before_s - left_s) * (number > 0):
-                break
+                return best, columns, seconds, values, spent < budget
         elif spent >= budget:
             break
         tolerance = max(min(tolerance, gap / 6), _LAST_TOLERANCE)
-    return best, columns, seconds, values
+    return best, columns, seconds, values, False
 
 
 def _makes_a_stop(site: Site, xy: Floats) -> Mask:
@@ -133,7 +150,7 @@ def _real_poses(
     job: Job, pricing: Pricing, columns: Columns, need_s: Floats, seconds: Floats, values: Floats
 ) -> tuple[Columns, Floats]:
     """Solve again without the cells and the poses that lack a margin, and find others to take their place."""
-    most_work = _budget(job, len(need_s)) / 12
+    most_work = work_budget(job, len(need_s)) / 12
     for rounds_left in range(_REAL_ROUNDS, -1, -1):
         steps = _steps(columns, 3 * _STEPS, most_work / 2)
         seconds, values = approach_optimum(columns, need_s, seconds, values, steps)
@@ -160,5 +177,5 @@ def _steps(columns: Columns, wanted: float, most_work: float) -> int:
     return int(min(wanted, max(most_work / _step_work(columns), _FEWEST_STEPS)))
 
 
-def _budget(job: Job, count: int) -> float:
+def work_budget(job: Job, count: int) -> float:
     return (_BASE_WORK + _WORK_PER_SENSOR * count) * (1.0 if job.seconds_left else job.effort)

@@ -10,6 +10,8 @@ from planning.values import Floats, Indices, Mask, Polygon
 
 # Zones tend to lie on round numbers, and a centre on an edge would be neither in nor out.
 _SHIFT = np.array([1 / math.pi, 1 / math.e])
+# The evaluator draws the margin's arcs as chords, which are at least this share of it away.
+_SURE_SHARE = 0.999
 
 
 def squares_around(xy: Floats, range_m: float, area: Area) -> Squares:
@@ -33,6 +35,14 @@ def squares_around(xy: Floats, range_m: float, area: Area) -> Squares:
     return Squares(centres, side_m / 2, first, who[order], *_legal_ground(area, centres, side_m))
 
 
+def least_ground_m(xy: Floats, area: Area) -> Floats:
+    """How far on the ground a robot that transmits must be from each sensor, for its body's sake or the sensor's."""
+    least_m = dict.fromkeys(area.posts or (), area.body_m)
+    for x, y, radius_m in area.receivers or ():
+        least_m[x, y] = max(least_m.get((x, y), 0.0), radius_m + _SURE_SHARE * area.margin_m)
+    return np.array([max(least_m.get((x, y), 0.0) - SLACK, 0.0) for x, y in xy.tolist()])
+
+
 def _legal_ground(area: Area, centres: Floats, side_m: float) -> tuple[Indices, Floats, Mask]:
     """The edges near each square of all ground where RF is allowed, and a hair more; and which centres are on it."""
     if not (area.boundary or area.keep_out or area.no_transmit):
@@ -43,12 +53,14 @@ def _legal_ground(area: Area, centres: Floats, side_m: float) -> tuple[Indices, 
         merged = shapely.union_all([shapely.make_valid(shapely.Polygon(corners)) for corners in polygons])
         return shapely.buffer(merged, by_m, quad_segs=32)
 
+    # The margin yields near docks, so only the body is sure to be kept from what a robot could hit.
+    keep_m = max(area.clearance_m, area.body_m)
     if area.boundary:
-        legal = grown((area.boundary,), SLACK - area.clearance_m)
+        legal = grown((area.boundary,), SLACK - keep_m)
     else:
         legal = shapely.box(*(centres.min(axis=0) - 2 * side_m), *(centres.max(axis=0) + 2 * side_m))
-    legal = legal.difference(grown(area.keep_out, area.clearance_m - SLACK))
-    legal = legal.difference(grown(area.no_transmit, -SLACK))
+    legal = legal.difference(grown(area.keep_out, keep_m - SLACK))
+    legal = legal.difference(grown(area.no_transmit, _SURE_SHARE * area.margin_m - SLACK))
     corners, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(legal)), return_index=True)
     edges = np.hstack([corners[:-1], corners[1:]])[ring[:-1] == ring[1:]]
     reach_m = side_m / 2 + 0.01

@@ -4,8 +4,9 @@ from itertools import pairwise, permutations
 
 import numpy as np
 import pytest
+import shapely
 
-from planning.planners.joint.bound.driving import least_distance_m
+from planning.planners.joint.bound.driving import least_distance_m, least_outside_m
 
 
 def shortest_by_search_m(xy, radius_m, docks):
@@ -37,6 +38,21 @@ def test_it_is_below_the_best_of_all_orders_and_near_it(seed, radius_m, dock_cou
     radii_m = radius_m * rng.uniform(0.5, 1, count)
     best_m = shortest_by_search_m(xy, radii_m, docks)
     assert share * best_m <= least_distance_m(xy, radii_m, docks) <= best_m + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_order_of_visits_drives_less_outside_the_discs(seed):
+    """Discs overlap, lie across legs and cover the dock. Shapely measures what is left of each tour."""
+    rng = np.random.default_rng(seed)
+    count = 1 + seed % 4
+    xy, dock, radius_m = rng.uniform(0, 10, (count, 2)), rng.uniform(0, 10, (1, 2)), rng.uniform(0, 3, count)
+    discs = shapely.union_all(shapely.buffer(shapely.points(xy), radius_m))
+    outside_m = min(
+        sum(shapely.LineString(leg).difference(discs).length for leg in pairwise([*dock, *order, *dock]))
+        for order in permutations(xy)
+    )
+    share = 0.99 if count == 1 else 0.3
+    assert share * outside_m <= least_outside_m(xy, radius_m, dock) <= outside_m + 1e-9
 
 
 def test_a_grid_of_points_is_bounded_near_its_known_tour():

@@ -1,6 +1,7 @@
 """The prices hold for every pose, and the stops are real."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from scipy.optimize import linprog
 
 from planning.chargers import Friis
 from planning.planner import Job
-from planning.planners.joint.bound import relax
+from planning.planners.joint.bound import price, relax, solve_dwell
 from planning.site import Area
 from planning.transfer import standing_w
 from tests.support.layouts import BEAM, OMNI, box, hard_sites, make_site, random_area
@@ -25,7 +26,9 @@ CHARGERS = [
 
 
 def relaxed(site, **more):
-    return relax(Job(site, site.sensors.demand_j, **more))
+    job = Job(site, site.sensors.demand_j, **more)
+    dwell = solve_dwell(job, site.area)
+    return dwell and SimpleNamespace(seconds_per_j=price(job, dwell).seconds_per_j, **vars(relax(job, dwell)))
 
 
 def best_aimed_w(site, points):
@@ -83,6 +86,9 @@ def test_the_bound_is_just_below_the_programme_on_a_fine_grid(charger):
 def test_the_stops_meet_the_demand_with_their_margins(layout):
     site, _ = hard_sites(BEAM)[layout]
     found = relaxed(site)
+    if found is None:
+        assert layout in ("none", "all full")
+        return
     narrower = replace(BEAM, beam_deg=BEAM.beam_deg - 0.039, range_m=BEAM.range_m - 9e-7)
     received = np.zeros(len(site.sensors))
     for at, angle, seconds in zip(found.xy, found.antenna_deg, found.seconds, strict=True):
@@ -106,8 +112,8 @@ def test_the_stops_meet_the_demand_with_their_margins(layout):
     ],
 )
 def test_forbidden_ground_raises_the_price_to_that_of_the_nearest_legal_place(area):
-    [price] = relaxed(make_site([(5, 5)], STEEP, area=area)).seconds_per_j
-    assert 0.99 <= price * STEEP.power_w(1.0) <= 1
+    [seconds_per_j] = relaxed(make_site([(5, 5)], STEEP, area=area)).seconds_per_j
+    assert 0.99 <= seconds_per_j * STEEP.power_w(1.0) <= 1
 
 
 def test_a_hundred_sensors_get_a_tight_and_repeatable_bound():
