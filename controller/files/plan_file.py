@@ -21,6 +21,8 @@ _SUMMARY = ("distance_m", "duration_s", "transmit_s", "robot_j", "stored_j")
 
 def plan_to_json(plan: Plan, evaluation: Evaluation) -> dict[str, Any]:
     bound = {} if plan.lower_bound_j is None else {"lower_bound_j": float(plan.lower_bound_j)}
+    if bound and plan.bound_timed_out:
+        bound["bound_timed_out"] = True
     return {
         "format": FORMAT,
         "planner": plan.planner,

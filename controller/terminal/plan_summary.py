@@ -13,6 +13,8 @@ from planning.wording import counted, distance, duration, quantity
 
 _MOST_IDS = 12
 _MOST_REASONS = 20
+# A wider gap says little about the plan, since the bound may be what is far from the optimum.
+_WIDEST_GAP = 0.2
 
 
 def print_summary(site: Site, plan: Plan, evaluation: Evaluation) -> None:
@@ -29,12 +31,7 @@ def print_summary(site: Site, plan: Plan, evaluation: Evaluation) -> None:
         f" of the {quantity(float(site.sensors.demand_j.sum()), 'J')} that they lack."
     )
     if plan.lower_bound_j:
-        gap = f"{100 * (evaluation.robot_j / plan.lower_bound_j - 1):.1f} %"
-        console.print(
-            f"No plan can do it for less than {quantity(plan.lower_bound_j, 'J')}: the gap is {gap}."
-        )
-        if evaluation.robot_j > 1.2 * plan.lower_bound_j:
-            console.print("Much of so wide a gap may be the bound's, which is loose where ranges overlap.")
+        console.print(_bound_text(evaluation.robot_j, plan.lower_bound_j, plan.bound_timed_out))
     if any(route.steps for route in plan.routes):
         console.print()
         console.print(_robot_table(site, plan, evaluation))
@@ -44,6 +41,15 @@ def print_summary(site: Site, plan: Plan, evaluation: Evaluation) -> None:
             console.print(f"  {line}")
     for fault in evaluation.faults:
         console.print(f"Do not drive this plan: {fault}.", style="bold red")
+
+
+def _bound_text(robot_j: float, bound_j: float, timed_out: bool) -> str:
+    least, gap = f"No plan can do it for less than {quantity(bound_j, 'J')}", robot_j / bound_j - 1
+    if timed_out:
+        return f"{least}.\nThat bound ran out of time. For the gap, raise --time-limit or leave it out."
+    if gap > _WIDEST_GAP:
+        return f"{least}.\nThat bound is too far below this plan to tell how good the plan is."
+    return f"{least}: the gap is {100 * gap:.1f} %."
 
 
 def _robot_table(site: Site, plan: Plan, whole: Evaluation) -> Table:

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -60,6 +61,27 @@ def test_a_public_deployment_goes_from_init_to_a_plan_that_the_referee_accepts(s
     assert ours["unserved"] == []
     assert ours["summary"].pop("lower_bound_j") <= theirs["robot_j"]
     assert ours["summary"] == pytest.approx({key: theirs[key] for key in ours["summary"]}, rel=0.005)
+
+
+def gap_after_init(sensors, tmp_path, capsys):
+    init(sensors, tmp_path / "lab.toml")
+    plan(tmp_path / "lab.toml")
+    return float(re.search(r"the gap is (\S+) %", capsys.readouterr().out)[1])
+
+
+def test_the_gap_on_the_intel_lab_is_at_most_15_percent(shared, tmp_path, capsys):
+    assert 0 <= gap_after_init(shared / "data/deployments/intel_mote_locs.txt", tmp_path, capsys) <= 15
+
+
+def test_the_gap_for_one_sensor_is_small(tmp_path, capsys):
+    (tmp_path / "one.csv").write_text("id,x,y\na,3,4\n")
+    assert 0 <= gap_after_init(tmp_path / "one.csv", tmp_path, capsys) <= 5
+
+
+def test_a_bound_that_ran_out_of_time_is_marked_on_screen_and_in_the_file(tmp_path, capsys):
+    plan(SITE_FILE, time_limit=1e-6, output=tmp_path / "plan.json")
+    assert "That bound ran out of time" in capsys.readouterr().out
+    assert json.loads((tmp_path / "plan.json").read_text())["summary"]["bound_timed_out"] is True
 
 
 def test_a_long_search_shows_progress_on_standard_error(capsys, monkeypatch):
