@@ -1,6 +1,7 @@
 """`joint` beside the papers' planners, scored by the referee, and how its time grows. Prints Markdown tables."""
 
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from papers import DUAL_SIDE
 
 from controller.compare.scenario import Scenario
 from controller.config import Config
+from controller.files.new_site import write_site
+from controller.files.site_file import load_config
 from planning.evaluator import evaluate
 from planning.site import Site
 from planning.solve import plan_round
@@ -64,6 +67,21 @@ def print_quality(shared: Path) -> None:
             row(name, f"{ours.mean():,.0f} J", gap, rival, f"{joules.mean():,.0f} J", *ratios)
 
 
+def print_gap_after_init(shared: Path) -> None:
+    """What a newcomer reads after `wattrover init` and `wattrover plan`."""
+    header("list given to `init`", "`joint`", "its bound", "gap")
+    lab = (shared / "data/deployments/intel_mote_locs.txt").read_text()
+    for name, text in {"the Intel lab": lab, "its first sensor alone": lab.splitlines()[0]}.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            listed, site_file = Path(scratch, "list.txt"), Path(scratch, "site.toml")
+            listed.write_text(text)
+            write_site(listed, site_file)
+            site = load_config(site_file).site
+        plan = plan_round(site, "joint")
+        robot_j, bound_j = evaluate(site, plan).robot_j, plan.lower_bound_j or 0.0
+        row(name, f"{robot_j:,.0f} J", f"{bound_j:,.0f} J", f"{100 * (robot_j / bound_j - 1):.1f} %")
+
+
 def default_effort(config: Config, planner: str) -> tuple[float, float, float, float]:
     """Loading is what a first small plan takes over a second one."""
     small = scaled(config, 30).site
@@ -96,5 +114,6 @@ if __name__ == "__main__":
     folder = shared_folder(__doc__)
     for site_name in ("sparse", "directional", "fleet"):
         plan_round(reference(folder, site_name).site, "joint", effort=0.01)  # Fills the compiler's cache.
+    print_gap_after_init(folder)
     print_quality(folder)
     print_scaling(folder)
