@@ -70,7 +70,7 @@ class Docking:
     def judge(self, contact: bool | None, done: bool, now_s: float) -> Evidence | Failure:
         """Weigh a report that came during the `dock` step, or that says it is `done`."""
         battery, level_j = self._battery, self._battery.reading_j
-        if level_j > self._peak_j and self._has_risen(battery.noise_j / 2):
+        if level_j > max(self._peak_j, self._low_j + self._least_rise_j):
             self._since_s, self._rose = now_s, True
         self._peak_j = max(self._peak_j, level_j)
         waited_s = now_s - self._since_s - self._delays.worst_s
@@ -110,12 +110,9 @@ class Docking:
         # A robot that is found low at its dock must show that it charges before it may leave.
         self.uncharged = (self.uncharged or first) and level_j < LEAST_FULL * self.capacity_j
         self.owed |= self.uncharged
+        risen = level_j > self._low_j + max(self._least_rise_j, self._battery.noise_j)
         full = first and level_j >= _FULL_AT_START * self._battery.full_j
-        if (
-            contact is not False
-            and not self.uncharged
-            and (self._has_risen(self._battery.noise_j) or ((contact or full) and not self.owed))
-        ):
+        if contact is not False and not self.uncharged and (risen or ((contact or full) and not self.owed)):
             self._succeed()
         return True
 
@@ -143,14 +140,14 @@ class Docking:
     def _rise_s(self) -> float:
         """How long this gauge may take to show a charge. A coarse one moves only after a whole step."""
         battery, recharge_w = self._battery, self._robot.recharge_w
-        step_j = self._share_j(_RISE) + max(battery.gauge_error_j * bool(battery.lag_s), battery.noise_j / 2)
+        step_j = self._least_rise_j + battery.gauge_error_j * bool(battery.lag_s)
         charge_s = step_j / (_SLOWEST_CHARGE * recharge_w) if recharge_w else STEADY_S
         return battery.lag_s + max(charge_s, FALLING_S)
 
-    def _has_risen(self, noise_j: float) -> bool:
-        battery = self._battery
-        least_j = max(min(battery.gauge_error_j, self._share_j(_FALL)), self._share_j(_RISE))
-        return battery.reading_j > self._low_j + max(least_j, noise_j)
+    @property
+    def _least_rise_j(self) -> float:
+        error_j, noise_j = self._battery.gauge_error_j, self._battery.noise_j
+        return max(min(error_j, self._share_j(_FALL)), self._share_j(_RISE), noise_j / 2)
 
     def _has_fallen(self, contact: bool | None) -> bool:
         return self._battery.reading_j < self._peak_j - self._tolerance_j(

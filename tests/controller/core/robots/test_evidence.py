@@ -73,6 +73,23 @@ def test_a_robot_that_says_done_without_having_charged_is_not_docked(plain):
     assert run.agent.belief.battery.full_j == 10_000
 
 
+@pytest.mark.parametrize("plain", [False, True])
+@pytest.mark.parametrize(
+    "habit",
+    [
+        {"gauge_sag_percent": 4},
+        {"gauge_step_percent": 5},
+        {"gauge_noise_percent": 0.2, "gauge_sag_percent": 4},
+    ],
+    ids=str,
+)
+def test_a_slow_charger_is_given_the_time_that_the_gauge_needs(habit, plain):
+    run = Run(robot={"recharge_w": 5.0}, plain_protocol=plain, move_factor=4, pace=10.0, **habit)
+    docks = run.frames("dock")
+    run.serve()
+    assert len(docks) == 1
+
+
 def test_a_dead_dock_is_not_taken_for_a_gauge_that_never_reads_full():
     run = Run(plain_protocol=True, dock_failure_percent=100, robot={"idle_w": 0.0}, pace=20.0)
     for _ in range(2):
