@@ -99,6 +99,7 @@ class Agent:
 
     def steer(self, task: Task, now_s: float) -> None:
         self._halt_if_busy(now_s)
+        self.faults.blocks.clear()
         self.work.steer(task)
         self.proceed(now_s)
 
@@ -249,7 +250,9 @@ class Agent:
         if step and self._step_number != self.work.queue.number:
             self._begin_step(step, now_s)
         if obstruction is Obstruction.NO_WAY_HOME:
-            self._on_no_way(now_s)
+            self._on_no_way("its dock", now_s)
+        elif obstruction is Obstruction.REFUSED and self.faults.blocks:
+            self._on_no_way("its goal", now_s)
         elif obstruction is Obstruction.ROLLING:
             self._enter(State.STOPPING, now_s)
             self.due_s = position.settled_s if now_s < position.settled_s else now_s + ASK_S
@@ -428,10 +431,13 @@ class Agent:
             self.interruptions += 1
             self.reroute(now_s, away)
 
-    def _on_no_way(self, now_s: float) -> None:
+    def _on_no_way(self, goal: str, now_s: float) -> None:
         x, y = self.belief.position.xy
-        remedy = "Clear the way." if self._map.obstacles else "Move it to free ground."
-        self.fail(f"it finds no way from ({x:.1f}, {y:.1f}) to its dock", remedy, now_s)
+        cause = f"it finds no way from ({x:.1f}, {y:.1f}) to {goal}"
+        if self.faults.blocks:
+            self.fail(f"it is blocked or stuck, and {cause}", "Clear the way, or free its wheels.", now_s)
+        else:
+            self.fail(cause, "Clear the way." if self._map.obstacles else "Move it to free ground.", now_s)
         # Only by trying can it learn that an obstacle has gone.
         self._map.forget_by(self.faults.excluded_until_s)
 

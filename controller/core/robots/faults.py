@@ -33,13 +33,13 @@ class Faults:
         self.failures = 0
         self._robot, self._alerts, self._delays = robot, alerts, delays
         self._open: dict[Proof, str] = {}
-        self._blocks: list[Point] = []
+        self.blocks: list[Point] = []
         self._nearest_m, self._progress_s = math.inf, 0.0
 
     def fail(self, cause: str, remedy: str, proof: Proof, now_s: float, *, for_good: bool) -> None:
         pause_s = min(FIRST_PAUSE_S * 2 ** min(self.failures, 10), LONGEST_PAUSE_S)
         self.failures += 1
-        self._blocks.clear()
+        self.blocks.clear()
         for_good |= self.failures >= MOST_FAILURES or self.excluded_until_s == math.inf
         self.excluded_until_s = math.inf if for_good else now_s + pause_s
         then = 'It stays out of dispatch until "resume".' if for_good else "It will try again."
@@ -52,7 +52,7 @@ class Faults:
     def succeed(self, proof: Proof) -> None:
         """A robot that awaits an operator still does. Merely getting home does not reset the count."""
         if proof is Proof.TRIP:
-            self._blocks.clear()
+            self.blocks.clear()
         if self.excluded_until_s == math.inf or not (self._open.pop(proof, None) or proof is Proof.STOP):
             return
         self._alerts.set(f"fault {self._robot}", next(iter(self._open.values()), None))
@@ -82,9 +82,9 @@ class Faults:
 
     def block(self, xy: Point, same_m: float) -> int:
         """Count a block, and say how many have been at this place."""
-        self._blocks.append(xy)
-        return sum(math.dist(xy, other) <= same_m for other in self._blocks)
+        self.blocks.append(xy)
+        return sum(math.dist(xy, other) <= same_m for other in self.blocks)
 
     @property
     def blocked_too_often(self) -> bool:
-        return len(self._blocks) >= MOST_BLOCKS
+        return len(self.blocks) >= MOST_BLOCKS

@@ -41,6 +41,18 @@ def back_off(site: Site, robot: Robot, now: RobotState, blocked_deg: float, miss
     return []
 
 
+def way_out(site: Site, robot: Robot, now: RobotState, goal: Point, then: Step | None) -> list[Move] | None:
+    """A leg for a tight place: a robot that turns on the spot backs only just out of its dock."""
+    if robot.dock_heading_deg is None or robot.turn_radius_m or now.xy != robot.dock or goal == robot.dock:
+        return leg(site, robot, now, goal, then)
+    x, y = ahead(robot.dock, robot.dock_heading_deg, -BACK_OFF_M - site.area.margin_m)
+    out = Move(x, y, _creep_mps(robot), reverse=robot.reverses)
+    if not site.area.free_space.can_drive(now.xy, out.xy):
+        return leg(site, robot, now, goal, then)
+    rest = leg(site, robot, step_cost(site, robot, now, out).after, goal, then)
+    return None if rest is None else [out, *rest]
+
+
 def dock_again(site: Site, robot: Robot, now: RobotState, miss_m: float) -> list[Step] | None:
     """Leave the dock and approach it anew. None if there is no room for that."""
     behind = (

@@ -10,11 +10,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+from controller.core.robots import routing
 from controller.core.robots.agent import Agent
 from controller.core.robots.site_map import SiteMap
 from controller.core.robots.states import State
 from controller.core.robots.step_queue import just_drives
-from planning.finishing import leg
 from planning.geometry.avoiding import PASSING, around, free_share, is_clear, sidings
 from planning.geometry.lines import between, length_m, to_line_m
 from planning.plan import Move, Step
@@ -156,7 +156,9 @@ class Traffic:
         site, separation_m, start = self._map.site, self._map.separation_m, agent.work.start
         if any(math.dist(goal, place) < PASSING * separation_m for place in past):
             return None
-        way = leg(replace(site, area=around(site.area, past, separation_m)), agent.robot, start, goal, then)
+        way = routing.way_out(
+            replace(site, area=around(site.area, past, separation_m)), agent.robot, start, goal, then
+        )
         line, robot = [agent.belief.position.xy, *(move.xy for move in way or ())], agent.robot
         if robot.drift_percent:
             trip_m = start.driven_m + length_m(line) + site.area.free_space.distance(goal, robot.dock)

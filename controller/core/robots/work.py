@@ -36,6 +36,7 @@ class Obstruction(Enum):
     OFF_AIM = auto()
     ROLLING = auto()
     NO_WAY_HOME = auto()
+    REFUSED = auto()
 
 
 class Work:
@@ -132,8 +133,8 @@ class Work:
                     and self._belief.heard_s < self._belief.position.settled_s
                 ):
                     return Obstruction.ROLLING
-                if not self._check_more():
-                    return Obstruction.NO_WAY_HOME
+                if obstruction := self._check_more():
+                    return obstruction
                 continue
             step = queue.ready[0]
             if queue.sent and not self._may_roll_on(step):
@@ -212,8 +213,8 @@ class Work:
         x, y = next((xy for xy in goals if self._stated.area.free_space.can_drive(move.xy, xy)), move.xy)
         return replace(move, x=x, y=y)
 
-    def _check_more(self) -> bool:
-        """Make the next steps fit the robot's real place and battery. False if it cannot get home from here."""
+    def _check_more(self) -> Obstruction | None:
+        """Make the next steps fit the robot's real place and battery."""
         queue, robot, start = self.queue, self._belief.robot, self.start
         queue.place = start.xy
         if self._task and self._task_due:
@@ -222,20 +223,23 @@ class Work:
                 queue.ready += self._task(start)
             except InputError as error:
                 self._emit(Notice("warning", f"Robot {robot.id} stays where it is. {error}"))
-            return True
+                return Obstruction.REFUSED
+            return None
         if self.transmission.planned:
             # A plan may use the battery to the last joule above the reserve, which rounding must not undo.
             start = replace(start, battery_j=start.battery_j + robot.reserve_j / 4)
         if self._detour_is_too_long(start):
-            return False
+            return Obstruction.NO_WAY_HOME
         if robot.turn_radius_m:
             # A car cannot make up for a start that is a few degrees off, so its leg is made from its real pose.
             queue.drop_way()
         site, batch = self.site, queue.next_batch()
         queue.ready += drivable(site, robot, start, batch)
         if isinstance(batch[-1], Dock):
-            return bool(queue.ready) and isinstance(queue.ready[-1], Dock)
-        return bool(queue.ready) or Dock() in drivable(site, robot, start, [Dock()])
+            gets_home = bool(queue.ready) and isinstance(queue.ready[-1], Dock)
+        else:
+            gets_home = bool(queue.ready) or Dock() in drivable(site, robot, start, [Dock()])
+        return None if gets_home else Obstruction.NO_WAY_HOME
 
     def _detour_is_too_long(self, start: RobotState) -> bool:
         """A robot with odometry alone waits for an obstacle to go, if it would not find its dock the long way."""

@@ -307,6 +307,18 @@ def test_a_drifting_robot_waits_for_an_obstacle_rather_than_go_the_long_way_roun
     assert max(y for _, y in run.agent.belief.trail) < 2
 
 
+def test_a_goto_that_a_block_cuts_off_ends_in_an_alert():
+    run = Run(
+        xy=[(13, 0)],
+        area=Area(box(-1, -0.7, 15, 0.7), clearance_m=0.3),
+        obstacles=((6, 0, 0.6),),
+        mode="manual",
+    )
+    run.sim.command("goto r1 10 0")
+    run.reach(State.FAULT, 300)
+    assert ["blocked or stuck" in alert and "its goal" in alert for alert in run.alerts] == [True]
+
+
 def test_jammed_wheels_are_named_and_leave_no_obstacle_on_the_map():
     run = Run()
     run.run(100, lambda: run.body.distance_m > 2)

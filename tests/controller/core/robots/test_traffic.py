@@ -53,6 +53,16 @@ def test_a_drifting_robot_takes_no_long_way_round_another():
     assert "r2 blocks its way" in sim.station.core.alerts.active[0]
 
 
+def test_a_docked_robot_gets_out_past_one_that_stands_near_its_approach():
+    robots = [
+        *fleet((0.0, 0.0), radius_m=0.3, dock_heading_deg=90.0),
+        replace(ROBOT, id="r2", dock=(0.5, -1.6), radius_m=0.3),
+    ]
+    sim = simulation(make_site([], robots=robots), mode="manual", pace=1.0)
+    assert sim.command("goto r1 -4 0").ok
+    assert (sim.run(60).violations, sim.world.bodies["r1"].xy) == ((), (-4, 0))
+
+
 def test_robots_that_share_a_dock_take_turns_and_then_rest():
     robots = fleet(*[(0.0, 0.0)] * 4, battery_j=120.0, reserve_percent=25.0, recharge_w=10.0)
     site = make_site(np.random.default_rng(1).uniform(-12, 12, (30, 2)), CONTACT, robots=robots, energy_j=0.2)
