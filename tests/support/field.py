@@ -116,9 +116,18 @@ def break_for_good(sim, rng, result, watch):
     result.broke = rng.choice(["wheels", "position", *["dock"] * shows])
     words = {"wheels": "stuck", "position": "position", "dock": "cannot dock"}[result.broke]
     start_m = body.distance_m + rng.choice([0.0, 1.5] if result.broke == "wheels" else [1.5])
-    places = ("6 1", "5.8 4.3", "2 6", "1.5 4.5")
-    sim.run(CALM_S, lambda: agent.idle and any(sim.command(f"goto r1 {xy}").ok for xy in places), watch)
-    sim.run(CALM_S, lambda: body.distance_m >= start_m and agent.state is State.DRIVING, watch)
+
+    def insist(commands, until):
+        """One of the field's passing faults may end an order early."""
+        sim.run(
+            CALM_S,
+            lambda: until() or (agent.idle and any(sim.command(c).ok for c in commands) and until()),
+            watch,
+        )
+        assert until(), (commands, sim.station.core.status(sim.now_s))
+
+    gotos = [f"goto r1 {xy}" for xy in ("6 1", "5.8 4.3", "2 6", "1.5 4.5")]
+    insist(gotos, lambda: body.distance_m >= start_m and agent.state is State.DRIVING)
     if result.broke == "wheels":
         body.jam(True)
     elif result.broke == "position":
@@ -127,7 +136,7 @@ def break_for_good(sim, rng, result, watch):
     else:
         body.contacts.press = lambda now_s: None
         sim.command("dock r1")
-        sim.run(CALM_S, lambda: agent.state is State.DOCKING, watch)
+        insist(["dock r1"], lambda: agent.state is State.DOCKING)
     broke_s, alerts = sim.now_s, sim.station.core.alerts
 
     def named():
