@@ -28,12 +28,13 @@ class Outcome:
     robot_j: float
     stored_j: float
     violations: tuple[str, ...] = ()
+    robot_j_per_day: float = 0.0
 
 
 def measure(world: World, network: Network) -> Outcome:
     field, bodies, ids = world.field, world.bodies.values(), network.site.sensors.ids
     depleted = tuple(ids[i] for i in np.flatnonzero(field.flat_s > 0))
-    distance_m = sum(body.distance_m for body in bodies)
+    distance_m, robot_j = sum(body.distance_m for body in bodies), sum(body.spent_j for body in bodies)
     return Outcome(
         duration_s=world.now_s,
         sensors=len(ids),
@@ -47,7 +48,8 @@ def measure(world: World, network: Network) -> Outcome:
         metres_per_charge=distance_m / max(network.charges, 1),
         distance_m=distance_m,
         transmit_s=sum(body.transmit_s for body in bodies),
-        robot_j=sum(body.spent_j for body in bodies),
+        robot_j=robot_j,
+        robot_j_per_day=86400 * robot_j / world.now_s if world.now_s else 0.0,
         stored_j=field.stored_j,
         violations=tuple(f"After {duration(s)}: {text}" for text, s in world.inspector.violations.items()),
     )

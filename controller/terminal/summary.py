@@ -47,7 +47,7 @@ def outcome_rows(outcome: "Outcome") -> dict[str, str]:
         "Charges": f"{outcome.charges:,}, after a mean wait of {duration(outcome.mean_wait_s)}",
         "Driven": f"{outcome.distance_m:,.0f} m, {outcome.metres_per_charge:.1f} m for each charge",
         "Transmitted": duration(outcome.transmit_s),
-        "Robots spent": f"{outcome.robot_j:,.0f} J",
+        "Robots spent": f"{outcome.robot_j:,.0f} J, or {outcome.robot_j_per_day:,.0f} J a day",
         "Sensors stored": f"{outcome.stored_j:,.1f} J",
     }
 

@@ -12,6 +12,7 @@ def test_one_seed_gives_one_result_with_the_promised_keys(tmp_path):
     )
     figures = json.loads(first)
     assert first == again
+    assert figures["robot_j_per_day"] == pytest.approx(12 * figures["robot_j"])
     assert figures["robot_j"] != json.loads(other)["robot_j"]
     assert (figures["depleted_sensors"], figures["depleted_fraction"], figures["lifetime_s"]) == (0, 0, 7200)
     assert (
