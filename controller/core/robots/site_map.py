@@ -51,6 +51,11 @@ class SiteMap:
         return least_m and least_m + 2 * self._margin_m
 
     @property
+    def least_separation_m(self) -> float:
+        """From a robot that stands, which needs no room to brake or swing."""
+        return self.separation_m and self.separation_m - self._margin_m / 2
+
+    @property
     def due_s(self) -> float:
         return min((obstacle.until_s for obstacle in self.obstacles), default=math.inf)
 

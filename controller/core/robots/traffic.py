@@ -2,7 +2,7 @@
 
 A robot is sent a move only as far as it stays clear of all ground that another may be on, so the distance holds
 whatever is delayed or lost. All else here only keeps them moving: a blocked robot waits for one that works, drives
-around one that stands, or has it give way.
+around one that stands, or has it give way. Where none of that helps, it passes with the least separation.
 """
 
 import math
@@ -59,6 +59,7 @@ class Traffic:
         self._agents = agents
         self._waits: dict[Agent, _Wait] = {}
         self._holds: dict[Agent, tuple[Agent, Point]] = {}
+        self._passing: dict[Agent, Agent] = {}
         for agent in agents:
             agent.work.gate = partial(self.grant, agent)
 
@@ -78,7 +79,8 @@ class Traffic:
         reach = min(ahead_m / metres, 1.0) if metres > 1.5 * ahead_m else 1.0
         end, share, blocker = between(start, move.xy, reach), 1.0, None
         for other in self._agents:
-            if other is not agent and (free := free_share(start, end, _claim(other), separation_m)) < share:
+            apart_m = self._apart_m(agent) if self._passing.get(agent) is other else separation_m
+            if other is not agent and (free := free_share(start, end, _claim(other), apart_m)) < share:
                 share, blocker = free, other
         # A robot that has not been heard since the controller started could be anywhere.
         if unseen := next((other for other in self._agents if not other.belief.position.known), None):
@@ -104,6 +106,18 @@ class Traffic:
                 wait.tries += 1
                 wait.retry_s = now_s + min(RETRY_S * (1 + wait.tries // 4) ** 2, LONGEST_RETRY_S)
                 self._resolve(agent, wait, now_s, may_give_way)
+
+    def _apart_m(self, agent: Agent) -> float:
+        """The least separation lasts only while the robot that is being passed stands, and is near."""
+        if other := self._passing.get(agent):
+            position = other.belief.position
+            near = (
+                math.dist(position.xy, agent.belief.position.xy) < AHEAD_SEPARATIONS * self._map.separation_m
+            )
+            if near and position.credible and other.online and not other.work.queue.waypoints:
+                return self._map.least_separation_m
+            del self._passing[agent]
+        return self._map.separation_m
 
     def _holder(self, agent: Agent, at: Point) -> Agent | None:
         """The robot that this one, now on its siding, is letting by."""
@@ -142,6 +156,8 @@ class Traffic:
                 movable = _waits(first) or (first.idle and may_give_way(first))
                 if movable and not second.idle and self._give_way(first, second, now_s):
                     return
+        if now_s - wait.since_s > PATIENCE_S / 3:
+            self._passing[agent] = blocker
         if now_s - wait.since_s > PATIENCE_S:
             self._waits.pop(agent, None)
             name = blocker.robot.id
@@ -153,7 +169,7 @@ class Traffic:
 
     def _way(self, agent: Agent, goal: Point, then: Step | None, past: Sequence[Point]) -> list[Move] | None:
         """A way that this robot can drive, around others that stand at the places `past`."""
-        site, separation_m, start = self._map.site, self._map.separation_m, agent.work.start
+        site, separation_m, start = self._map.site, self._apart_m(agent), agent.work.start
         if any(math.dist(goal, place) < PASSING * separation_m for place in past):
             return None
         way = routing.way_out(

@@ -63,6 +63,16 @@ def test_a_docked_robot_gets_out_past_one_that_stands_near_its_approach():
     assert (sim.run(60).violations, sim.world.bodies["r1"].xy) == ((), (-4, 0))
 
 
+@pytest.mark.parametrize(("gap_m", "passes"), [(0.6, True), (0.5, False)])
+def test_a_robot_that_cannot_be_moved_is_passed_with_less_margin_but_not_with_none(gap_m, passes):
+    """Two bodies and margins come to 0.6 m, and each pass keeps 3 % more."""
+    robots = fleet((0.0, 0.0), (10.0, gap_m), radius_m=0.2)
+    site = make_site([], robots=robots, area=Area(box(-1, -0.31, 21, 1)))
+    sim = simulation(site, mode="manual", pace=1.0)
+    assert sim.command("goto r1 20 0").ok
+    assert (sim.run(150).violations, sim.world.bodies["r1"].xy == (20, 0)) == ((), passes)
+
+
 def test_robots_that_share_a_dock_take_turns_and_then_rest():
     robots = fleet(*[(0.0, 0.0)] * 4, battery_j=120.0, reserve_percent=25.0, recharge_w=10.0)
     site = make_site(np.random.default_rng(1).uniform(-12, 12, (30, 2)), CONTACT, robots=robots, energy_j=0.2)
