@@ -75,7 +75,7 @@ class Body:
         self._doing, self._until_s = _Doing.NOTHING, math.inf
         self._goal: Point | None = None
         self._steering: Steering | None = None
-        # A car follows the line from the waypoint that it has last reached.
+        # A car follows the line from the last waypoint, unless it has done something else since.
         self._line_start: complex | None = None
         self._reached: complex | None = None
         self._piece_end, self._backwards = robot.dock, False
@@ -126,6 +126,7 @@ class Body:
         self.drive(x, y, speed_mps, backwards=True)
 
     def aim(self, antenna_deg: float) -> None:
+        self._reached = None
         if self._limit_deg or self._turn_radius_m:
             self._swing(_Doing.SLEWING, turn_deg(self.aim_deg, antenna_deg), self.robot.slew_deg_per_s)
         else:
@@ -139,7 +140,7 @@ class Body:
 
     def dock(self) -> None:
         """The dock's guides catch a robot that comes near enough, and the right way round."""
-        robot, wanted_deg = self.robot, self.robot.dock_heading_deg
+        robot, wanted_deg, self._reached = self.robot, self.robot.dock_heading_deg, None
         askew = wanted_deg is not None and abs(turn_deg(self.heading_deg, wanted_deg)) > DOCK_WITHIN_DEG
         if not self.at_dock or askew:
             self._fault = "no_dock"

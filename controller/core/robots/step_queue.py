@@ -17,10 +17,10 @@ def just_drives(step: Step | None) -> bool:
 
 
 class StepQueue:
-    """`place` is where the first unfinished step was planned to start."""
+    """`place` is where the first unfinished step was planned to start. It is `on_line` if a move led there."""
 
     def __init__(self, robot: str, place: Point, emit: Callable[[Effect], None]) -> None:
-        self.place = place
+        self.place, self.on_line = place, False
         self.sent: deque[Step] = deque()
         self.ready: deque[Step] = deque()
         self.later: deque[Step] = deque()
@@ -85,7 +85,7 @@ class StepQueue:
         self._emit(Halt(self._robot, number))
 
     def void_sent(self) -> None:
-        self._dropped_mps = self.speed_mps
+        self._dropped_mps, self.on_line = self.speed_mps, False
         self._dropped += [step for step in self.sent if isinstance(step, Move)]
         self.sent.clear()
         self._sent_numbers.clear()
@@ -104,6 +104,7 @@ class StepQueue:
         self._sent_numbers.popleft()
         step = self.sent.popleft()
         self.place = step.xy if isinstance(step, Move) else self.place
+        self.on_line = just_drives(step)
         return step
 
     def replace(self, steps: Iterable[Step]) -> None:

@@ -169,7 +169,7 @@ class Traffic:
 
     def _way(self, agent: Agent, goal: Point, then: Step | None, past: Sequence[Point]) -> list[Move] | None:
         """A way that this robot can drive, around others that stand at the places `past`."""
-        site, separation_m, start = self._map.site, self._apart_m(agent), agent.work.start
+        site, separation_m, start = self._map.site, self._apart_m(agent), agent.work.leg_start
         if any(math.dist(goal, place) < PASSING * separation_m for place in past):
             return None
         way = routing.way_out(

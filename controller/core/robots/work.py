@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from enum import Enum, auto
+from itertools import islice
 
 from controller.core.effects import Effect, Notice
 from controller.core.robots.antenna import aimed_from
@@ -21,6 +22,7 @@ from planning.plan import Charge, Dock, Move, Step, transmits
 from planning.site import Site
 
 STEPS_AHEAD = 6
+_SCATTERS_TO_STEER = 8.0
 _NO_MOVE_M, _WORTH_AIMING_M, _SHORT_DETOUR_M = 2e-3, 0.03, 5.0
 
 # An operator's steps are worked out only once the robot stands, because only then is it known where they start.
@@ -73,6 +75,12 @@ class Work:
         now, place = self._belief.now, self.queue.place
         near = math.dist(now.xy, place) <= self._belief.position.error_m + _WORTH_AIMING_M
         return replace(now, xy=place) if near else now
+
+    @property
+    def leg_start(self) -> RobotState:
+        """The same for a drive away. A car cannot step sideways onto its route."""
+        start, robot = self.start, self._belief.robot
+        return self._belief.now if robot.turn_radius_m and start.xy != robot.dock else start
 
     def follow(self, steps: Sequence[Step], promise: Promise | None) -> None:
         self.drop()
@@ -193,6 +201,10 @@ class Work:
             queue.ready.popleft()
             queue.place = step.xy
             return True
+        if not (queue.sent or queue.on_line) and self._is_too_near(step):
+            queue.ready.popleft()
+            queue.on_line = True
+            return True
         if (granted := self.gate(step, now_s)) is None:
             return False
         if granted is step:
@@ -202,6 +214,22 @@ class Work:
             queue.place = self.start.xy
         queue.send(granted, self._into_dock(granted))
         return True
+
+    def _is_too_near(self, move: Move) -> bool:
+        """A car that sets off would take its direction to so near a waypoint from the noise in its position."""
+        belief, after = self._belief, next(islice(self.queue.ready, 1, None), None)
+        if not (
+            belief.robot.turn_radius_m
+            and just_drives(move)
+            and isinstance(after, Move)
+            and just_drives(after)
+        ):
+            return False
+        here = belief.position.xy
+        near = math.dist(here, move.xy) < _SCATTERS_TO_STEER * belief.position.scatter_m
+        return (
+            near and after.reverse == move.reverse and self._stated.area.free_space.can_drive(here, after.xy)
+        )
 
     def _into_dock(self, move: Move) -> Move:
         """A robot that stops short of its goals, and so has missed its dock, is sent further where there is room."""
@@ -220,7 +248,7 @@ class Work:
         if self._task and self._task_due:
             self._task_due = False
             try:
-                queue.ready += self._task(start)
+                queue.ready += self._task(self.leg_start)
             except InputError as error:
                 self._emit(Notice("warning", f"Robot {robot.id} stays where it is. {error}"))
                 return Obstruction.REFUSED
@@ -233,6 +261,8 @@ class Work:
         if robot.turn_radius_m:
             # A car cannot make up for a start that is a few degrees off, so its leg is made from its real pose.
             queue.drop_way()
+            if isinstance(end := queue.later[0], Move) and just_drives(end) and end.xy != start.xy:
+                start = replace(start, xy=self.leg_start.xy)
         site, batch = self.site, queue.next_batch()
         queue.ready += drivable(site, robot, start, batch)
         if isinstance(batch[-1], Dock):
