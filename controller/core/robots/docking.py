@@ -42,6 +42,7 @@ class Docking:
         self._robot, self._battery, self._delays = robot, battery, delays
         self._first_s = self._since_s = self._peak_j = 0.0
         self._low_j = math.inf
+        self._levels_j: list[float] = []
         self.charging = self._rose = False
         # The level at which it was last seen to be full.
         self._top_j: float | None = None
@@ -56,8 +57,8 @@ class Docking:
         self.docked, self.slipped, self._low_j = False, False, math.inf
 
     def release(self) -> None:
-        """An operator has looked at the robot, so its next word that it is full counts."""
-        self.owed, self._top_j = self.uncharged, None
+        """An operator has looked at a robot that could not dock, so its next word that it is full counts."""
+        self.owed, self._top_j = self.uncharged, None if self.owed else self._top_j
         if self.uncharged:
             self._battery.forget_scale()
 
@@ -65,18 +66,20 @@ class Docking:
         self.docked = self.charging = self._rose = False
         self._first_s = self._first_s if self.attempts else now_s
         self.attempts += 1
+        self._levels_j.clear()
         self._since_s, self._low_j, self._peak_j = now_s, self._battery.reading_j, self._battery.reading_j
 
     def judge(self, contact: bool | None, done: bool, now_s: float) -> Evidence | Failure:
         """Weigh a report that came during the `dock` step, or that says it is `done`."""
         battery, level_j = self._battery, self._battery.reading_j
-        if level_j > max(self._peak_j, self._low_j + self._least_rise_j):
+        if self._shows_rise(level_j) and (level_j > self._peak_j or not self._rose):
             self._since_s, self._rose = now_s, True
         self._peak_j = max(self._peak_j, level_j)
         waited_s = now_s - self._since_s - self._delays.worst_s
         if self._top_j is None:
             # This gauge may be one that never reads full, but something must speak for the dock.
-            at_top = bool(done or contact) and level_j >= LEAST_FULL * self.capacity_j
+            near_full = bool(contact) and level_j >= _FULL_AT_START * battery.full_j
+            at_top = (done or near_full) and level_j >= LEAST_FULL * self.capacity_j
         else:
             at_top = level_j >= self._top_j - self._tolerance_j(_FALL)
         self.charging = contact is not False and (self._rose or bool(contact and at_top))
@@ -110,7 +113,7 @@ class Docking:
         # A robot that is found low at its dock must show that it charges before it may leave.
         self.uncharged = (self.uncharged or first) and level_j < LEAST_FULL * self.capacity_j
         self.owed |= self.uncharged
-        risen = level_j > self._low_j + max(self._least_rise_j, self._battery.noise_j)
+        risen = level_j > self._low_j + self._least_rise_j + self._battery.noise_j
         full = first and level_j >= _FULL_AT_START * self._battery.full_j
         if contact is not False and not self.uncharged and (risen or ((contact or full) and not self.owed)):
             self._succeed()
@@ -142,12 +145,19 @@ class Docking:
         battery, recharge_w = self._battery, self._robot.recharge_w
         step_j = self._least_rise_j + battery.gauge_error_j * bool(battery.lag_s)
         charge_s = step_j / (_SLOWEST_CHARGE * recharge_w) if recharge_w else STEADY_S
-        return battery.lag_s + max(charge_s, FALLING_S)
+        return battery.lag_s + max(charge_s, FALLING_S) + FALLING_S * bool(battery.noise_j)
 
     @property
     def _least_rise_j(self) -> float:
         error_j, noise_j = self._battery.gauge_error_j, self._battery.noise_j
         return max(min(error_j, self._share_j(_FALL)), self._share_j(_RISE), noise_j / 2)
+
+    def _shows_rise(self, level_j: float) -> bool:
+        """With a noisy gauge, each of the last three readings must be well above each of the first three."""
+        levels_j = self._levels_j = [*self._levels_j[:3], *self._levels_j[3:][-2:], level_j]
+        if not self._battery.noise_j:
+            return level_j > self._low_j + self._least_rise_j
+        return len(levels_j) == 6 and min(levels_j[3:]) > max(levels_j[:3]) + self._least_rise_j
 
     def _has_fallen(self, contact: bool | None) -> bool:
         return self._battery.reading_j < self._peak_j - self._tolerance_j(

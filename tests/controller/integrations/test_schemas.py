@@ -88,6 +88,8 @@ def test_a_daemons_messages_fit_their_descriptions(tmp_path, processes, mosquitt
     listener.publish(button["command_topic"], button["payload_press"].encode())
     wait_for(lambda: "wattrover/test/command/reply" in heard and b"estop" in heard["wattrover/test/status"])
     wait_for(lambda: "wattrover/test/sensor/s1/report" in heard)
+    listener.publish("wattrover/test/robot/r1/fix", b'{"x": 0, "y": 0}')
+    wait_for(lambda: "wattrover/test/robot/r1/fix" in heard)
     listener.close()
 
     for name, channel in asyncapi()["channels"].items():

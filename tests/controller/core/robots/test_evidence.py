@@ -101,6 +101,27 @@ def test_a_dead_dock_is_not_taken_for_a_gauge_that_never_reads_full():
     assert State.DOCKED not in run.states[1:]
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_one_high_reading_of_a_noisy_gauge_is_no_charge(seed):
+    habits = {"plain_protocol": True, "gauge_noise_percent": 0.2, "dock_failure_percent": 100}
+    run = Run(robot={"idle_w": 0.0}, seed=seed, **habits)
+    run.reach(State.DOCKING)
+    assert run.run(300, lambda: run.alerts)
+    run.run(900)
+    assert not {State.RECHARGING, State.DOCKED} & set(run.states[1:])
+
+
+def test_resume_does_not_make_a_closed_contact_count_as_charge():
+    run = Run(robot={"idle_w": 0.0, "battery_j": 10_000.0}, pace=10.0)
+    run.reach(State.DRIVING)
+    run.body.contacts.press = lambda now_s: None
+    run.misreport(contact=lambda _: run.body.at_dock)
+    run.reach(State.FAULT)
+    run.sim.command("resume")
+    run.run(4000)
+    assert (only_alert(run, "cannot dock"), State.DOCKED in run.states[1:]) == (True, False)
+
+
 @pytest.mark.parametrize("mates", [False, True])
 def test_gauge_noise_is_neither_charge_nor_its_loss(mates):
     run = Run(plain_protocol=True, gauge_noise_percent=0.2, dock_failure_percent=0 if mates else 100)
