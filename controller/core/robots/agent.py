@@ -33,6 +33,7 @@ RF_LAG_S, TRIP_M = 1.0, 0.3
 # While a state has a deadline, the robot is heard at least this often.
 ASK_S = 5.0
 _UNLOCATED = "it says that it does not know its place or its heading"
+_CHECK_DOCK = "Check the dock's supply, its contacts and its place."
 _BLOCKED = ("stuck", "blocked", "bumper")
 
 
@@ -374,6 +375,9 @@ class Agent:
             self._docked()
             self.belief.position.allow(robot.dock_reach_m, now_s)
             self.work.recheck()
+        elif docking.attempts == 1 and docking.is_unproven(heard.contact, now_s):
+            text = f"Robot {robot.id} is not seen to charge, so it may be that it cannot dock. {_CHECK_DOCK}"
+            self.faults.warn(text, Proof.DOCKING)
 
     def _docked(self) -> None:
         self.work.queue.place, self.belief.position.driven_m = self.robot.dock, 0.0
@@ -460,7 +464,7 @@ class Agent:
             self.work.site, robot, replace(self.belief.now, xy=robot.dock), position.miss_m or 0.0
         )
         self.docking.owed = not again or self.docking.owed
-        cause, remedy = f"it cannot dock, as {cause}", "Check the dock's supply, its contacts and its place."
+        cause, remedy = f"it cannot dock, as {cause}", _CHECK_DOCK
         if not again:
             self.fail(cause, remedy, now_s, Proof.DOCKING)
             return

@@ -122,6 +122,11 @@ class Docking:
     def is_slow(self, now_s: float) -> bool:
         return self.attempts > 0 and (now_s - self._first_s) * (1 + 1 / self.attempts) > ALERT_S
 
+    def is_unproven(self, contact: bool | None, now_s: float) -> bool:
+        """Noise can hide for long that a nearly full robot with no contact sensor gains nothing."""
+        blind = contact is None and bool(self._battery.noise_j)
+        return blind and not self._rose and now_s > self._first_s + ALERT_S + self._delays.worst_s
+
     def slips_often(self, now_s: float) -> bool:
         self._slips_s.append(now_s)
         return len(self._slips_s) == _MOST_SLIPS and now_s - self._slips_s[0] < _SLIPS_WITHIN_S

@@ -111,6 +111,13 @@ def test_one_high_reading_of_a_noisy_gauge_is_no_charge(seed):
     assert not {State.RECHARGING, State.DOCKED} & set(run.states[1:])
 
 
+def test_a_dead_dock_is_named_in_time_though_noise_hides_the_fall_of_a_full_battery():
+    habits = {"plain_protocol": True, "gauge_noise_percent": 0.2, "dock_failure_percent": 100}
+    run = Run(xy=[(4, -1)], robot={"battery_j": 1e6}, **habits)
+    run.reach(State.DOCKING)
+    assert run.run(300, lambda: only_alert(run, "not seen to charge"))
+
+
 def test_resume_does_not_make_a_closed_contact_count_as_charge():
     run = Run(robot={"idle_w": 0.0, "battery_j": 10_000.0}, pace=10.0)
     run.reach(State.DRIVING)
