@@ -111,9 +111,7 @@ def week(seed, shared=None, days=7.0, world="field", tell=lambda *words, **style
 def break_for_good(sim, rng, result, watch):
     """At the end, one robot gets a fault that does not pass, and an alert must name it."""
     body, agent = sim.world.bodies["r1"], sim.station.core.fleet["r1"].agent
-    # A dead dock shows in time only to a robot with a contact sensor or a gauge that moves.
-    shows = not (body.habits.plain_protocol and (body.habits.gauge_step_percent or body.habits.gauge_stuck_s))
-    result.broke = rng.choice(["wheels", "position", *["dock"] * shows])
+    result.broke = rng.choice(["wheels", "position", "dock"])
     words = {"wheels": "stuck", "position": "position", "dock": "cannot dock"}[result.broke]
     start_m = body.distance_m + rng.choice([0.0, 1.5] if result.broke == "wheels" else [1.5])
 

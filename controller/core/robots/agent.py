@@ -305,6 +305,7 @@ class Agent:
             docking.leave()
         elif docking.watch(heard.contact, first):
             if docking.docked and not was_docked:
+                self.faults.suspect(None)
                 self._docked()
             elif docking.has_held(now_s):
                 self.faults.succeed(Proof.HOUR_ON_DOCK)
@@ -361,7 +362,10 @@ class Agent:
         if heard.fault:
             self._on_fault(heard.fault, now_s)
             return
-        evidence = docking.judge(heard.contact, heard.done >= queue.number, now_s)
+        done = heard.done >= queue.number
+        evidence = docking.judge(heard.contact, done, now_s)
+        if docking.charging or (done and evidence is Evidence.FULL):
+            self.faults.suspect(None)
         if isinstance(evidence, Failure):
             self._back_out(evidence.cause, now_s)
         elif evidence is Evidence.FULL_TOO_SOON:
@@ -375,9 +379,9 @@ class Agent:
             self._docked()
             self.belief.position.allow(robot.dock_reach_m, now_s)
             self.work.recheck()
-        elif docking.attempts == 1 and docking.is_unproven(heard.contact, now_s):
-            text = f"Robot {robot.id} is not seen to charge, so it may be that it cannot dock. {_CHECK_DOCK}"
-            self.faults.warn(text, Proof.DOCKING)
+        elif docking.is_unproven(heard.contact, now_s):
+            cause = "either its gauge is slow, or it cannot dock"
+            self.faults.suspect(f"Robot {robot.id} is not seen to charge: {cause}. {_CHECK_DOCK}")
 
     def _docked(self) -> None:
         self.work.queue.place, self.belief.position.driven_m = self.robot.dock, 0.0

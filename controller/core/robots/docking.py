@@ -123,9 +123,8 @@ class Docking:
         return self.attempts > 0 and (now_s - self._first_s) * (1 + 1 / self.attempts) > ALERT_S
 
     def is_unproven(self, contact: bool | None, now_s: float) -> bool:
-        """Noise can hide for long that a nearly full robot with no contact sensor gains nothing."""
-        blind = contact is None and bool(self._battery.noise_j)
-        return blind and not self._rose and now_s > self._first_s + ALERT_S + self._delays.worst_s
+        """With no contact sensor, a noisy, coarse or stuck gauge can hide a dead dock for hours."""
+        return contact is None and not self._rose and now_s > self._first_s + ALERT_S + self._delays.worst_s
 
     def slips_often(self, now_s: float) -> bool:
         self._slips_s.append(now_s)

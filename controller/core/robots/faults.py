@@ -33,6 +33,7 @@ class Faults:
         self.failures = 0
         self._robot, self._alerts, self._delays = robot, alerts, delays
         self._open: dict[Proof, str] = {}
+        self._suspicion: str | None = None
         self.blocks: list[Point] = []
         self._nearest_m, self._progress_s = math.inf, 0.0
 
@@ -49,20 +50,26 @@ class Faults:
         self._open[proof] = text
         self._alerts.set(f"fault {self._robot}", text)
 
+    def suspect(self, text: str | None) -> None:
+        """An alert for what may be no failure. It counts for nothing, and yields to that of a real one."""
+        self._suspicion = text
+        if not self._open and self.excluded_until_s < math.inf:
+            self._alerts.set(f"fault {self._robot}", text)
+
     def succeed(self, proof: Proof) -> None:
         """A robot that awaits an operator still does. Merely getting home does not reset the count."""
         if proof is Proof.TRIP:
             self.blocks.clear()
         if self.excluded_until_s == math.inf or not (self._open.pop(proof, None) or proof is Proof.STOP):
             return
-        self._alerts.set(f"fault {self._robot}", next(iter(self._open.values()), None))
+        self._alerts.set(f"fault {self._robot}", next(iter(self._open.values()), self._suspicion))
         if not self._open:
             self.excluded_until_s = -math.inf
             self.failures *= proof is Proof.TRIP
 
     def clear(self) -> None:
         self._open.clear()
-        self.excluded_until_s, self.failures = -math.inf, 0
+        self.excluded_until_s, self.failures, self._suspicion = -math.inf, 0, None
         self._alerts.set(f"fault {self._robot}", None)
 
     def watch_progress(self, now_s: float) -> None:

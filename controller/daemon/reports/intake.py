@@ -136,10 +136,11 @@ class Intake:
         if source is None or stream.habits is None:
             return decode_report(message.payload, capacity_j, self._cell)
         report = source.decode(message.topic, message.payload, capacity_j, self._cell, stream.habits)
-        if report and not source.preset:
+        if report:
             stream.levelless = stream.levelless + 1 if report.energy_j is None else -math.inf
             if stream.levelless == LEVELLESS_MESSAGES:
-                log.warning('%r has never held a level at "%s". Check the path.', message.topic, source.value)
+                remedy = "Check the path, and that the device sends it."
+                log.warning('%r has never held a level at "%s". %s', message.topic, source.value, remedy)
         return report
 
     def _find(self, message: Message) -> list[_Stream]:

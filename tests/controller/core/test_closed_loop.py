@@ -1,8 +1,10 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from controller.core.effects import ChargingBegan, ChargingEnded
 from planning.chargers import Friis
 from sim_backend.truth import Truth
 from tests.support.layouts import CONTACT, ROBOT, make_site
@@ -55,6 +57,19 @@ def test_a_true_model_is_left_alone():
     harvest = sim.station.core.network.harvest
     assert (harvest.revision, harvest.site.charger) == (0, KIT)
     assert np.abs(harvest.learner.gain_db).max() < 1.5
+
+
+def test_the_charging_on_record_adds_up_to_what_the_sensors_received():
+    sim, record = simulation(rover_site(), planner="visit"), []
+    sim.station.witness = SimpleNamespace(
+        note=lambda _, effects, at_s: record.extend((at_s, e) for e in effects)
+    )
+    sim.run(2 * HOUR_S)
+    began, ended = (
+        [it for it in record if isinstance(it[1], kind)] for kind in (ChargingBegan, ChargingEnded)
+    )
+    joules = sum(e.watts.sum() * (to_s - from_s) for (from_s, e), (to_s, _) in zip(began, ended, strict=True))
+    assert joules == pytest.approx(sim.world.field.stored_j + sim.world.field.spilled_j, rel=0.02)
 
 
 def test_each_sensors_gain_is_learnt():

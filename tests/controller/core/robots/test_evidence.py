@@ -86,7 +86,8 @@ def test_a_robot_that_says_done_without_having_charged_is_not_docked(plain):
 def test_a_slow_charger_is_given_the_time_that_the_gauge_needs(habit, plain):
     run = Run(robot={"recharge_w": 5.0}, plain_protocol=plain, move_factor=4, pace=10.0, **habit)
     docks = run.frames("dock")
-    run.serve()
+    # This gauge shows nothing for five minutes, and so long a dead dock may not go unnamed.
+    run.serve(warnings=int(plain and "gauge_step_percent" in habit))
     assert len(docks) == 1
 
 
@@ -111,11 +112,14 @@ def test_one_high_reading_of_a_noisy_gauge_is_no_charge(seed):
     assert not {State.RECHARGING, State.DOCKED} & set(run.states[1:])
 
 
-def test_a_dead_dock_is_named_in_time_though_noise_hides_the_fall_of_a_full_battery():
-    habits = {"plain_protocol": True, "gauge_noise_percent": 0.2, "dock_failure_percent": 100}
-    run = Run(xy=[(4, -1)], robot={"battery_j": 1e6}, **habits)
+@pytest.mark.parametrize(
+    "gauge", [{"gauge_noise_percent": 0.2}, {"gauge_step_percent": 5}, {"gauge_stuck_s": 3600}], ids=str
+)
+def test_a_dead_dock_is_named_in_time_though_the_gauge_hides_the_fall_of_the_battery(gauge):
+    run = Run(xy=[(4, -1)], robot={"battery_j": 1e6}, plain_protocol=True, dock_failure_percent=100, **gauge)
     run.reach(State.DOCKING)
     assert run.run(300, lambda: only_alert(run, "not seen to charge"))
+    assert not run.run(3600, lambda: not only_alert(run, "cannot dock"))
 
 
 def test_resume_does_not_make_a_closed_contact_count_as_charge():
