@@ -112,6 +112,7 @@ class Twin:
         self._reader = FrameReader(MOST_DOWN_BYTES)
         self._session = self._last_session = self._token = self._accepted = self._done = self._target = 0
         self._fixes = 0
+        self._shown: tuple[Reading | None, tuple[str, ...]] = (None, ())
         self._queue: deque[_Step] = deque()
         self._running: _Step | None = None
         self._fault: str | None = None
@@ -294,16 +295,21 @@ class Twin:
     def _send_state(self) -> None:
         self._state_due = False
         now = self._board.read()
+        if now != self._shown[0]:
+            self._shown = (now, _words(now))
         self._send(
-            "state",
-            f"done={self._done}",
-            f"x={now.x:.3f}",
-            f"y={now.y:.3f}",
-            f"heading={round(now.heading_deg, 2) % 360:.2f}",
-            f"antenna={round(now.antenna_deg, 2) % 360:.2f}",
-            f"tx={now.transmitting:d}",
-            f"battery={now.battery_j:.3f}",
-            *([] if now.contact is None else [f"contact={now.contact:d}"]),
-            *([] if now.located else ["located=0"]),
-            *([f"fault={self._fault}"] if self._fault else []),
+            "state", f"done={self._done}", *self._shown[1], *([f"fault={self._fault}"] if self._fault else [])
         )
+
+
+def _words(now: Reading) -> tuple[str, ...]:
+    return (
+        f"x={now.x:.3f}",
+        f"y={now.y:.3f}",
+        f"heading={round(now.heading_deg, 2) % 360:.2f}",
+        f"antenna={round(now.antenna_deg, 2) % 360:.2f}",
+        f"tx={now.transmitting:d}",
+        f"battery={now.battery_j:.3f}",
+        *([] if now.contact is None else [f"contact={now.contact:d}"]),
+        *([] if now.located else ["located=0"]),
+    )

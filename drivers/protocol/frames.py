@@ -2,7 +2,8 @@
 
 import re
 from binascii import crc_hqx
-from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 VERSION = 1
 # The word in a `ready` frame for each of a robot's capabilities.
@@ -20,20 +21,25 @@ _FRAME = re.compile(rb"\$((\d{1,5}) (\d{1,5}) ([a-z]+)((?: [!-#%-)+-~]+)*))\*([0
 _LINE_END = re.compile(rb"[\r\n]")
 
 
-@dataclass(frozen=True)
-class Frame:
+class Frame(NamedTuple):
     session: int
     seq: int
     verb: str
     args: tuple[str, ...] = ()
 
     def encode(self) -> bytes:
-        body = " ".join((str(self.session), str(self.seq), self.verb, *self.args)).encode("ascii")
-        return b"$%s*%04X\n" % (body, crc_hqx(body, 0xFFFF))
+        return _encoded(self)
 
     def fields(self) -> dict[str, str]:
         """The `key=value` arguments of a frame from the robot."""
         return dict(arg.partition("=")[::2] for arg in self.args)
+
+
+# Most frames are heartbeats, and the answers of a robot at rest. They repeat, so their work is remembered.
+@lru_cache(maxsize=256)
+def _encoded(frame: Frame) -> bytes:
+    body = " ".join((str(frame.session), str(frame.seq), frame.verb, *frame.args)).encode("ascii")
+    return b"$%s*%04X\n" % (body, crc_hqx(body, 0xFFFF))
 
 
 def is_after(seq: int, other: int) -> bool:
@@ -46,10 +52,14 @@ class FrameReader:
 
     def __init__(self, most_bytes: int) -> None:
         self._most_bytes = most_bytes
-        self._unfinished = b""
+        self._unfinished = self._last_data = b""
+        self._last_frames: list[Frame] = []
 
     def feed(self, data: bytes) -> list[Frame]:
-        *lines, rest = _LINE_END.split(self._unfinished + data)
+        data = self._unfinished + data
+        if data == self._last_data and not self._unfinished and data.endswith(b"\n"):
+            return self._last_frames.copy()
+        *lines, rest = _LINE_END.split(data)
         self._unfinished = self._from_last_start(rest)
         frames = []
         for line in lines:
@@ -60,6 +70,7 @@ class FrameReader:
                 )
                 if frame.session < SEQ_MODULUS and frame.seq < SEQ_MODULUS:
                     frames.append(frame)
+        self._last_data, self._last_frames = data, frames.copy()
         return frames
 
     def _from_last_start(self, line: bytes) -> bytes:

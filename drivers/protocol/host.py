@@ -55,6 +55,7 @@ class HostSession:
         self._unfinished: deque[tuple[int, int | None]] = deque()
         self._outbox: list[Frame] = []
         self._route_end = robot.dock
+        self._state: tuple[Frame, Telemetry] | None = None
         self._heard_s = self._beat_s = -math.inf
         self._retry_at_s = math.inf
         self._retry_s = FIRST_RETRY_S
@@ -70,6 +71,7 @@ class HostSession:
     def send(self, number: int, step: Step) -> None:
         if not self._session:
             return
+        self._state = None
         *first, last = words_for(step, self._route_end, self._origin, self._sensor_index)
         self._backlog += [*((words, None) for words in first), (last, number)]
         if isinstance(step, Move):
@@ -119,12 +121,15 @@ class HostSession:
         if self._unacknowledged and self._retry_at_s == math.inf:
             self._retry_at_s = now_s + self._retry_s * timing.pace
         if now_s >= self._beat_s:
-            hello = (str(VERSION), str(self._token), WATCHDOG.write(timing.watchdog_s))
-            beat = Frame(self._session, 0, "ping") if self._session else Frame(0, 0, self._greeting, hello)
-            self._outbox.append(beat)
+            self._outbox.append(Frame(self._session, 0, "ping") if self._session else self._hello())
             self._beat_s = now_s + timing.heartbeat_s * timing.pace
         frames, self._outbox = self._outbox, []
         return [frame.encode() for frame in frames], events
+
+    def _hello(self) -> Frame:
+        return Frame(
+            0, 0, self._greeting, (str(VERSION), str(self._token), WATCHDOG.write(self._timing.watchdog_s))
+        )
 
     def _write(self, words: Words, number: int | None) -> None:
         self._seq = (self._seq + 1) % SEQ_MODULUS
@@ -138,6 +143,7 @@ class HostSession:
         self._unacknowledged.clear()
         self._unfinished.clear()
         self._outbox.clear()
+        self._state = None
         self._retry_at_s, self._retry_s = math.inf, FIRST_RETRY_S
 
     def _close(self, reason: str) -> Disconnected:
@@ -160,7 +166,11 @@ class HostSession:
         while self._unacknowledged and not is_after(self._unacknowledged[0].seq, frame.seq):
             self._unacknowledged.popleft()
             self._retry_at_s, self._retry_s = math.inf, FIRST_RETRY_S
-        return [self._telemetry(frame.fields())] if frame.verb == "state" else []
+        if frame.verb != "state":
+            return []
+        if self._unfinished or self._backlog or self._state is None or self._state[0] != frame:
+            self._state = (frame, self._telemetry(frame.fields()))
+        return [self._state[1]]
 
     def _on_ready(self, frame: Frame, now_s: float) -> list[LinkEvent]:
         fields = frame.fields()

@@ -32,6 +32,8 @@ AIM_S, AIM_TRIES = 3.0, 3
 RF_LAG_S, TRIP_M = 1.0, 0.3
 # While a state has a deadline, the robot is heard at least this often.
 ASK_S = 5.0
+# A report that only repeats the last is weighed this often, for the rules that count time on the dock.
+WEIGH_AGAIN_S = 900.0
 _UNLOCATED = "it says that it does not know its place or its heading"
 _CHECK_DOCK = "Check the dock's supply, its contacts and its place."
 _BLOCKED = ("stuck", "blocked", "bumper")
@@ -57,6 +59,7 @@ class Agent:
         self.interruptions, self.due_s = 0, math.inf
         self._map, self._alerts, self._delays, self._emit = site_map, alerts, delays, emit
         self._aim_tries = self._step_number = 0
+        self._weighed: tuple[Telemetry | None, float] = (None, 0.0)
         self._failed_at_m, self._quiet_s = -math.inf, math.inf
 
     @property
@@ -94,6 +97,8 @@ class Agent:
         """Replace what the robot does. One that is full on its dock is not sent there again."""
         home = all(s == Dock() or (isinstance(s, Move) and s.xy == self.robot.dock) for s in steps)
         if not (home and self.idle and self.docking.topped_up):
+            if self.state is State.RECHARGING and not home:
+                self.docking.attempts = 0
             self._halt_if_busy(now_s)
             self.work.follow(steps, promise)
             self.proceed(now_s)
@@ -101,6 +106,7 @@ class Agent:
     def steer(self, task: Task, now_s: float) -> None:
         self._halt_if_busy(now_s)
         self.faults.blocks.clear()
+        self.docking.attempts = 0
         self.work.steer(task)
         self.proceed(now_s)
 
@@ -170,6 +176,20 @@ class Agent:
         elif agrees is False:
             self._lose(f"its fixes put it at {where}, from where it cannot reach its dock", now_s)
 
+    def is_still_docked(self, event: Fix | LinkEvent, now_s: float) -> bool:
+        """Whether this only repeats the last report of a robot at rest on its dock, and so needs no weighing."""
+        belief = self.belief
+        exact = not (belief.position.scatter_m or belief.battery.noise_j or belief.position.misfit)
+        if (
+            self.state is not State.DOCKED
+            or event != self._weighed[0]
+            or now_s > self._weighed[1]
+            or not exact
+        ):
+            return False
+        belief.hear_again(now_s)
+        return True
+
     def hear(self, event: LinkEvent, now_s: float) -> None:
         if isinstance(event, Connected):
             self.belief.shake_hands(event.capabilities)
@@ -181,7 +201,9 @@ class Agent:
             self._enter(State.OFFLINE, now_s)
             self._alerts.set(f"link {self.robot.id}", f"Robot {self.robot.id} is offline: {event.reason}.")
         else:
+            rested = self.state is State.DOCKED and now_s > self.belief.position.settled_s
             self._on_telemetry(event, now_s)
+            self._weighed = (event if rested and not event.transmitting else None, now_s + WEIGH_AGAIN_S)
 
     def _on_telemetry(self, heard: Telemetry, now_s: float) -> None:
         belief, queue, name = self.belief, self.work.queue, self.robot.id
@@ -276,7 +298,7 @@ class Agent:
     def _enter(self, state: State, now_s: float) -> None:
         if state is not self.state:
             assert state in TRANSITIONS[self.state], (self.state, state)
-            self.state, self._entered_s = state, now_s
+            self.state, self._entered_s, self._weighed = state, now_s, (None, 0.0)
         holding = state is State.LOCATING and now_s - self._entered_s <= HOLD_S
         self.due_s = now_s + ASK_S if holding or state in (State.AIMING, State.DOCKING) else math.inf
 

@@ -31,11 +31,13 @@ class Battery:
     """`costs` are joules a metre, watts while away from the dock, and watts while transmitting.
 
     The gauge may be `gauge_error_j` off, scatter over `noise_j`, and stand still for `lag_s` as the level changes.
+    A coarse one may flicker by `flicker_j` between two steps.
     """
 
     def __init__(self, robot: Robot, draw_w: float) -> None:
         self.level_j = self.reading_j = self.full_j = self._capacity_j = robot.battery_j
         self.gauge_error_j = self.noise_j = self.lag_s = self._change_j = 0.0
+        self.flicker_j = self._rise_j = 0.0
         self._reversals_j: deque[float] = deque(maxlen=_NOISE_SAMPLES)
         self._over_range_j: list[float] = []
         self._stated = np.array([robot.move_j_per_m, robot.idle_w, draw_w])
@@ -85,12 +87,19 @@ class Battery:
             self._learn(self._from_j - self.reading_j)
             self._from_j, self._unseen, self._stood_still = None, np.zeros(3), False
             self.gauge_error_j *= 0.95
-        self.level_j = self._read(gauge_j)
+        before_j, self.level_j = self.reading_j, self._read(gauge_j)
+        if change_j := self.reading_j - before_j:
+            if math.isclose(-change_j, self._rise_j, rel_tol=1e-3):
+                self.flicker_j = min(self._rise_j, _MOST_GAUGE_ERROR * self._capacity_j)
+            self._rise_j = max(change_j, 0.0)
         self.full_j = max(self.full_j, self.reading_j)
+
+    def read_again(self) -> None:
+        self._learn_noise(0.0)
 
     def away(self, gauge_j: float, metres: float, seconds: float, transmit_s: float) -> None:
         """A reading after this much work. Where the gauge says nothing new, the level is reckoned."""
-        before_j = self.reading_j
+        before_j, self._rise_j = self.reading_j, 0.0
         self._read(gauge_j)
         if self._from_j is None:
             self._from_j = self.level_j = self.reading_j

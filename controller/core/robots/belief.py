@@ -127,6 +127,11 @@ class Belief:
             robot = replace(robot, antenna_limit_deg=self.antenna.limit_deg)
         self.robot = robot
 
+    def hear_again(self, now_s: float) -> None:
+        self.heard_s = now_s
+        self.position.observe_again(now_s)
+        self.battery.read_again()
+
     def observe(self, heard: Telemetry, on_dock: bool, now_s: float) -> None:
         """All but the position, which `position` has weighed first."""
         position, seconds = self.position, now_s - self.heard_s

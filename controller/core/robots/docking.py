@@ -40,7 +40,7 @@ class Docking:
         self.docked = self.owed = self.uncharged = self.slipped = False
         self.attempts = 0
         self._robot, self._battery, self._delays = robot, battery, delays
-        self._first_s = self._since_s = self._peak_j = 0.0
+        self._first_s = self._since_s = self._peak_j = self._fall_j = 0.0
         self._low_j = math.inf
         self._levels_j: list[float] = []
         self.charging = self._rose = False
@@ -74,6 +74,8 @@ class Docking:
         battery, level_j = self._battery, self._battery.reading_j
         if self._shows_rise(level_j) and (level_j > self._peak_j or not self._rose):
             self._since_s, self._rose = now_s, True
+        elif not (battery.noise_j or self._shows_rise(level_j)):
+            self._rose = False
         self._peak_j = max(self._peak_j, level_j)
         waited_s = now_s - self._since_s - self._delays.worst_s
         if self._top_j is None:
@@ -85,8 +87,14 @@ class Docking:
         self.charging = contact is not False and (self._rose or bool(contact and at_top))
         if contact is False:
             return Failure("its charging contact stays open") if waited_s > CONTACT_S else Evidence.NONE_YET
-        sinking = not self.charging and level_j < self._peak_j - battery.noise_j and waited_s > FALLING_S
+        sinking = (
+            not self.charging
+            and level_j < self._peak_j - battery.noise_j - 1.1 * battery.flicker_j
+            and waited_s > FALLING_S
+        )
         if sinking or self._has_fallen(contact):
+            # What it gained before the fall must not pass for a charge once it rests.
+            self._low_j = level_j
             return Failure("its battery falls on the dock")
         ended = done or ((self._rose or at_top) and waited_s > TOPPED_OUT_S + self._rise_s)
         if ended and level_j < LEAST_FULL * self.capacity_j:
@@ -109,11 +117,13 @@ class Docking:
             if contact is False or self._has_fallen(contact):
                 self.docked, self.owed, self.slipped, self._low_j = False, True, True, level_j
             return self.docked
-        self._low_j = min(self._low_j, level_j)
+        if level_j < self._low_j:
+            self._fall_j, self._low_j = self._low_j - level_j if self._low_j < math.inf else 0.0, level_j
         # A robot that is found low at its dock must show that it charges before it may leave.
         self.uncharged = (self.uncharged or first) and level_j < LEAST_FULL * self.capacity_j
         self.owed |= self.uncharged
-        risen = level_j > self._low_j + self._least_rise_j + self._battery.noise_j
+        # One step of a coarse gauge may be a flicker, which this one has not yet had the chance to show.
+        risen = level_j > self._low_j + max(self._least_rise_j, 1.5 * self._fall_j) + self._battery.noise_j
         full = first and level_j >= _FULL_AT_START * self._battery.full_j
         if contact is not False and not self.uncharged and (risen or ((contact or full) and not self.owed)):
             self._succeed()
@@ -141,7 +151,12 @@ class Docking:
         return share * self.capacity_j
 
     def _tolerance_j(self, share: float) -> float:
-        return self._share_j(share) + self._battery.gauge_error_j / 2 + self._battery.noise_j
+        return (
+            self._share_j(share)
+            + self._battery.gauge_error_j / 2
+            + self._battery.noise_j
+            + self._battery.flicker_j
+        )
 
     @property
     def _rise_s(self) -> float:
@@ -154,7 +169,12 @@ class Docking:
     @property
     def _least_rise_j(self) -> float:
         error_j, noise_j = self._battery.gauge_error_j, self._battery.noise_j
-        return max(min(error_j, self._share_j(_FALL)), self._share_j(_RISE), noise_j / 2)
+        return max(
+            min(error_j, self._share_j(_FALL)),
+            self._share_j(_RISE),
+            noise_j / 2,
+            1.5 * self._battery.flicker_j,
+        )
 
     def _shows_rise(self, level_j: float) -> bool:
         """With a noisy gauge, each of the last three readings must be well above each of the first three."""

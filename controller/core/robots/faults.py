@@ -33,7 +33,6 @@ class Faults:
         self.failures = 0
         self._robot, self._alerts, self._delays = robot, alerts, delays
         self._open: dict[Proof, str] = {}
-        self._suspicion: str | None = None
         self.blocks: list[Point] = []
         self._nearest_m, self._progress_s = math.inf, 0.0
 
@@ -48,13 +47,13 @@ class Faults:
 
     def warn(self, text: str, proof: Proof) -> None:
         self._open[proof] = text
+        if proof is Proof.DOCKING:
+            self.suspect(None)
         self._alerts.set(f"fault {self._robot}", text)
 
     def suspect(self, text: str | None) -> None:
-        """An alert for what may be no failure. It counts for nothing, and yields to that of a real one."""
-        self._suspicion = text
-        if not self._open and self.excluded_until_s < math.inf:
-            self._alerts.set(f"fault {self._robot}", text)
+        """An alert for a docking that may have failed. It counts for nothing, and yields to one that has."""
+        self._alerts.set(f"charge {self._robot}", None if Proof.DOCKING in self._open else text)
 
     def succeed(self, proof: Proof) -> None:
         """A robot that awaits an operator still does. Merely getting home does not reset the count."""
@@ -62,14 +61,15 @@ class Faults:
             self.blocks.clear()
         if self.excluded_until_s == math.inf or not (self._open.pop(proof, None) or proof is Proof.STOP):
             return
-        self._alerts.set(f"fault {self._robot}", next(iter(self._open.values()), self._suspicion))
+        self._alerts.set(f"fault {self._robot}", next(iter(self._open.values()), None))
         if not self._open:
             self.excluded_until_s = -math.inf
             self.failures *= proof is Proof.TRIP
 
     def clear(self) -> None:
         self._open.clear()
-        self.excluded_until_s, self.failures, self._suspicion = -math.inf, 0, None
+        self.excluded_until_s, self.failures = -math.inf, 0
+        self.suspect(None)
         self._alerts.set(f"fault {self._robot}", None)
 
     def watch_progress(self, now_s: float) -> None:

@@ -126,6 +126,11 @@ class Position:
         self._deviations_m += [_UPPER_QUARTILE * self.scatter_m] * FIRST_SAMPLES * bool(self.scatter_m)
         self._misses_m += [] if math.isnan(miss_m) else [miss_m]
 
+    def observe_again(self, now_s: float) -> None:
+        """A robot at rest has repeated its last report."""
+        self._heard_s = now_s
+        self._learn(0.0)
+
     def set_off(self, now_s: float) -> None:
         """A robot that stood has been sent a move."""
         self._heard_s = max(self._heard_s, now_s)

@@ -57,7 +57,7 @@ class SiteMap:
 
     @property
     def due_s(self) -> float:
-        return min((obstacle.until_s for obstacle in self.obstacles), default=math.inf)
+        return min(obstacle.until_s for obstacle in self.obstacles) if self.obstacles else math.inf
 
     def connects(self, xy: Point, dock: Point) -> bool:
         """Whether a robot can be at `xy` at all, by the site file's map."""

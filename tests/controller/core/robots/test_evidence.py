@@ -122,6 +122,45 @@ def test_a_dead_dock_is_named_in_time_though_the_gauge_hides_the_fall_of_the_bat
     assert not run.run(3600, lambda: not only_alert(run, "cannot dock"))
 
 
+@pytest.mark.parametrize("noise", [0.05, 0.2])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_coarse_gauge_that_flickers_shows_no_charge(seed, noise):
+    gauge = {"gauge_step_percent": 1, "gauge_noise_percent": noise}
+    run = Run(
+        robot={"battery_j": 3e5}, seed=seed, plain_protocol=True, dock_failure_percent=100, pace=6.0, **gauge
+    )
+    run.reach(State.DOCKING)
+    assert run.run(300, lambda: only_alert(run, "cannot dock"))
+    run.run(5000)
+    assert (State.DOCKED in run.states[1:], only_alert(run, "cannot dock")) == (False, True)
+
+
+def test_a_charge_that_was_broken_off_does_not_count_against_the_next():
+    run = Run(plain_protocol=True, robot={"recharge_w": 20.0})
+    run.reach(State.RECHARGING)
+    run.sim.command("goto r1 3 0")
+    run.run(400)
+    run.sim.command("dock r1")
+    run.reach(State.DOCKED)
+    assert run.warnings == 0
+
+
+def test_a_dock_that_lets_go_in_every_charge_has_its_four_attempts_and_an_alert():
+    run = Run(plain_protocol=True, robot={"recharge_w": 20.0})
+    contacts, close, docks = run.body.contacts, run.body.contacts.close, run.frames("dock")
+    contacts.close = lambda now_s: (close(now_s), setattr(contacts, "slip_s", now_s + 20))
+    run.reach(State.DOCKING)
+    assert run.run(300, lambda: only_alert(run, "cannot dock"))
+    run.reach(State.FAULT)
+    assert len(docks) == 4
+
+
+def test_single_bad_positions_on_the_dock_teach_no_scatter():
+    run, scatter_m = Run(mode="manual", bad_position_percent=0.5, pace=10.0), set()
+    run.run(40_000, lambda: scatter_m.add(run.agent.belief.position.scatter_m))
+    assert scatter_m == {0.0}
+
+
 def test_resume_does_not_make_a_closed_contact_count_as_charge():
     run = Run(robot={"idle_w": 0.0, "battery_j": 10_000.0}, pace=10.0)
     run.reach(State.DRIVING)
