@@ -13,11 +13,12 @@ from firmware_stubs.twin import Reading
 from planning.chargers import Contact
 from planning.evaluator import aims_with_body
 from planning.site import Robot, Site
-from planning.transfer import Delivery, contact_reach_m, nobody, passing_wm, standing_w, turn_deg
+from planning.transfer import Delivery, contact_reach_m, nobody, turn_deg
 from planning.values import Point
 from sim_backend.battery import Contacts, Gauge
 from sim_backend.habits import Habits
 from sim_backend.locator import Locator
+from sim_backend.radio import Radio
 from sim_backend.steering import Steering
 
 # Positions reach the robot in whole millimetres, so it never stands exactly on a sensor or its dock.
@@ -26,6 +27,7 @@ DOCK_WITHIN_DEG = 35.0
 # So far it must back out before its contacts get another chance.
 _LEAVES_DOCK_M = 0.1
 _STALL_S, _STALLS_NOTICED = 1.0, 3
+_NOBODY = nobody()
 
 
 class _Doing(Enum):
@@ -53,6 +55,7 @@ class Body:
         habits: Habits | None = None,
         rng: random.Random | None = None,
         blocked: Callable[[Point, Point], bool] = lambda start, end: False,
+        radio: Radio | None = None,
     ) -> None:
         self.robot, self.habits = robot, habits or Habits()
         habits, rng = self.habits, rng or random.Random(0)
@@ -64,7 +67,7 @@ class Body:
         self.locator, self.contacts = Locator(habits, rng), Contacts(habits, rng)
         self.contacts.close(0.0)
         self._gauge = Gauge(robot, habits, rng)
-        self._site, self._blocked = site, blocked
+        self._site, self._blocked, self._radio = site, blocked, radio or Radio(site)
         self._slip, self._off = slip, (0.0, 0.0)
         self._origin = complex(*wire_origin(robot.dock))
         self._turn_radius_m = robot.turn_radius_m if habits.turn_radius_m is None else habits.turn_radius_m
@@ -109,7 +112,14 @@ class Body:
         return self.aim_deg - short_deg - self.locator.error_deg
 
     @property
+    def resting(self) -> bool:
+        """On its charger with nothing to do, so that time alone changes nothing."""
+        return self._doing is _Doing.NOTHING and self.contacts.closed and not self.transmitting
+
+    @property
     def due_s(self) -> float:
+        if self.resting:
+            return self.contacts.slip_s
         return min(self._until_s, self._empty_at_s(), self.contacts.slip_s)
 
     def drive(self, x: float, y: float, speed_mps: float, backwards: bool = False) -> None:
@@ -193,6 +203,9 @@ class Body:
 
     def advance(self, to_s: float) -> Delivery:
         """Move on to `to_s`, and return the joules that reached each sensor on the way."""
+        if self.resting and to_s < self.contacts.slip_s:
+            self._now_s = to_s
+            return _NOBODY
         seconds, start, antenna_deg = to_s - self._now_s, self.xy, self.antenna_deg
         emptied = to_s >= self._empty_at_s()
         joules = self.battery_j if emptied else min(self._draw_w() * seconds, self.battery_j)
@@ -201,7 +214,7 @@ class Body:
         share = 1.0 if to_s >= self._until_s else seconds / (self._until_s - self._now_s)
         self._now_s = to_s
         self._progress(share)
-        delivery = nobody()
+        delivery = _NOBODY
         if self.transmitting and seconds > 0:
             self.transmit_s += seconds
             delivery = self._radiate(start, antenna_deg, seconds)
@@ -314,15 +327,12 @@ class Body:
             self._steer()
 
     def _radiate(self, start: Point, antenna_deg: float, seconds: float) -> Delivery:
-        sensors, charger = self._site.sensors, self._site.charger
+        sensors, charger = self._radio.sensors, self._site.charger
         if isinstance(charger, Contact):
             i, reach_m = self._target - 1, contact_reach_m(self._site, self.robot) + ON_THE_SPOT_M
             if 0 <= i < len(sensors) and math.dist(sensors.xy[i], start) <= reach_m and start == self.xy:
                 return np.array([i], np.intp), np.array([charger.power_w * sensors.gain[i] * seconds])
-            return nobody()
+            return _NOBODY
         start, end = ((x + self._off[0], y + self._off[1]) for x, y in (start, self.xy))
-        if start == end:
-            who, watts = standing_w(sensors, charger, start, antenna_deg, overhead_m=ON_THE_SPOT_M)
-            return who, watts * seconds
-        who, watt_metres = passing_wm(sensors, charger, start, end, antenna_deg)
-        return who, watt_metres * seconds / math.dist(start, end)
+        who, watts = self._radio.watts(charger, start, end, antenna_deg, ON_THE_SPOT_M)
+        return who, watts * seconds

@@ -15,7 +15,7 @@ class Field:
         self.energy_j = sensors.energy_j.copy()
         self.drain_w = drain_w
         self.stored_j = self.spilled_j = self.consumed_j = 0.0
-        self.flat_s = np.zeros(len(sensors))
+        self.flat_s, self._ones = np.zeros(len(sensors)), np.ones(len(sensors))
         self.lifetime_s: float | None = None
         self.lowest_share = float(np.min(self.energy_j / self.capacity_j, initial=1.0))
 
@@ -23,6 +23,13 @@ class Field:
         """Charge and drain together, each at a steady rate over the interval."""
         seconds = to_s - from_s
         wanted_j = self.drain_w * seconds
+        if len(wanted_j) and not np.count_nonzero(received_j):
+            level_j = self.energy_j - wanted_j
+            share = level_j / self.capacity_j
+            if (lowest := share.item(share.argmin())) > 0:
+                self.energy_j, self.lowest_share = level_j, min(self.lowest_share, lowest)
+                self.consumed_j += float(wanted_j.dot(self._ones))
+                return
         net_j = received_j - wanted_j
         level_j = self.energy_j + net_j
         spilled_j = float(np.maximum(level_j - self.capacity_j, 0).sum())

@@ -68,6 +68,7 @@ class Inspector:
         self._note(f"Robot {robot} ran into {thing}.", now_s)
 
     def check(self, bodies: Mapping[str, Body], motions: Mapping[str, Motion], now_s: float) -> None:
+        """A robot that has no motion rests on its charger."""
         for name, motion in motions.items():
             moved = motion.start != motion.end
             if bodies[name].battery_j <= 0 and not bodies[name].at_dock:
@@ -85,8 +86,15 @@ class Inspector:
                     self._note(f"Robot {name} drove or transmitted beyond its watchdog's time.", now_s)
                 if now_s > self._still_from_s + 1e-6:
                     self._note(f"Robot {name} drove or transmitted after an emergency stop.", now_s)
-        if self._rules.separation_m or any(body.robot.radius_m for body in bodies.values()):
-            self._check_gaps(bodies, motions, now_s)
+        if (
+            motions
+            and len(bodies) > 1
+            and (self._rules.separation_m or any(b.robot.radius_m for b in bodies.values()))
+        ):
+            every = {
+                name: motions.get(name) or Motion(b.xy, b.xy, False, False, 0.0) for name, b in bodies.items()
+            }
+            self._check_gaps(bodies, every, now_s)
 
     def _check_gaps(self, bodies: Mapping[str, Body], motions: Mapping[str, Motion], now_s: float) -> None:
         for (first, a), (second, b) in combinations(motions.items(), 2):

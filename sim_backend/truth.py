@@ -11,14 +11,15 @@ from planning.link_budget import HARVESTERS, part
 from planning.site import Robot, Site
 from planning.values import require_between, require_not_negative, require_positive
 from sim_backend.habits import Habits, field_mix
+from sim_backend.sensor_habits import SensorHabits, building_mix, gauge_mix
 
 # A site that gives alpha without a curve has folded about this efficiency into it.
 ASSUMED_EFFICIENCY = 0.55
 
 
 @dataclass(frozen=True)
-class Truth(Habits):
-    """In the `field` world each robot draws its habits from the seed, except those that are set here."""
+class Truth(Habits, SensorHabits):
+    """In the `field` world each robot and sensor draws its habits from the seed, except those that are set here."""
 
     report_s: float = 30.0
     gain: float = 1.0
@@ -31,7 +32,8 @@ class Truth(Habits):
     world: Literal["ideal", "field"] = "ideal"
 
     def __post_init__(self) -> None:
-        super().__post_init__()
+        Habits.__post_init__(self)
+        SensorHabits.__post_init__(self)
         require_positive(report_s=self.report_s)
         require_between(0, 30, shadowing_db=self.shadowing_db, pose_error_m=self.pose_error_m)
         if self.harvester:
@@ -47,6 +49,12 @@ class Truth(Habits):
     def habits_of(self, robot: Robot, seed: int) -> Habits:
         drawn = field_mix(robot, random.Random(f"{seed} {robot.id}")) if self.world == "field" else {}
         return Habits(**drawn | self.chosen)
+
+    def habits_of_sensor(self, name: str, seed: int) -> SensorHabits:
+        drawn = building_mix(random.Random(f"{seed} building")) | gauge_mix(
+            random.Random(f"{seed} {name} gauge")
+        )
+        return SensorHabits(**(drawn if self.world == "field" else {}) | self.chosen_for_sensors)
 
     def of(self, site: Site, seed: int) -> Site:
         """The site as it really is."""

@@ -16,6 +16,7 @@ from planning.site import Site
 from planning.transfer import turn_deg
 from planning.values import Floats, Indices, Point
 from sim_backend.body import Body
+from sim_backend.devices import Devices
 from sim_backend.field import Field
 from sim_backend.invariants import Inspector, Motion, Rules
 from sim_backend.solids import Solids
@@ -63,6 +64,9 @@ class World:
         self.site = site = truth.of(site, seed)
         self.field = Field(site.sensors, site.sensors.drain_w.copy())
         self._rng = random.Random(f"{seed} world")
+        self._random = np.random.default_rng(seed)
+        self.devices = Devices(site, truth, self.field, seed, self._random)
+        self._nothing_j = np.zeros(len(site.sensors))
         self.solids = Solids(site, truth.habits_of(site.robots[0], seed), self._rng)
         self.bodies = {
             robot.id: Body(
@@ -72,6 +76,7 @@ class World:
                 truth.habits_of(robot, seed),
                 random.Random(f"{seed} {robot.id} body"),
                 partial(self._blocked, robot.id),
+                self.devices.radio,
             )
             for robot in site.robots
         }
@@ -91,14 +96,15 @@ class World:
             self.reboot(name)
         self._truth = truth
         self._report = report
-        self._random = np.random.default_rng(seed)
         self._report_at_s = min(first_report_s, truth.report_s)
 
     @property
     def due_s(self) -> float:
         """When something next happens by itself."""
-        bodies_s = min(body.due_s for body in self.bodies.values())
-        return min(self._report_at_s, bodies_s, *(twin.due_s for twin in self._twins.values()))
+        due_s = self._report_at_s
+        for name, body in self.bodies.items():
+            due_s = min(due_s, body.due_s, self._twins[name].due_s)
+        return due_s
 
     def reboot(self, robot: str) -> None:
         """Its firmware starts afresh, with the motors and RF off. It still knows where it is."""
@@ -125,11 +131,8 @@ class World:
         twin.poll(self.now_s)
 
     def advance(self, to_s: float) -> None:
-        while True:
-            due_s = self.due_s
-            self._flow(min(due_s, to_s))
-            if due_s > to_s:
-                return
+        while (due_s := self.due_s) <= to_s:
+            self._flow(due_s)
             for name, twin in self._twins.items():
                 body = self.bodies[name]
                 if body.sampled and isinstance(twin, Twin):
@@ -139,7 +142,10 @@ class World:
                 if body.habits.fix_s:
                     self._send_fix(body, body.habits.fix_s)
             if self.now_s >= self._report_at_s:
-                self._send_reports()
+                self._report_at_s += self._truth.report_s
+                self._report(*self.devices.reports(self.now_s))
+        if to_s > self.now_s:
+            self._flow(to_s)
 
     def _send_fix(self, body: Body, every_s: float) -> None:
         """A camera that follows the robot while it moves."""
@@ -155,7 +161,8 @@ class World:
     def _blocked(self, name: str, start: Point, end: Point) -> bool:
         """A bump into an obstacle that no map shows is no broken rule. Any other collision is."""
         robot = self.bodies[name].robot
-        thing = self.solids.struck(robot, end, end)
+        # A wall stops a robot that has reached it. One that is only heading for it may yet be halted in time.
+        thing = self.solids.struck(robot, start, start) and self.solids.struck(robot, end, end)
         for other in self.bodies.values():
             touch_m = min(robot.radius_m + other.robot.radius_m, math.dist(start, other.xy))
             thing = f"robot {other.robot.id}" if math.dist(end, other.xy) < touch_m else thing
@@ -173,30 +180,22 @@ class World:
         return (x, y)
 
     def _flow(self, to_s: float) -> None:
-        received_j = np.zeros(len(self.field.energy_j))
-        motions = {}
+        received_j, motions = self._nothing_j, {}
         self.solids.advance(to_s, [body.xy for body in self.bodies.values()])
         for name, body in self.bodies.items():
+            if body.resting:
+                body.advance(to_s)
+                continue
             start, transmitting, powered = body.xy, body.transmitting, body.moving
             off_aim_deg = abs(turn_deg(body.aim_deg, body.antenna_deg)) if transmitting else 0.0
             who, joules = body.advance(to_s)
             motions[name] = Motion(start, body.xy, transmitting, powered, off_aim_deg)
             if len(who):
+                received_j = received_j.copy()
                 received_j[who] += joules
         if to_s > self.now_s:
             self.field.advance(self.now_s, to_s, received_j)
+            if received_j is not self._nothing_j:
+                self.devices.receive(received_j)
             self.inspector.check(self.bodies, motions, to_s)
             self.now_s = to_s
-
-    def _send_reports(self) -> None:
-        """A flat sensor has no energy to report with."""
-        truth, field = self._truth, self.field
-        self._report_at_s += truth.report_s
-        who = np.flatnonzero(field.energy_j > 0)
-        if truth.report_loss_percent:
-            who = who[self._random.random(len(who)) >= truth.report_loss_percent / 100]
-        energy_j = field.energy_j[who]
-        if truth.report_noise_percent:
-            noise = self._random.normal(0, truth.report_noise_percent / 100, len(who))
-            energy_j = np.clip(energy_j + noise * field.capacity_j[who], 0, field.capacity_j[who])
-        self._report(who, energy_j)
