@@ -37,10 +37,13 @@ class Station:
         token: int = 1,
         rehearsal: bool = False,
         link_pace: float | None = None,
+        compiled: bool = False,
     ) -> None:
         site, settings = config.site, config.control
         timing = Timing(settings.heartbeat_s, settings.watchdog_s, pace)
-        self.core = Core(site, settings, mode=mode, seed=seed, pace=pace, link_pace=link_pace)
+        self.core = Core(
+            site, settings, mode=mode, seed=seed, pace=pace, link_pace=link_pace, compiled=compiled
+        )
         self._sessions: dict[str, Session] = {
             robot.id: VdaSession(robot, link, timing, token)
             if isinstance(link := config.links.get(robot.id), VdaAddress) and not rehearsal
@@ -54,7 +57,7 @@ class Station:
 
     @property
     def due_s(self) -> float:
-        return min(self.core.due_s, *(session.due_s for session in self._sessions.values()))
+        return min(self.core.due_s, *[session.due_s for session in self._sessions.values()])
 
     def handle(self, event: Event, now_s: float) -> None:
         effects, self._stirred = self.core.handle(event, now_s), True

@@ -91,14 +91,16 @@ class Friis:
         k = (h - beta) / (h + beta)
         # The closed form is 0/0 where the offset equals beta, so its series in k serves there.
         singular = np.abs(k) < 1e-3
-        series = sum(
-            (n + 1) * (-k) ** n * t ** (2 * n + 1) * (1 / (2 * n + 1) + t * t / (2 * n + 3)) for n in range(4)
-        )
         root = np.sqrt(np.where(singular, 1.0, np.abs(k)))
         angle = np.where(k > 0, np.arctan(root * t), np.arctanh(np.minimum(root * t, 1 - 1e-16)))
         numerator = 2 * h * h * angle / (root * (h + beta)) - beta * length / (r + beta)
-        closed = numerator / np.where(singular, 1.0, h * h - beta * beta)
-        value = np.where(singular, 2 * h / (h + beta) ** 2 * series, closed)
+        value = numerator / np.where(singular, 1.0, h * h - beta * beta)
+        if singular.any():
+            terms = (
+                (n + 1) * (-k) ** n * t ** (2 * n + 1) * (1 / (2 * n + 1) + t * t / (2 * n + 3))
+                for n in range(4)
+            )
+            value = np.where(singular, 2 * h / (h + beta) ** 2 * sum(terms), value)
         return np.asarray(self.alpha * gain * np.sign(along_m) * value)
 
     def _quadrature(self, offset_m: Floats, along_m: Floats, gain: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The extension point for policies: what one sees, and what it may order."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -47,6 +47,8 @@ class Situation:
     `low_j` is the level at which each sensor is due. `planned` is set once, when a `PlanRound` is answered.
     `revision` rises when the controller has learnt enough about the charger to make earlier plans stale.
     `interruptions` rises whenever a fault or an operator makes a robot drop its steps.
+    `drain_error_w` is the drain's standard error. The `excluded` sensors are named in an alert, and plans leave
+    them out. `closed` lists the times, from and to, at which no robot may be out.
     """
 
     now_s: float
@@ -60,6 +62,9 @@ class Situation:
     planned: Planned | None = None
     revision: int = 0
     interruptions: int = 0
+    drain_error_w: Floats = field(default_factory=lambda: np.zeros(1))
+    excluded: Mask = field(default_factory=lambda: np.zeros(1, bool))
+    closed: Sequence[tuple[float, float]] = ()
 
     @property
     def demand_j(self) -> Floats:
@@ -72,11 +77,26 @@ class Situation:
 
 
 @dataclass(frozen=True, eq=False)
+class Horizon:
+    """The seconds from now at which rounds will start, the first of them 0.
+
+    A round for each sensor must start within `due_s`, and within `lasts_s` of one that has filled it.
+    This round reaches those that are due in about `lead_s`.
+    """
+
+    starts_s: Floats
+    due_s: Floats
+    lasts_s: Floats
+    lead_s: float
+
+
+@dataclass(frozen=True, eq=False)
 class PlanRound:
     """Have a round planned for these robots, away from the control loop. Nothing moves until a `Follow`.
 
     A `careful` plan keeps its sensors further inside the beam, for those that an earlier one has missed.
-    With `hurry`, a planner that can, ends the round soon rather than cheaply.
+    With `hurry`, a planner that can, ends the round soon rather than cheaply. With a `horizon`, the demand
+    is first cut by what later rounds serve more cheaply.
     """
 
     demand_j: Floats
@@ -85,6 +105,7 @@ class PlanRound:
     effort: float = 1.0
     careful: bool = False
     hurry: bool = False
+    horizon: Horizon | None = None
 
 
 @dataclass(frozen=True)
@@ -94,12 +115,14 @@ class Follow:
     The controller routes them around zones, and adds returns to the dock so that the robot can always get
     home. Set `from_dock` for a planned route, whose first step assumes a start at the dock. Name the round in
     `planned`, and its stops are cut short or extended until the sensors have what the round was meant to give.
+    With `tops_up` they also make good what the sensors have used since it was planned.
     """
 
     robot: str
     steps: tuple[Step, ...]
     from_dock: bool = False
     planned: Planned | None = None
+    tops_up: bool = False
 
 
 @dataclass(frozen=True)
@@ -107,7 +130,8 @@ class Decision:
     """`why` tells the operator the reason, in a sentence.
 
     `requested` lists the sensors that now wait for a charge, which is what `mean_wait_s` is measured from.
-    The policy is asked again after new reports, when a robot finishes, and at `wake_s`.
+    The policy is asked again after new reports, when a robot finishes, and at `wake_s`. If it is `patient`,
+    reports count only once a level is 2 % off the course that was expected.
     """
 
     orders: tuple[PlanRound | Follow, ...] = ()
@@ -115,6 +139,7 @@ class Decision:
     requested: Sequence[int] = ()
     wake_s: float | None = None
     overloaded: bool = False
+    patient: bool = False
 
 
 class Policy(Protocol):

@@ -44,3 +44,10 @@ def distance(metres: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def some(names: list[str], noun: str = "sensor") -> str:
+    """`sensor s1`, or `5 sensors (s1, s2, s3, …)`."""
+    if len(names) == 1:
+        return f"{noun} {names[0]}"
+    return f"{len(names)} {noun}s ({', '.join(names[:3])}{', …' * (len(names) > 3)})"

@@ -42,14 +42,13 @@ def simulate(
 
     Example: wattrover simulate lab.toml --duration 7d --fail-on-depleted
     """
-    from controller.core.alerts import some
     from controller.files.text import write_bytes
     from controller.integrations.junit import junit_xml
     from controller.simulation import Simulation
     from controller.simulation.trace import Trace
     from controller.terminal.progress import progress_bar
     from controller.terminal.summary import outcome_lines
-    from planning.wording import parse_duration
+    from planning.wording import parse_duration, some
 
     seconds = parse_duration(duration)
     check_outputs(junit, html)

@@ -42,7 +42,7 @@ def size(
 
 
 def _rows(sizing: "Sizing", have: int) -> list[tuple[str, str]]:
-    from controller.core.alerts import some
+    from planning.wording import some
 
     needed = sizing.robots or f"no fleet of up to {max(run.robots for run in sizing.runs)} was enough"
     cycle = "none" if sizing.longest_cycle_s is None else duration(sizing.longest_cycle_s)

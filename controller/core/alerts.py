@@ -22,10 +22,3 @@ class Alerts:
         if key not in self._active:
             self._emit(Notice("warning", text))
         self._active[key] = text
-
-
-def some(names: list[str], noun: str = "sensor") -> str:
-    """`sensor s1`, or `5 sensors (s1, s2, s3, …)`."""
-    if len(names) == 1:
-        return f"{noun} {names[0]}"
-    return f"{len(names)} {noun}s ({', '.join(names[:3])}{', …' * (len(names) > 3)})"

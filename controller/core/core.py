@@ -5,7 +5,7 @@ from dataclasses import astuple
 
 import numpy as np
 
-from controller.core.alerts import Alerts, some
+from controller.core.alerts import Alerts
 from controller.core.desk import Desk, Mode
 from controller.core.dispatch import Dispatcher
 from controller.core.effects import Effect, Reply
@@ -16,6 +16,7 @@ from controller.core.robots.fleet import Fleet
 from controller.core.robots.manual import Manual
 from controller.core.robots.position import Cause, Doubt
 from controller.core.robots.site_map import Obstacle
+from controller.core.sensors.concerns import concerns
 from controller.core.sensors.network import Network
 from controller.core.settings import Settings
 from controller.core.status import SensorSummary, Status, robot_status
@@ -23,6 +24,7 @@ from drivers.commands import Command, Request
 from drivers.robot import Fix, LinkEvent
 from planning.errors import InputError
 from planning.site import Site
+from planning.wording import some
 
 # Dispatch waits this long on the wall for the first reports, and then trusts the site file.
 FIRST_REPORTS_S = 3.0
@@ -32,7 +34,7 @@ class Core:
     """Call `handle` with each event, then `tick`; and `tick` again at `due_s`.
 
     Times are seconds on any clock that never jumps. `pace` is how many of them pass in a second on the wall.
-    `link_pace` is the same for the links' delays, where it differs.
+    `link_pace` is the same for the links' delays, where it differs. With `compiled`, numba takes the reports.
     """
 
     def __init__(
@@ -44,10 +46,11 @@ class Core:
         seed: int = 0,
         pace: float = 1.0,
         link_pace: float | None = None,
+        compiled: bool = False,
     ) -> None:
         self._effects: list[Effect] = []
         emit = self._effects.append
-        self.network = Network(site, settings, 0.0, emit)
+        self.network = Network(site, settings, 0.0, emit, compiled)
         self.alerts = Alerts(emit)
         self.fleet = Fleet(self.network, self.alerts, Delays.of(settings, pace, link_pace or pace), emit)
         self._dispatcher = Dispatcher(
@@ -117,14 +120,16 @@ class Core:
             network.urgent[who] = memory.arrays["urgent"][rows]
             if self._settings.closed_loop:
                 network.harvest.restore(memory.arrays, rows, who, now_s, away_s)
+            else:
+                network.harvest.tops.forget(who)
 
     def handle(self, event: Event, now_s: float) -> list[Effect]:
         match event:
             case Reports():
-                self.network.take(event, now_s)
+                notable = self.network.take(event, now_s)
                 for member in self.fleet:
                     member.agent.hear_reports(now_s)
-                self._dispatcher.hear_reports(now_s)
+                self._dispatcher.hear_reports(now_s, notable)
             case Request():
                 self._effects.append(self._answer(event, now_s))
             case PlanFinished():
@@ -174,21 +179,11 @@ class Core:
         )
 
     def _check_sensors(self, now_s: float) -> None:
-        network, ids = self.network, self.network.site.sensors.ids
         self._check_sensors_s = now_s + self._unheard_s
-        network.check_silence(now_s, 3 * self._unheard_s)
-        silent, barren = (
-            [ids[i] for i in np.flatnonzero(m)] for m in (network.silent, network.harvest.barren(now_s))
-        )
-        self.alerts.set("silent", f"Silent, and so taken for flat: {some(silent)}." if silent else None)
-        text = (
-            f"Gaining next to nothing, even from close by: {some(barren)}. Check the antenna and position."
-            if barren
-            else None
-        )
-        self.alerts.set("barren", text)
-        if silent:
+        if self.network.check(now_s, 3 * self._unheard_s):
             self._dispatcher.hear_reports(now_s)
+        for key, text in concerns(self.network, now_s).items():
+            self.alerts.set(key, text)
 
     def _answer(self, request: Request, now_s: float) -> Reply:
         if request.command is None:
@@ -203,6 +198,8 @@ class Core:
     def _hear_robot(self, event: Fix | LinkEvent, now_s: float) -> None:
         member = self.fleet[event.robot]
         agent = member.agent
+        if agent.is_still_docked(event, now_s):
+            return
         before = (agent.available(now_s), agent.idle, agent.halting, self.fleet.map.widenings)
         if not isinstance(event, Fix):
             agent.hear(event, now_s)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.core.alerts import Alerts, some
+from controller.core.alerts import Alerts
 from controller.core.effects import Effect, Notice, StartPlanning
 from controller.core.events import PlanFinished
 from controller.core.robots.fleet import Fleet, Member
@@ -17,6 +17,7 @@ from controller.core.sensors.stop_watch import Promise
 from controller.core.settings import Settings
 from planning.policy import Follow, Planned, PlanRound, Policy, RobotView, Situation
 from planning.registry import PLANNERS, POLICIES
+from planning.wording import some
 
 # Reports trickle in one by one on a real site, and a decision looks at every sensor.
 LEAST_GAP_S = 1.0
@@ -50,9 +51,9 @@ class Dispatcher:
         self._seed = seed
         self._ticket = 0
         self._decided_s = -math.inf
-        self._planning = False
+        self._planning = self._patient = False
         self._planned: Planned | None = None
-        self._planned_site, self._asked_j = network.site, np.empty(0)
+        self._planned_site, self._withheld_j = network.site, np.empty(0)
         self._asked_at_s: deque[float] = deque(maxlen=MOST_PLANS_AT_ONCE)
         self._promise: Promise | None = None
         self._policy = self._new_policy()
@@ -61,7 +62,9 @@ class Dispatcher:
     def wake(self, now_s: float) -> None:
         self.due_s = max(min(self.due_s, now_s), self._not_before_s)
 
-    def hear_reports(self, now_s: float) -> None:
+    def hear_reports(self, now_s: float, notable: bool = True) -> None:
+        if self._patient and not notable:
+            return
         if self._decided_s == -math.inf and np.isfinite(self._network.estimator.heard_s).all():
             self._not_before_s = now_s
         self.wake(max(now_s, self._decided_s + LEAST_GAP_S))
@@ -82,9 +85,9 @@ class Dispatcher:
             self.why = "Planning failed, and will be tried again."
             self.due_s = self._not_before_s = now_s + RETRY_PLANNING_S
             return
-        self._promise = Promise(self._planned_site, finished.planned)
+        self._promise = Promise(self._planned_site, finished.planned, self._asked_at_s[-1])
         # The policy gets back the demand that it asked for, with the sensors that were left out of it.
-        self._planned = replace(finished.planned, demand_j=self._asked_j)
+        self._planned = replace(finished.planned, demand_j=finished.planned.demand_j + self._withheld_j)
         plan = finished.planned.plan
         deferred = set(plan.deferred)
         unserved = {name: reason for name, reason in plan.unserved.items() if name not in deferred}
@@ -105,19 +108,21 @@ class Dispatcher:
         network, planned, self._planned = self._network, self._planned, None
         situation = Situation(
             now_s=now_s,
-            site=self._fleet.map.site,
+            site=network.as_found(self._fleet.map.site),
             energy_j=network.estimator.energy_j(now_s),
             drain_w=network.estimator.drain_w,
             low_j=network.low_j,
-            urgent=network.urgent,
+            urgent=network.urgent | (network.harvest.searches.sought > network.estimator.disturbed),
             robots=tuple(_view(member, self._fleet.is_home(member), now_s) for member in members),
             planning=self._planning,
             planned=planned,
             interruptions=sum(member.agent.interruptions for member in self._fleet),
             revision=network.harvest.revision + self._fleet.map.widenings,
+            drain_error_w=network.estimator.drain_error_w,
+            excluded=network.harvest.excluded(now_s),
         )
         decision = self._policy.decide(situation)
-        self.why, self._decided_s = decision.why or self.why, now_s
+        self.why, self._decided_s, self._patient = decision.why or self.why, now_s, decision.patient
         rests_s = [until_s for m in self._fleet if (until_s := m.agent.faults.excluded_until_s) > now_s]
         wake_s = math.inf if decision.wake_s is None else max(decision.wake_s, now_s + 1e-3)
         self.due_s = min([wake_s, *rests_s])
@@ -134,38 +139,44 @@ class Dispatcher:
     def _follow(self, order: Follow, now_s: float) -> None:
         if order.from_dock:
             self._emit(Notice("info", f"Robot {order.robot} sets out. {self.why}"))
+        if order.planned and self._promise:
+            self._promise.tops_up = order.tops_up
         self._fleet.follow(order, now_s, self._promise if order.planned else None)
 
     def _start_planning(self, order: PlanRound, now_s: float) -> None:
         self._ticket += 1
-        self._planning, self._asked_j = True, order.demand_j
+        self._planning = True
         self._asked_at_s.append(now_s)
         if self._asked_at_s.count(now_s) == MOST_PLANS_AT_ONCE:
             self._not_before_s = now_s + RETRY_PLANNING_S
         self._network.harvest.set_aside_the_feeble(now_s)
-        demand_j = np.where(self._network.harvest.barren(now_s), 0, order.demand_j)
+        self._withheld_j = order.demand_j * self._network.harvest.excluded(now_s)
         beliefs, site = [self._fleet[name].agent.belief for name in order.robots], self._network.as_now(now_s)
         draw_w = max((float(belief.battery.costs[2]) for belief in beliefs), default=site.charger.draw_w)
         site = self._planned_site = replace(
             site,
             robots=tuple(belief.robot for belief in beliefs),
             charger=replace(site.charger, draw_w=draw_w),
-            area=self._fleet.map.area,
+            area=self._network.as_found(self._fleet.map.site).area,
         )
-        pose_error_m = max([self._settings.pose_error_m, *(belief.position.scatter_m for belief in beliefs)])
+        stated_m = self._settings.pose_error_m * (
+            1.0 if order.careful else self._network.harvest.margin.share
+        )
+        pose_error_m = max([stated_m, *(belief.position.scatter_m for belief in beliefs)])
         planner = order.planner or self.planner
         options = self._settings.options_for_planner(planner)
         self._emit(
             StartPlanning(
                 self._ticket,
                 site,
-                demand_j,
+                order.demand_j - self._withheld_j,
                 planner,
                 options,
                 self._seed,
                 order.effort,
                 pose_error_m * (CAREFUL if order.careful else USUAL),
                 order.hurry,
+                order.horizon,
             )
         )
 

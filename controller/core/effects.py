@@ -6,6 +6,7 @@ from typing import Literal
 from drivers.commands import Request
 from drivers.robot import Fix
 from planning.plan import Step
+from planning.policy import Horizon
 from planning.registry import Options
 from planning.site import Site
 from planning.values import Floats, Indices, Point
@@ -49,6 +50,7 @@ class StartPlanning:
     effort: float = 1.0
     pose_error_m: float = 0.0
     hurry: bool = False
+    horizon: Horizon | None = None
 
 
 @dataclass(frozen=True)

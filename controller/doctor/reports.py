@@ -6,12 +6,12 @@ import time
 from collections.abc import Callable, Iterator
 
 from controller.config import Config
-from controller.core.alerts import some
 from controller.daemon.reports.intake import Intake
 from controller.doctor.findings import Finding
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection
 from planning.errors import InputError, suggestion
+from planning.wording import some
 
 MOST_KEPT = 1000
 MOST_SHOWN = 5

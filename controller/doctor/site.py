@@ -4,13 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controller.core.alerts import some
 from controller.doctor.findings import Finding
 from planning.geometry.reach import approaches
 from planning.site import Site
 from planning.solve import plan_round
 from planning.values import Floats, Mask
-from planning.wording import counted
+from planning.wording import counted, some
 
 BUSY = 0.7
 

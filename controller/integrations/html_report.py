@@ -6,12 +6,12 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from controller.core.alerts import some
 from controller.plots.saving import render
 from controller.plots.timeline import draw_lowest_levels, draw_timeline
 from controller.simulation import Outcome, Simulation
 from controller.simulation.trace import Trace
 from controller.terminal.summary import outcome_rows, outcome_title
+from planning.wording import some
 
 _STYLE = """
 body { max-width: 60rem; margin: 2rem auto; padding: 0 1rem; font: 15px/1.5 system-ui, sans-serif; color: #14202b }

@@ -117,6 +117,7 @@ class Simulation:
             pace=self._pace,
             token=token,
             link_pace=1.0,
+            compiled=True,
         )
 
     def _settle(self) -> None:

@@ -100,6 +100,10 @@ class Learner:
     def common_db(self) -> float:
         return float(COMMON_DB[self._common])
 
+    def unexplained_db(self, who: Indices) -> Floats:
+        """Each sensor's gain, less the common one and its own stated one."""
+        return np.asarray(self.gain_db[who] - self._stated_db[who] - self.common_db)
+
     def site(self) -> Site:
         """The site as learnt so far."""
         site, charger, common = self._site, self._chargers[self._knee], 10 ** (self.common_db / 10)
@@ -132,7 +136,9 @@ class Learner:
         # That a sensor filled as expected is no news, and counting it would drift every gain upwards.
         news = ~seen.filled | (seen.gained_j > 1.3 * self.expected_j(seen.who, seen.exposures))
         seen = Observations(*(getattr(seen, column.name)[news] for column in fields(seen)))
-        before, who = (self._knee, self._common), seen.who
+        who = seen.who
+        if not len(who):
+            return False
         for row, (i, joules) in enumerate(
             zip(who.tolist(), np.tensordot(seen.exposures, self._watts, 1), strict=True)
         ):
@@ -146,18 +152,32 @@ class Learner:
             old = self._likelihood.get(i)
             new = self._likelihood[i] = weight * fit + (0 if old is None else _MEMORY**weight * old)
             self._support += self._evidence(i, new) - (0 if old is None else self._evidence(i, old))
+        return self._choose_model(1.0) or self._update_gains(who.tolist())
+
+    def _choose_model(self, lead: float) -> bool:
+        """Change to another knee and common gain if they have this `lead` in likelihood, as a logarithm."""
         knee, common = np.unravel_index(int(self._support.argmax()), self._support.shape)
-        if self._support[knee, common] > self._support[before] + 1:
-            self._knee, self._common = int(knee), int(common)
-        if before == (self._knee, self._common):
-            return self._update_gains(who.tolist())
+        if self._support[knee, common] <= self._support[self._knee, self._common] + lead:
+            return False
+        self._knee, self._common = int(knee), int(common)
         self.gain_db = self._stated_db + self.common_db
         self._update_gains(list(self._likelihood))
         return True
 
+    def assume(self, sensor: int, share: float, distance_m: Floats) -> None:
+        """From this one distance it stores about this share of what the others do."""
+        self.forget(sensor)
+        exposure = self.exposure(distance_m)[0]
+        gain_db = np.interp(share * self.usual_j(exposure), exposure @ self._watts[:, self._knee], GAINS_DB)
+        likelihood = np.tile(-0.5 * ((GAINS_DB - gain_db) / 1.5) ** 2, (len(self._chargers), 1))
+        self._likelihood[sensor] = likelihood = np.maximum(likelihood, -12.0)
+        self._support += self._evidence(sensor, likelihood)
+        self._update_gains([sensor])
+
     def forget(self, sensor: int) -> None:
         if (old := self._likelihood.pop(sensor, None)) is not None:
             self._support -= self._evidence(sensor, old)
+            self._choose_model(1.0 if self._likelihood else 0.0)
         self.gain_db[sensor] = self._stated_db[sensor] + self.common_db
 
     def snapshot(self) -> dict[str, Floats]:

@@ -6,26 +6,24 @@ from enum import Enum, auto
 import numpy as np
 
 from planning.policies.orders import go_home, send_home
-from planning.policy import Decision, Follow, Planned, PlanRound, Situation
+from planning.policies.owed import Owed
+from planning.policy import Decision, Follow, Horizon, Planned, PlanRound, Situation
 from planning.values import Floats, Mask
-from planning.wording import duration
+from planning.wording import duration, some
 
 # Shares of a sensor's capacity.
 WORTH_A_VISIT = 0.05
 WORTH_A_FIRST_ROUND = 0.1
-FULL_ENOUGH = 0.04
-BUSY_DRAIN = 0.3
 # A round is assumed to take this much longer than planned.
 SLACK = 1.25
 # A rescue helps only if few need one. Beyond that the fleet is too small, and detours make it worse.
 MOST_RESCUED_SHARE = 0.25
-SET_ASIDE_S = 3600.0
-# After a fault, reports have this long to show that a stop was cut short.
-SETTLING_S = 120.0
-# Rounds that follow at once for sensors which stored less than was planned.
-MOST_FOLLOW_UPS = 2
+# A round has time to top its sensors up if it takes less than this share of what a full one lasts until it is low.
+UNHURRIED = 0.4
 # Demands are estimates, so the last per cent that a planner could find is not worth the wait.
 ROUND_EFFORT = 0.25
+# While the reports only bear out the estimates, it looks again after this long.
+LOOK_AGAIN_S = 900.0
 
 
 class _Purpose(Enum):
@@ -41,30 +39,32 @@ class _Running:
     started_s: float
     energy_j: Floats
     interruptions: int
+    tops_up: bool
+
+
+def basis_of(now: Situation) -> tuple[int, list[str]]:
+    """What a plan depends on, beyond the sensors' levels."""
+    return now.revision, [view.robot.id for view in now.robots]
 
 
 class Rounds:
-    """A forecast plan says how long the next round will take. It is made again when the drains change."""
+    """A forecast plan says how long the next round will take. It is made again when the drains or robots change."""
 
     def __init__(self) -> None:
+        self._owed = Owed(0)
         self._asked = _Purpose.FORECAST
         self._forecast: Planned | None = None
         self._running: _Running | None = None
-        self._unfinished = True
-        self._hurry = False
-        self._revision = self._follow_ups = 0
-        self._rescue_after_s = self._settled_s = -np.inf
-        self._aside_until_s = np.empty(0)
-        self._missed = np.empty(0, bool)
-        self._owed: Mask | None = None
-        self._first_owed, self._owed_since_s = self._missed, 0.0
+        self._rounds, self._callers = 0, np.empty(0, bool)
+        # A `_fresh` round has been asked for and is none that goes on. After the first, it `_may_idle`.
+        self._fresh = self._may_idle = self._hurry = False
+        self._basis: tuple[int, list[str]] = (0, [])
+        self._rescue_after_s = -np.inf
 
     def decide(self, now: Situation) -> Decision:
-        if len(self._missed) != len(now.energy_j):
-            self._aside_until_s = np.full(len(now.energy_j), -np.inf)
-            self._missed = np.zeros(len(now.energy_j), bool)
-        if self._owed is not None:
-            self._owed &= now.demand_j > FULL_ENOUGH * now.site.sensors.capacity_j
+        if len(self._owed.who) != len(now.energy_j):
+            self._owed = Owed(len(now.energy_j))
+        self._owed.update(now)
         if now.planned and self._asked is _Purpose.FORECAST:
             self._forecast = now.planned
         elif now.planned and (launch := self._launch(now, now.planned)):
@@ -74,103 +74,130 @@ class Rounds:
         if now.planning:
             return Decision(why="Planning the next round.")
         if self._running and not all(view.idle for view in now.robots):
-            if now.revision == self._revision or self._running.purpose is _Purpose.RESCUE:
+            if now.revision == self._basis[0] or self._running.purpose is _Purpose.RESCUE:
                 return self._supervise(now, self._running)
-            return self._ask(
-                now, _Purpose.ROUND, self._demand_j(now), "Replanning with what the reports have shown."
-            )
+            return self._go_on(now, "Replanning with what the reports have shown.")
         if self._running:
             self._review(now, self._running)
         return self._wait_or_start(now)
 
-    def _ask(self, now: Situation, purpose: _Purpose, demand_j: Floats, why: str) -> Decision:
-        if now.revision != self._revision:
+    # What a policy with other rounds would change.
+
+    def _can_wait_s(self, now: Situation, round_s: float) -> Floats:
+        """Until each sensor is low, or would be nearly flat by the end of a round that starts then."""
+        return np.minimum(now.seconds_until(now.low_j), now.seconds_until(now.low_j / 3) - SLACK * round_s)
+
+    def _horizon(self, now: Situation, round_s: float) -> Horizon | None:
+        return None
+
+    def _insists_on_full(self) -> bool:
+        return True
+
+    @property
+    def _round_s(self) -> float:
+        return self._forecast.evaluation.duration_s if self._forecast else 0.0
+
+    def _due_in_s(self, now: Situation) -> Floats:
+        """When each sensor calls for a round."""
+        worth_s = now.seconds_until((1 - WORTH_A_VISIT) * now.site.sensors.capacity_j)
+        due_s = np.maximum(np.where(now.urgent, 0.0, self._can_wait_s(now, self._round_s)), worth_s)
+        return np.where(now.excluded, np.inf, np.maximum(due_s, self._owed.aside_until_s - now.now_s))
+
+    def _watched(self, now: Situation) -> Mask:
+        return np.asarray((self._owed.aside_until_s <= now.now_s) & ~now.excluded)
+
+    def _ask(
+        self, now: Situation, purpose: _Purpose, demand_j: Floats, why: str, horizon: Horizon | None = None
+    ) -> Decision:
+        if self._basis != (basis := basis_of(now)):
             self._forecast = None
-        self._asked, self._revision = purpose, now.revision
-        effort = 0.0 if purpose is _Purpose.FORECAST else ROUND_EFFORT
+        self._asked, self._basis, owed = purpose, basis, self._owed
         order = PlanRound(
             demand_j,
             tuple(view.robot.id for view in now.robots),
-            effort=effort,
+            effort=0.0 if purpose is _Purpose.FORECAST else ROUND_EFFORT,
             hurry=self._hurry,
-            careful=self._follow_ups > 0 or bool(self._missed[demand_j > 0].any()),
+            careful=owed.follow_ups > 0 or bool(owed.missed[demand_j > 0].any()),
+            horizon=horizon,
         )
-        requested = [] if purpose is _Purpose.FORECAST else np.flatnonzero(demand_j).tolist()
+        requested = [] if purpose is _Purpose.FORECAST or horizon else np.flatnonzero(demand_j).tolist()
         return Decision((order,), why, requested)
 
-    def _demand_j(self, now: Situation) -> Floats:
-        """A round that is planned again, or followed up, leaves out the sensors that it has already filled."""
+    def _start(self, now: Situation, horizon: Horizon | None) -> Decision:
         worth = now.demand_j > WORTH_A_VISIT * now.site.sensors.capacity_j
-        if self._owed is None:
-            self._owed, self._first_owed, self._owed_since_s = worth.copy(), worth, now.now_s
-        self._owed |= self._due(now)
-        return np.where(self._owed, now.demand_j, 0)
+        self._fresh, self._hurry, self._callers = True, False, self._due_in_s(now) <= 0
+        return self._ask(now, _Purpose.ROUND, now.demand_j * worth, "Planning the next round.", horizon)
 
-    def _watched(self, now: Situation) -> Mask:
-        return self._aside_until_s <= now.now_s
-
-    def _due(self, now: Situation) -> Mask:
-        """Sensors that are low, or that would be nearly flat by the end of a round that starts now."""
-        lead_s = SLACK * self._forecast.evaluation.duration_s if self._forecast else 0.0
-        due = now.urgent | (now.energy_j <= now.low_j) | (now.seconds_until(now.low_j / 3) <= lead_s)
-        return due & self._watched(now) & (now.demand_j > WORTH_A_VISIT * now.site.sensors.capacity_j)
+    def _go_on(self, now: Situation, why: str) -> Decision:
+        self._owed.who |= self._due_in_s(now) <= 0
+        return self._ask(now, _Purpose.ROUND, now.demand_j * self._owed.who, why)
 
     def _wait_or_start(self, now: Situation) -> Decision:
         capacity_j, watched = now.site.sensors.capacity_j, self._watched(now)
-        if settling := now.now_s < self._settled_s:
-            self._reopen(now)
-        wanting = now.demand_j > WORTH_A_FIRST_ROUND * capacity_j if self._owed is None else self._owed
-        if not (left_over := self._unfinished and (watched & wanting).any()) and not settling:
-            self._owed = None
-        if left_over or self._due(now).any():
-            return self._ask(now, _Purpose.ROUND, self._demand_j(now), "Planning the next round.")
-        self._unfinished &= settling
-        low_in_s = float(now.seconds_until(now.low_j)[watched].min(initial=np.inf))
+        if self._owed.is_open and self._owed.is_left_over(now):
+            return self._go_on(now, "Planning the next round.")
+        if not self._may_idle and (watched & (now.demand_j > WORTH_A_FIRST_ROUND * capacity_j)).any():
+            return self._start(now, None)
+        self._may_idle, due_in_s = True, self._due_in_s(now)
+        wait_s = float(due_in_s.min(initial=np.inf))
+        if wait_s <= 0:
+            return self._start(now, self._horizon(now, self._round_s))
+        why, left = "No sensor is due", np.flatnonzero(~watched & (now.energy_j <= now.low_j))
+        if len(left):
+            why = f"No round can help {some([now.site.sensors.ids[i] for i in left])} for now, and no other is due"
+        low_in_s = float(np.where(now.excluded, np.inf, now.seconds_until(now.low_j)).min(initial=np.inf))
         if low_in_s > 1e9:
-            return Decision(send_home(now), "No sensor is seen to drain, so no round is due.")
-        demand_j = np.minimum(now.demand_j + now.drain_w * low_in_s, capacity_j)
-        if (
-            not self._forecast
-            or not 0.5 <= demand_j.sum() / max(self._forecast.demand_j.sum(), 1e-30) <= SLACK
-        ):
-            return self._ask(
-                now, _Purpose.FORECAST, demand_j, "Working out how long the next round will take."
-            )
-        spare_s = (
-            now.seconds_until(now.low_j / 3)[watched].min() - SLACK * self._forecast.evaluation.duration_s
-        )
-        wait_s = max(min(low_in_s, float(spare_s)), 0.0)
-        why = f"No sensor is due. The next round starts in about {duration(wait_s)}."
-        return Decision(send_home(now), why, wake_s=now.now_s + wait_s + 1)
+            why = f"{why}." if len(left) else "No sensor is seen to drain, so no round is due."
+        else:
+            demand_j = np.minimum(now.demand_j + now.drain_w * low_in_s, capacity_j) * ~now.excluded
+            forecast = self._forecast if self._basis[1] == basis_of(now)[1] else None
+            if not forecast or not 0.5 <= demand_j.sum() / max(forecast.demand_j.sum(), 1e-30) <= SLACK:
+                why = "Working out how long the next round will take."
+                return self._ask(now, _Purpose.FORECAST, demand_j, why)
+            why += f". The next round starts in about {duration(wait_s)}."
+        wake_s = now.now_s + min(wait_s + 1, LOOK_AGAIN_S)
+        return Decision(send_home(now), why, wake_s=wake_s, patient=not self._owed.is_settling(now.now_s))
 
     def _launch(self, now: Situation, planned: Planned) -> Decision | None:
         helped = planned.evaluation.received_j > 0.1 * planned.demand_j
-        due = self._due(now)
-        running = _Running(self._asked, planned, now.now_s, now.energy_j, now.interruptions)
+        spare_j = now.site.sensors.capacity_j - now.low_j
+        unhurried = bool((now.drain_w * planned.evaluation.duration_s < UNHURRIED * spare_j)[helped].all())
+        self._rounds += self._fresh and self._asked is _Purpose.ROUND
+        tops_up = unhurried and self._insists_on_full()
+        running = _Running(self._asked, planned, now.now_s, now.energy_j, now.interruptions, tops_up)
         if running.purpose is _Purpose.ROUND:
-            if not (helped if self._unfinished or self._running else helped & due).any():
-                # No round can help those that called for one, so they must not call for the next at once.
-                self._aside_until_s[due] = now.now_s + SET_ASIDE_S
-                self._unfinished = False
+            fresh, called = self._fresh, self._fresh and self._may_idle
+            due = self._callers if fresh else self._due_in_s(now) <= 0
+            self._fresh, self._may_idle = False, True
+            if not (helped & due if called else helped).any():
+                self._owed.set_aside(due, now.now_s)
                 return None
+            if fresh:
+                self._owed.open(planned.demand_j > 0, now.now_s)
             too_slow = (now.seconds_until(0.0) < SLACK * planned.evaluation.duration_s) & helped
             if too_slow.any() and len(now.robots) > 1 and not self._hurry:
                 # The cheapest plan may give all the work to one robot.
                 self._hurry = True
                 return self._ask(now, _Purpose.ROUND, planned.demand_j, "Planning a quicker round.")
             if (watch := self._supervise(now, running)).orders:
+                self._owed.break_off()
                 return watch
-        self._running, self._unfinished = running, running.purpose is _Purpose.RESCUE
-        if running.purpose is _Purpose.RESCUE:
+        else:
             self._rescue_after_s = now.now_s + 2 * planned.evaluation.duration_s
+        self._running = running
         routes = {route.robot: route.steps for route in planned.plan.routes if route.steps}
-        orders = [Follow(robot, steps, from_dock=True, planned=planned) for robot, steps in routes.items()]
+        orders = [
+            Follow(robot, steps, from_dock=True, planned=planned, tops_up=tops_up)
+            for robot, steps in routes.items()
+        ]
         if running.purpose is _Purpose.ROUND:
             # What is left of an earlier plan is in this one too.
             orders += [
                 go_home(view.robot) for view in now.robots if not view.idle and view.robot.id not in routes
             ]
-        return Decision(tuple(orders), self._progress(now, running))
+        return Decision(
+            tuple(orders), self._progress(now, running), np.flatnonzero(planned.demand_j).tolist()
+        )
 
     def _progress(self, now: Situation, running: _Running) -> str:
         left_s = max(running.started_s + running.planned.evaluation.duration_s - now.now_s, 0)
@@ -189,6 +216,7 @@ class Rounds:
         served_in_s = np.where(ahead, served_in_s, evaluation.duration_s - elapsed_s)
         flat_in_s = now.seconds_until(0.0)
         hopeless = (running.planned.demand_j > 0) & (evaluation.received_j == 0)
+        hopeless |= self._owed.rescued & (flat_in_s <= 0)
         late = (flat_in_s < SLACK * served_in_s) & self._watched(now) & ~hopeless
         overloaded = bool(late.sum() > max(MOST_RESCUED_SHARE * len(late), 1))
         pressing = (late & (flat_in_s < 0.3 * evaluation.duration_s) & (served_in_s > flat_in_s * 0.9)).any()
@@ -201,42 +229,18 @@ class Rounds:
             demand_j = np.where(late, np.minimum(now.demand_j, 2 * now.drain_w * evaluation.duration_s), 0)
             self._rescue_after_s = now.now_s + 0.05 * evaluation.duration_s
             if demand_j.any():
+                self._owed.rescued |= late
                 return self._ask(
                     now, _Purpose.RESCUE, demand_j, "Replanning for sensors that are about to run flat."
                 )
-        return Decision(why=self._progress(now, running), overloaded=overloaded)
-
-    def _reopen(self, now: Situation) -> None:
-        """The model may have taken a sensor for full that its reports then showed to be short."""
-        if self._owed is not None:
-            unexplained_j = now.demand_j - now.drain_w * (now.now_s - self._owed_since_s)
-            self._owed |= self._first_owed & (
-                unexplained_j > WORTH_A_FIRST_ROUND * now.site.sensors.capacity_j
-            )
+        wake_s = now.now_s + min(evaluation.duration_s / 50, LOOK_AGAIN_S) + 1
+        return Decision(why=self._progress(now, running), wake_s=wake_s, overloaded=overloaded, patient=True)
 
     def _review(self, now: Situation, running: _Running) -> None:
-        """A sensor that the round should have filled gets a second try, and after that a rest."""
-        self._reopen(now)
-        if now.interruptions != running.interruptions:
-            self._running, self._unfinished = None, True
-            self._settled_s = now.now_s + SETTLING_S
-            return
-        planned = running.planned
-        gained_j = now.energy_j - running.energy_j + now.drain_w * (now.now_s - running.started_s)
-        promised_j = np.minimum(planned.evaluation.received_j, planned.demand_j)
-        missed = (promised_j > 0) & (gained_j < 0.1 * promised_j)
-        self._aside_until_s[missed & self._missed] = now.now_s + max(
-            SET_ASIDE_S, planned.evaluation.duration_s
-        )
-        if self._owed is not None and running.purpose is _Purpose.ROUND:
-            # A sensor that drains much during a round is never quite full, however well it was served.
-            capacity_j, drained_j = now.site.sensors.capacity_j, now.drain_w * (now.now_s - running.started_s)
-            served = (gained_j >= promised_j - FULL_ENOUGH * capacity_j) & (
-                drained_j > BUSY_DRAIN * capacity_j
-            )
-            self._owed &= ~served & ((promised_j > 0) | (planned.demand_j == 0))
-        short = self._owed is not None and bool((self._owed & ~missed).any())
-        self._follow_ups = self._follow_ups + 1 if short and self._follow_ups < MOST_FOLLOW_UPS else 0
-        self._unfinished |= bool((missed & ~self._missed).any() or self._follow_ups)
-        self._missed = np.where(promised_j > 0, missed, self._missed)
         self._running = None
+        if now.interruptions != running.interruptions:
+            self._owed.break_off(now)
+        elif running.purpose is _Purpose.RESCUE:
+            self._owed.break_off()
+        else:
+            self._owed.review(now, running.planned, running.started_s, running.energy_j, running.tops_up)

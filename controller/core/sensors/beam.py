@@ -20,31 +20,31 @@ class Beam:
     who: Indices
     exposure: Floats
     doubtful_w: Floats
+    places: Floats
+    antenna_deg: float
+    duty: float
 
 
 def beam_of(
     site: Site, learner: Learner, here: Point, step: Move | Charge, duty: float, slip_m: float
 ) -> Beam:
     """`slip_m` is how far from its stated place the robot may be."""
-    sensors, charger = site.sensors, site.charger
+    sensors, charger, places = site.sensors, site.charger, np.array([here])
     if isinstance(charger, Contact):
         who = np.array(
             [sensors.index[step.sensor]] if isinstance(step, Charge) and step.sensor else [], np.intp
         )
         distance_m, lit, doubt = np.zeros(len(who)), np.ones(len(who)), np.zeros(len(who))
     else:
-        places = np.array([here])
         if isinstance(step, Move):
             shares = (np.arange(_SAMPLES_OF_A_PASS) + 0.5) / _SAMPLES_OF_A_PASS
             places = here + np.outer(shares, np.subtract(step.xy, here))
         who, distance_m, inside_m = _around(sensors, charger, places, step.antenna_deg, 3 * slip_m)
-        lit, doubt, duty = (
-            np.where(inside_m >= 0, 1.0, 0.0),
-            np.exp(-((inside_m / slip_m) ** 2) / 2) / 2,
-            duty / len(places),
-        )
-    exposure = duty * learner.exposure(distance_m)
-    return Beam(who, exposure * lit[:, None], doubt * learner.usual_j(exposure))
+        lit, doubt = np.where(inside_m >= 0, 1.0, 0.0), np.exp(-((inside_m / slip_m) ** 2) / 2) / 2
+    exposure = duty / len(places) * learner.exposure(distance_m)
+    return Beam(
+        who, exposure * lit[:, None], doubt * learner.usual_j(exposure), places, step.antenna_deg, duty
+    )
 
 
 def _around(

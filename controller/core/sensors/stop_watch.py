@@ -7,7 +7,7 @@ from planning.plan import Charge, Step
 from planning.policy import Planned
 from planning.site import Site
 from planning.transfer import delivered_j
-from planning.values import Floats, Mask, Point
+from planning.values import Floats, Indices, Mask, Point
 
 # Shares of a sensor's capacity: what makes a stop its own, and how near its goal is near enough.
 _CONCERNED = 0.005
@@ -18,14 +18,21 @@ _LEAST_EXTENSION_S = 1.0
 
 
 class Promise:
-    """The level that a round planned for `site` means each sensor to reach, and what it has yet to deliver."""
+    """What a round, planned for `site` as it was at `planned_s`, means to give each sensor and has yet to deliver."""
 
-    def __init__(self, site: Site, planned: Planned) -> None:
-        sensors, self.site = site.sensors, site
+    def __init__(self, site: Site, planned: Planned, planned_s: float) -> None:
+        self.site, self._planned_s, self.tops_up = site, planned_s, False
         self.to_come_j = planned.evaluation.received_j.copy()
-        self.goal_j = np.minimum(
-            sensors.energy_j + np.minimum(planned.demand_j, self.to_come_j), sensors.capacity_j
-        )
+        self._meant_j = np.minimum(planned.demand_j, self.to_come_j)
+
+    def goal_j(self, who: Indices, drain_w: Floats, at_s: float) -> Floats:
+        """The level that the plan leads to by then.
+
+        On a busy site, to make good the drain at each stop would only make the robot later for the next.
+        """
+        used_j = 0.0 if self.tops_up else drain_w * (at_s - self._planned_s)
+        left_j = np.maximum(self.site.sensors.energy_j[who] - used_j, 0)
+        return np.asarray(left_j + self._meant_j[who] - np.maximum(self.to_come_j[who], 0))
 
     def redeem(self, here: Point, step: Step) -> None:
         who, joules = delivered_j(self.site, here, step)
@@ -43,16 +50,15 @@ class StopWatch:
         self._network, self._started_s = network, now_s
         self._who, joules = who[own], joules[own]
         self._capacity_j = network.site.sensors.capacity_j[self._who]
+        self._drain_w, self._ends_s = network.estimator.drain_w[self._who], now_s + stop.seconds
         self._first_j = network.estimator.energy_j(now_s, self._who)
         self._spare_s = network.settings.most_extension * stop.seconds
         self._last_chance = np.ones(len(joules), bool)
         if promise:
-            later_j = np.maximum(promise.to_come_j[self._who], 0)
-            self._goal_j = promise.goal_j[self._who] - later_j
-            self._last_chance = later_j < joules
+            self._planned_j = promise.goal_j(self._who, self._drain_w, self._ends_s)
+            self._last_chance = promise.to_come_j[self._who] < joules
         else:
-            drained_j = network.estimator.drain_w[self._who] * stop.seconds
-            self._goal_j = np.minimum(self._first_j + joules - drained_j, self._capacity_j)
+            self._planned_j = self._first_j + joules - self._drain_w * stop.seconds
         self._planned_w = joules / stop.seconds
         # A second try is seen through, to tell a weak sensor from one that gains nothing.
         self._on_trial = network.harvest.suspect(self._who)
@@ -61,20 +67,20 @@ class StopWatch:
     def has_enough(self, now_s: float) -> bool:
         """Only reports can end a stop early."""
         network = self._network
-        barren = network.harvest.barren(now_s)[self._who]
-        heard = network.estimator.heard_s[self._who] > self._started_s
-        goal_j = np.minimum(
-            self._goal_j + _SHORT * self._capacity_j * (not self._extended), (1 - _ENOUGH) * self._capacity_j
-        )
+        excluded = network.harvest.excluded(now_s)[self._who]
+        heard = network.estimator.news_s[self._who] > self._started_s
+        if not (heard.any() or excluded.any()):
+            return False
+        goal_j = self._goal_j(now_s, _SHORT * (not self._extended))
         reached = network.estimator.energy_j(now_s, self._who) >= goal_j
-        wanted = self._worth_staying_for(now_s)[0] if self._extended else ~barren & ~self._missed(now_s)
-        return bool(len(self._who) and heard.any() and ((reached & heard) | ~wanted).all())
+        wanted = self._worth_staying_for(now_s)[0] if self._extended else ~excluded & ~self._missed(now_s)
+        return bool(((reached & heard) | ~wanted).all())
 
     def extension_s(self, now_s: float) -> float:
         """How much longer to stay, now that the time is up."""
         wanted, rate_w = self._worth_staying_for(now_s)
         rate_w = np.maximum(rate_w, 1e-30)
-        lacking_j = self._goal_j - self._network.estimator.energy_j(now_s, self._who)
+        lacking_j = self._goal_j(now_s) - self._network.estimator.energy_j(now_s, self._who)
         if not (wanted & (lacking_j > _SHORT * self._capacity_j)).any():
             return 0.0
         seconds = min(float((lacking_j[wanted] / rate_w[wanted]).max()), self._spare_s)
@@ -82,12 +88,20 @@ class StopWatch:
         self._extended = True
         return seconds if seconds >= _LEAST_EXTENSION_S else 0.0
 
+    def _goal_j(self, now_s: float, more: float = 0.0) -> Floats:
+        top_j = self._network.estimator.top_j[self._who] - _ENOUGH * self._capacity_j
+        return np.minimum(
+            self._planned_j + self._drain_w * (self._ends_s - now_s) + more * self._capacity_j, top_j
+        )
+
     def _missed(self, now_s: float) -> Mask:
         """Sensors that by now have clearly stored less than was planned, and would do much better elsewhere."""
         estimator, who, seconds = self._network.estimator, self._who, now_s - self._started_s
         expected_j = self._planned_w * seconds
         gained_j = estimator.energy_j(now_s, who) - self._first_j + estimator.drain_w[who] * seconds
         clear = expected_j > np.maximum(10 * estimator.noise_j[who], _SHORT * self._capacity_j)
+        if not (clear & (gained_j < 0.6 * expected_j)).any():
+            return np.zeros(len(who), bool)
         poor_j = np.minimum(0.6 * expected_j, _WORTH_STAYING * self._network.harvest.best_w(who) * seconds)
         return np.asarray(clear & (gained_j < poor_j) & ~self._on_trial)
 
@@ -100,4 +114,4 @@ class StopWatch:
         )
         return (
             gaining | (self._on_trial & network.harvest.suspect(who))
-        ) & self._last_chance & ~network.harvest.barren(now_s)[who], rate_w
+        ) & self._last_chance & ~network.harvest.excluded(now_s)[who], rate_w

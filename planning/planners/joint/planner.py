@@ -16,7 +16,7 @@ from planning.registry import PLANNERS
 from planning.site import Area
 
 OBJECTIVES = ("energy", "duration")
-# Charging on the move is worked out only where it could save more than this share.
+# Charging on the move is worked out only where it could save more than this share, or with less effort a larger one.
 _WORTH_PASSES = 0.003
 _A_HANDFUL = 12
 
@@ -90,7 +90,7 @@ class Joint:
     def _with_passes(self, job: Job, plan: Plan) -> Plan:
         figures = evaluate(job.site, plan)
         idle_j = figures.distance_m * max(robot.idle_w / robot.max_speed_mps for robot in job.site.robots)
-        if not self._for_duration and idle_j <= _WORTH_PASSES * figures.robot_j:
+        if not self._for_duration and idle_j * min(job.effort, 1) ** 2 <= _WORTH_PASSES * figures.robot_j:
             return plan
         from planning.planners.joint.passes import with_passes
 

@@ -8,22 +8,22 @@ from planning.policies.lookahead.ration import Work
 from planning.policy import RobotView
 from planning.values import Floats, Mask
 
-# A robot drives this many hops further for an empty sensor than for one at its target.
-FILL_HOPS = 6.0
-# A stop that is cut short for others still gives this share of what was meant.
-LEAST_STOP = 0.6
 
-
-def next_sensor(work: Work, view: RobotView, among: Mask, level_j: Floats) -> int:
+def next_sensor(work: Work, view: RobotView, among: Mask, level_j: Floats, hunger: Floats) -> int:
     """The best mix of near, empty and soon flat. One that could not wait for another stop goes first."""
     now, who, stance = work.now, np.flatnonzero(among), work.stance
     xy, energy_j, (x, y) = now.site.sensors.xy, now.energy_j[who], view.state.xy
     drive_s = np.sqrt((xy[who, 0] - x) ** 2 + (xy[who, 1] - y) ** 2) / view.robot.max_speed_mps
     left_s = energy_j / np.maximum(now.drain_w[who], 1e-30)
-    pull = stance.pull_hops / (1 + left_s / (stance.span_hops * work.hop_s))
-    hops = drive_s / work.hop_s + FILL_HOPS * energy_j / level_j[who] - pull
+    pull = stance.pull_hops / (1 + (left_s / (stance.span_hops * work.hop_s)) ** stance.steepness)
+    pull = np.where(
+        hunger[who] > 1,
+        stance.given_up_hops * (1 - hunger[who]),
+        pull * (1 - stance.scarcity * hunger[who] ** 2),
+    )
+    hops = drive_s / work.hop_s + stance.fill_hops * energy_j / level_j[who] - pull
     usual_s = float(((level_j[who] - energy_j) / work.power_w[who]).mean())
-    last_chance = (drive_s < left_s) & (left_s < drive_s + stance.guard_stops * usual_s)
+    last_chance = (drive_s < left_s) & (left_s < drive_s + stance.guard_stops * usual_s) & (hunger[who] <= 1)
     return int(who[np.where(last_chance | ~last_chance.any(), hops, np.inf).argmin()])
 
 
@@ -33,4 +33,4 @@ def stop_s(work: Work, others: Mask, drive_s: float, fill_s: float) -> float:
     # To cut stops short for sensors that are flat already would only add driving.
     left_s = left_s[left_s > drive_s]
     spare_s = float(np.partition(left_s, rank)[rank]) - 5 * work.hop_s if rank < len(left_s) else math.inf
-    return min(fill_s, max(spare_s - drive_s, LEAST_STOP * fill_s))
+    return min(fill_s, max(spare_s - drive_s, work.stance.least_stop * fill_s))

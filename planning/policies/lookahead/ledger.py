@@ -8,7 +8,7 @@ import numpy as np
 from planning.chargers import Contact
 from planning.geometry.reach import approaches, extra_trips_j
 from planning.policies.lookahead.ration import Work
-from planning.policies.rounds import SET_ASIDE_S
+from planning.policies.owed import SET_ASIDE_S
 from planning.policies.visits import LEAST_POWER_RATIO
 from planning.policy import Situation
 from planning.site import Robot, Site
@@ -47,12 +47,12 @@ class Ledger:
     def work(self, now: Situation) -> Work:
         """The work as it stands, for a situation with at least one robot."""
         robots = [view.robot for view in now.robots]
-        if now.site.area is not self._site.area:
-            # An obstacle has come or gone, or the margin has changed.
+        if now.site is not self._site:
+            # An obstacle has come or gone, the margin has changed, or a sensor has been found elsewhere.
             self._site, self._surveyed, self._barred = now.site, 0, np.zeros_like(self._barred)
         self._survey(robots[0])
         barred = self._barred[[self._rows[robot.id] for robot in robots]].all(axis=0)
-        helped = ~barred & (self._aside_until_s <= now.now_s)
+        helped = ~barred & ~now.excluded & (self._aside_until_s <= now.now_s)
         helped &= self._power_w > LEAST_POWER_RATIO * now.drain_w
         speed_mps = sum(robot.max_speed_mps for robot in robots) / len(robots)
         draw_w = self._site.charger.draw_w

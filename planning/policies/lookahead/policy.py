@@ -1,10 +1,15 @@
-"""The choice between planned rounds and rationed visits."""
+"""Scheduled rounds while they can come round in time, and rationed visits beyond that."""
+
+import math
+from dataclasses import replace
 
 from planning.chargers import Contact
 from planning.policies.lookahead.ledger import Ledger
-from planning.policies.lookahead.sweep import Sweep
-from planning.policies.rounds import Rounds
+from planning.policies.lookahead.sweep import Sweep, is_homing
+from planning.policies.lookahead.timing import ScheduledRounds
+from planning.policies.orders import go_home
 from planning.policy import Decision, Situation
+from planning.wording import duration
 
 # Shares of the fleet's time. Above the first, a round takes so long that its last sensors cannot wait.
 BUSY_LOAD = 0.6
@@ -17,18 +22,32 @@ RELIEF = 0.8
 class Lookahead:
     def __init__(self) -> None:
         self._ledger: Ledger | None = None
-        self._mode: Rounds | Sweep = Rounds()
+        self._mode: ScheduledRounds | Sweep = ScheduledRounds()
         self._relief_load = 0.0
 
     def decide(self, now: Situation) -> Decision:
+        for from_s, to_s in now.closed:
+            if from_s <= now.now_s < to_s:
+                orders = tuple(go_home(view.robot) for view in now.robots if not is_homing(view))
+                return Decision(
+                    orders, f"No robot may be out for another {duration(to_s - now.now_s)}.", wake_s=to_s
+                )
+        decision = self._decide(now)
+        if closings_s := [from_s for from_s, _ in now.closed if from_s > now.now_s]:
+            return replace(decision, wake_s=min(*closings_s, decision.wake_s or math.inf))
+        return decision
+
+    def _decide(self, now: Situation) -> Decision:
         if not now.robots:
-            return self._mode.decide(now) if isinstance(self._mode, Rounds) else self._mode.stand_down()
+            return (
+                self._mode.decide(now) if isinstance(self._mode, ScheduledRounds) else self._mode.stand_down()
+            )
         ledger = self._ledger = self._ledger or Ledger(now.site)
         work = ledger.work(now)
         load = work.load
         if isinstance(self._mode, Sweep) and load < self._relief_load:
-            self._mode = Rounds()
-        if isinstance(self._mode, Rounds):
+            self._mode = ScheduledRounds()
+        if isinstance(self._mode, ScheduledRounds):
             decision = self._mode.decide(now)
             limit = _limit(now, late=decision.overloaded)
             if load < limit:
@@ -41,4 +60,4 @@ def _limit(now: Situation, *, late: bool) -> float:
     """The load at which rounds end. A beam charges several at once, so there a round must fail first."""
     if isinstance(now.site.charger, Contact):
         return LATE_LOAD if late else BUSY_LOAD
-    return BUSY_LOAD if late else float("inf")
+    return BUSY_LOAD if late else math.inf

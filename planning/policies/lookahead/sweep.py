@@ -16,8 +16,6 @@ from planning.policies.visits import LEAST_CHARGE
 from planning.policy import Decision, Follow, RobotView
 from planning.values import Floats, Mask
 
-# A sensor is worth a visit below this share of its target.
-DUE_SHARE = 0.8
 # From this load on, the fleet never rests while there is room to store energy against worse times.
 FULL_LOAD = 0.95
 # The other robots choose in the next decision, a moment later, so that none is slow.
@@ -40,7 +38,7 @@ class Sweep:
         busy = self._serving.keys() | self._refilling
         free = [view for view in now.robots if view.robot.id not in busy]
         orders, unfinished = self._dispatch(work, share, tiers, free)
-        low_in_s = now.seconds_until(DUE_SHARE * share.target_j)
+        low_in_s = now.seconds_until(work.stance.due_share * share.target_j)
         wait_s = MOMENT_S if unfinished else float(low_in_s[low_in_s > 0].min(initial=np.inf)) + 1
         waits = unfinished or (len(self._serving) < len(now.robots) and wait_s < 1e9)
         waiting = (now.urgent | (now.energy_j <= np.minimum(now.low_j, share.target_j / 2))) & (
@@ -80,7 +78,7 @@ class Sweep:
         spare = roomy & (~self._visited | (work.load >= FULL_LOAD) | (now.energy_j <= now.low_j))
         return [
             (helped & now.urgent, np.where(work.load > 1, share.target_j, capacity_j)),
-            (share.kept & (now.energy_j <= DUE_SHARE * share.target_j), share.target_j),
+            (helped & (now.energy_j <= work.stance.due_share * share.target_j), share.target_j),
             (helped & spare, capacity_j),
         ]
 
@@ -103,10 +101,10 @@ class Sweep:
                     break
                 if (choices := choices + 1) > CHOICES_AT_ONCE:
                     return orders, True
-                sensor = next_sensor(work, view, *tier)
+                sensor = next_sensor(work, view, *tier, share.hunger)
                 unclaimed[sensor] = False
                 order = self._visit(work, view, sensor, float(tier[1][sensor]), share.kept & unclaimed)
-            if order is None and not _is_homing(view):
+            if order is None and not is_homing(view):
                 order = go_home(view.robot)
             if order is not None:
                 orders.append(order)
@@ -148,7 +146,7 @@ class Sweep:
         return f"{head}, with work for {100 * work.load:.0f} % of the robots' time: {'; '.join(parts)}."
 
 
-def _is_homing(view: RobotView) -> bool:
+def is_homing(view: RobotView) -> bool:
     if view.idle:
         return is_refilled(view)
     return view.steps[-1] == Dock() and not any(map(transmits, view.steps))

@@ -63,7 +63,7 @@ class OnDemand(ABC):
 
     def decide(self, now: Situation) -> Decision:
         self._kept = self._kept or (Visits(now.site), Requests(len(now.energy_j)))
-        if self._kept[0].site.area is not now.site.area:
+        if self._kept[0].site is not now.site:
             self._kept = (Visits(now.site), self._kept[1])
         visits, requests = self._kept
         self._review(now, requests)

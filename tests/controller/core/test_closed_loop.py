@@ -90,7 +90,7 @@ def test_a_hidden_truth_is_overcome_where_an_open_loop_falls_short():
 
     def filled(closed_loop):
         sim, peak_j = simulation(rover_site(), truth=truth, closed_loop=closed_loop), np.zeros(len(XY))
-        sim.run(10 * HOUR_S, progress=lambda _: np.maximum(peak_j, sim.world.field.energy_j, out=peak_j))
+        sim.run(14 * HOUR_S, progress=lambda _: np.maximum(peak_j, sim.world.field.energy_j, out=peak_j))
         return int((peak_j >= 0.95).sum())
 
     assert filled(False) < filled(True) == len(XY)

@@ -57,3 +57,31 @@ def test_a_robot_that_strayed_stays_held_and_a_manual_one_keeps_within_a_new_lim
     core = Core(taught[0].site, taught[0].control)
     core.restore(Controls("manual", {"r1": 9.0, "gone": 1.0}, ("r1",)), None, 0.0, 1.0)
     assert core.controls == Controls("manual", {"r1": 0.5}, ("r1",))
+
+
+def test_what_was_learnt_of_a_sensor_is_dropped_once_its_position_is_corrected(tmp_path):
+    config = load_config(write_site(tmp_path))
+    simulation = Simulation(config)
+    simulation.world.site.sensors.gain[:2] = 0
+    simulation.run(6000)
+    memory = decode_memory(encode_memory(simulation.station.core.remember(simulation.now_s)))
+    moved = replace(config.site.sensors, xy=config.site.sensors.xy + np.array([[1, 0], [0, 0], [0, 0]]))
+    assert restored(config, memory, 5.0).network.harvest.barren(0.0).tolist() == [True, True, False]
+    assert restored(config, memory, 5.0, sensors=moved).network.harvest.barren(0.0).tolist() == [
+        False,
+        True,
+        False,
+    ]
+
+
+def test_a_memory_with_only_the_columns_of_the_first_release_is_taken_whole(taught):
+    config, old, now_s, memory = taught
+    released = """heard_s known_s at_s alive_s gaps span_s squares patience_s timed energy_j drain_w inflow_w
+        disturbed noise_var energy_var covariance drain_var residual_j reading_j repeated step_j bias_j coarse
+        capacity_j model choice observed likelihoods gain_db stated_db barren_until_s trials level_j level_at_s
+        urgent"""
+    new = restored(
+        config, replace(memory, arrays={name: memory.arrays[name] for name in released.split()}), 0.0
+    )
+    assert new.network.estimator.energy_j(0.0) == pytest.approx(old.network.estimator.energy_j(now_s))
+    assert new.network.harvest.site.charger == old.network.harvest.site.charger

@@ -161,3 +161,68 @@ def test_a_burst_or_an_outage_does_not_pass_for_the_usual_interval():
     for at_s in range(100_000, 103_001, 60):
         estimate.hear(at_s, ONE)
     assert estimate.silent(104_000)[0]
+
+
+def test_a_gap_that_a_sensor_has_once_shown_is_no_silence_after_busy_hours():
+    estimate = estimator()
+    for at_s in [0, 3600, 7200, *range(7260, 30000, 60)]:
+        estimate.hear(at_s, ONE)
+    assert [estimate.silent(30000 + s)[0] for s in (3700, 8000)] == [False, True]
+
+
+def test_one_wild_reading_among_regular_ones_is_not_believed_but_two_are():
+    estimate, times_s = estimator(1e-5), np.arange(0, 3000, 60.0)
+    feed(estimate, [*times_s, 3000], [*(0.9 - 1e-5 * times_s), 0.0])
+    assert estimate.energy_j(3000)[0] == pytest.approx(0.87)
+    feed(estimate, [3060], [0.01])
+    assert estimate.energy_j(3060)[0] == 0.01
+
+
+def test_a_level_that_is_sent_by_hand_counts_at_once():
+    estimate = estimator()
+    feed(estimate, [0, 20, 45], [0.9, 0.8, 0.1])
+    assert estimate.energy_j(45)[0] == 0.1
+
+
+def test_the_compiled_filter_and_the_interpreted_one_agree():
+    rng, sensors = np.random.default_rng(0), Sensors.of(np.zeros((9, 2)), capacity_j=1.0, drain_w=1e-5)
+    pair, steps_j = [Estimator(sensors, compiled=on) for on in (False, True)], np.geomspace(1e-6, 0.1, 9)
+    for at_s in np.arange(0, 90000, 60.0):
+        who = np.flatnonzero(rng.random(9) > 0.2)
+        levels_j = np.where(rng.random(9) < 0.01, 0.0, np.round((1 - at_s % 40000 / 1e5) / steps_j) * steps_j)
+        for estimate in pair:
+            if at_s % 40000 in (39000, 39960):
+                estimate.add_inflow(at_s, np.arange(9), np.full(9, 4e-4 if at_s % 40000 == 39000 else -4e-4))
+            estimate.observe(at_s, who, levels_j[who])
+    plain, compiled = (estimate.snapshot(0.0) for estimate in pair)
+    for name, column in plain.items():
+        assert compiled[name] == pytest.approx(column, rel=1e-6, abs=1e-12), name
+
+
+def test_the_same_level_sent_by_hand_after_a_charge_counts():
+    estimate = estimator()
+    feed(estimate, [0], [0.1])
+    estimate.add_inflow(10, ONE, np.array([0.01]))
+    estimate.add_inflow(100, ONE, np.array([-0.01]))
+    feed(estimate, [500], [0.1])
+    assert estimate.energy_j(500)[0] == 0.1
+
+
+@pytest.mark.parametrize("between", ["backlog", "silence"])
+def test_a_live_reading_counts_though_it_repeats_one_from_before(between):
+    estimate = estimator()
+    feed(estimate, range(0, 600, 60), [0.2] * 10)
+    if between == "backlog":
+        estimate.catch_up(700, ONE, np.array([0.9]))
+    else:
+        estimate.assume_flat(700, ONE)
+    feed(estimate, [760, 820], [0.2, 0.2])
+    assert estimate.energy_j(820)[0] == 0.2
+
+
+def test_a_long_gap_is_learnt_though_it_ends_under_the_charge_that_it_has_called_for():
+    estimate = estimator()
+    feed(estimate, range(0, 3000, 30), [0.9] * 100)
+    estimate.add_inflow(3500, ONE, np.array([1e-3]))
+    feed(estimate, [3800], [1.0])
+    assert not estimate.silent(4700)[0]

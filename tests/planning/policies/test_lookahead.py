@@ -40,10 +40,11 @@ def says_overloaded(sim):
 
 
 @pytest.mark.parametrize("charger", [CONTACT, BEAM])
-def test_with_time_to_spare_it_does_just_what_rounds_does(charger):
+def test_where_all_drain_alike_it_costs_no_more_than_rounds_and_lets_none_get_low(charger):
     site = make_site(XY, charger, energy_j=0.5, drain_w=1e-4)
     ours, theirs = (start(site, policy=policy).run(10_000) for policy in ("lookahead", "rounds"))
-    assert ours == theirs
+    assert ours.robot_j / ours.stored_j < 1.05 * theirs.robot_j / theirs.stored_j
+    assert ours.lowest_percent > 29
     assert ours.charges > len(XY)
 
 
@@ -71,6 +72,15 @@ def test_under_overload_it_says_so_and_gives_up_the_hungriest_for_their_priority
     assert not flat_s[spared].any()
     assert says_overloaded(sim)
     assert status(sim).why.startswith("Overloaded")
+
+
+def test_it_passes_into_overload_without_a_jump():
+    loads = [0.3, 0.5, 0.7, 0.85, 0.95, 1.05, 1.2]
+    outcomes = [start(loaded(load, np.linspace(1, 4, len(XY)))).run(20_000) for load in loads]
+    for load, outcome in zip(loads, outcomes, strict=True):
+        # The hungriest sensor takes 13 % of the drain, so with 5 % of driving this is all that must be lost.
+        assert outcome.depleted_fraction <= 1.3 * max(1 - 0.95 / load, 0) / 0.13 / len(XY) + 0.002
+        assert outcome.robot_j / outcome.stored_j < 1.15 * outcomes[0].robot_j / outcomes[0].stored_j
 
 
 def test_a_small_battery_keeps_its_reserve():
@@ -106,7 +116,7 @@ def test_an_urgent_sensor_is_the_next_to_be_served():
     assert not network.urgent.any()
 
 
-def test_it_takes_over_when_a_robot_drops_out_and_rests_once_the_drain_ends():
+def test_it_takes_over_when_a_robot_drops_out_and_rests_once_the_drain_all_but_ends():
     sim = start(loaded(0.42, robots=PAIR, energy_j=95.0), Truth())
     sim.run(5)
     down, up = sim.world.receive, sim.station.receive
@@ -114,7 +124,7 @@ def test_it_takes_over_when_a_robot_drops_out_and_rests_once_the_drain_ends():
     sim.station.receive = lambda robot, *rest: robot == "r2" or up(robot, *rest)
     assert sim.run(6000).depleted_sensors == 0
     assert status(sim).why.startswith("Busy")
-    sim.world.field.drain_w[:] = 0
+    sim.world.field.drain_w[:] = 1e-7
     before_m = sim.run(6000).distance_m
     assert sim.run(2000).distance_m == before_m
     assert sim.world.bodies["r1"].at_dock

@@ -119,6 +119,13 @@ def test_a_wrong_path_is_pointed_out(intake, caplog):
     assert caplog.text.count('never held a level at "batt"') == 1
 
 
+def test_a_device_that_never_sends_its_presets_level_is_pointed_out(intake, caplog):
+    reader = intake('preset = "tasmota"')
+    for _ in range(50):
+        reader.hear(message("tele/s1/STATE", {"UptimeSec": 60}))
+    assert caplog.text.count('never held a level at "Vcc"') == 1
+
+
 def test_a_batch_holds_the_newest_levels_their_ages_and_the_signs_of_life(intake):
     now_s = 0
     reader = intake(pace=2.0, clock=lambda: now_s)
