@@ -1,47 +1,118 @@
-"""`lookahead` beside the other policies on fresh layouts like `ondemand`. Prints Markdown tables."""
+"""`lookahead` over months and under overload, beside its rivals on fresh layouts. Prints Markdown tables."""
 
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from statistics import mean, median
 
+import numpy as np
 from measuring import header, reference, row, scaled, shared_folder, timed
+from released import Released, simulate
 
-from controller.compare.experiment import Experiment, policies
-from controller.compare.runner import run_trials
 from controller.compare.scenario import Scenario
+from controller.config import Config
+from controller.files.site_file import load_config
 from planning.evaluator import RobotState
 from planning.policy import RobotView, Situation
 from planning.registry import POLICIES
 
-DURATION_S = 60_000
-LAYOUTS = 10
-POLICIES_BY_DRAIN = {
-    1.0: ("lookahead", "mmccs", "njnp", "hc", "tsccs", "rounds"),
-    0.8: ("lookahead", "mmccs", "rounds"),
-}
+DAY_S, LAYOUTS = 86400.0, 10
+# The policy's weights were tuned on the seeds from 0.
+FIRST_SEED = 100
+RIVALS = ("njnp", "tsccs", "hc", "mmccs", "rounds", "cycle")
 
 
-def print_depletion(shared: Path) -> None:
-    like = Scenario.like(reference(shared, "ondemand"), "uniform")
-    header("drain", "policy", "time flat", "worst layout", "sensors ever flat", "driven", "J per stored J")
-    for factor, names in POLICIES_BY_DRAIN.items():
-        scenario = like.changed({"drain_factor": factor})
-        for name in names:
-            study = Experiment(
-                name, name, scenario, policies(name), (), repeats=LAYOUTS, duration_s=DURATION_S
-            )
-            runs = run_trials(study.trials(), None)
-            row(
-                f"{100 * factor:.0f} %",
-                f"`{name}`",
-                f"{100 * mean(run['depleted_fraction'] for run in runs):.2f} %",
-                f"{100 * max(run['depleted_fraction'] for run in runs):.2f} %",
-                f"{mean(run['depleted_sensors'] for run in runs):.1f}",
-                f"{mean(run['distance_m'] for run in runs) / 1000:.0f} km",
-                f"{mean(run['robot_j'] / run['stored_j'] for run in runs):.3f}",
-            )
+def fresh(config: Config, count: int = LAYOUTS, **changes: float) -> list[Config]:
+    scenario = Scenario.like(config, "uniform").changed(changes)
+    return [scenario.build(FIRST_SEED + seed) for seed in range(count)]
 
 
-def print_decision_time(shared: Path) -> None:
+def with_patches(config: Config, original: Config, seed: int) -> Config:
+    """As in the orchard's own file, the hungriest tenth of its drains go to the sensors nearest to two of them."""
+    sensors, rng = config.site.sensors, np.random.default_rng(seed)
+    drains_w, hungry = np.sort(original.site.sensors.drain_w)[::-1], len(sensors) // 10
+    first, second = sensors.tree.query(sensors.xy[rng.choice(len(sensors), 2, replace=False)], hungry)[
+        1
+    ].tolist()
+    order = list(dict.fromkeys([*first[: hungry // 2], *second, *range(len(sensors))]))
+    drain_w = np.empty(len(sensors))
+    drain_w[order] = [*rng.permutation(drains_w[:hungry]), *rng.permutation(drains_w[hungry:])]
+    return replace(config, site=replace(config.site, sensors=replace(sensors, drain_w=drain_w)))
+
+
+def intel_lab(shared: Path) -> Config:
+    with tempfile.TemporaryDirectory() as folder:
+        words = ["init", shared / "data/deployments/intel_mote_locs.txt", "-o", f"{folder}/lab.toml"]
+        subprocess.run([sys.executable, "-m", "controller", *words], check=True, capture_output=True)
+        return load_config(Path(folder, "lab.toml"))
+
+
+def run(pool: ProcessPoolExecutor, configs: list[Config], policy: str, seconds: float) -> list[dict]:
+    return list(
+        pool.map(simulate, [config.using(policy=policy) for config in configs], [seconds] * len(configs))
+    )
+
+
+def total(runs: list[dict], key: str) -> float:
+    return sum(each[key] for each in runs)
+
+
+def print_months(shared: Path, pool: ProcessPoolExecutor) -> None:
+    def compare(name: str, ours: list[dict], theirs: list[dict]) -> None:
+        kj_a_day = [f"{total(runs, 'robot_j') / len(runs) / 30e3:.1f} kJ" for runs in (ours, theirs)]
+        worst = max(a["robot_j"] / b["robot_j"] for a, b in zip(ours, theirs, strict=True))
+        ratios = f"{total(ours, 'robot_j') / total(theirs, 'robot_j'):.3f}", f"{worst:.3f}"
+        lowest = [f"{min(each['lowest_percent'] for each in runs):.1f} %" for runs in (ours, theirs)]
+        row(name, *kj_a_day, *ratios, *lowest)
+
+    header(
+        "30 days of", "`lookahead`, a day", "`rounds`", "ratio", "worst layout", "lowest level", "`rounds`"
+    )
+    path = shared / "field/orchard.toml"
+    orchard = load_config(path)
+    layouts = {
+        "the orchard itself": [orchard],
+        "orchard, hungry in two patches": [with_patches(c, orchard, i) for i, c in enumerate(fresh(orchard))],
+        "orchard, hungry anywhere": fresh(orchard),
+    }
+    with Released() as released:
+        for name, configs in layouts.items():
+            theirs = released.simulate_all(path, configs, "rounds", 30 * DAY_S)
+            compare(f"{name}; `rounds` as released", run(pool, configs, "lookahead", 30 * DAY_S), theirs)
+    sites = {name: reference(shared, name) for name in ("greenhouse", "directional")}
+    for name, config in (sites | {"Intel lab": intel_lab(shared)}).items():
+        compare(name, *(run(pool, fresh(config), policy, 30 * DAY_S) for policy in ("lookahead", "rounds")))
+
+
+def print_overload(shared: Path, pool: ProcessPoolExecutor) -> None:
+    """The long runs are for the two rivals that did best in the short ones."""
+    ondemand = reference(shared, "ondemand")
+
+    def show(factor: float, seconds: int, count: int, policy: str) -> float:
+        runs = run(pool, fresh(ondemand, count, drain_factor=factor), policy, seconds)
+        flat = [100 * each["depleted_fraction"] for each in runs]
+        figures = (
+            f"{mean(flat):.2f} %",
+            f"{max(flat):.2f} %",
+            f"{total(runs, 'depleted_sensors') / count:.1f}",
+        )
+        row(f"{100 * factor:.0f} %", f"{seconds:,} s", f"`{policy}`", *figures)
+        return mean(flat)
+
+    header("drain", "run", "policy", "sensor time flat", "worst layout", "sensors ever flat")
+    flat = {policy: show(1.0, 240_000, LAYOUTS, policy) for policy in ("lookahead", *RIVALS)}
+    best = sorted(RIVALS, key=flat.__getitem__)[:2]
+    for policy in ("lookahead", *best):
+        show(1.0, 1_000_000, 3, policy)
+    for policy in ("lookahead", best[0]):
+        show(0.8, 240_000, LAYOUTS, policy)
+    show(0.8, 1_000_000, 3, "lookahead")
+
+
+def print_decision_time(shared: Path, _: object) -> None:
     """Every robot is free in each decision, which is the most work that one can hold."""
     config = scaled(reference(shared, "ondemand"), 10_000)
     site = Scenario(config).changed({"robots": 100}).build(0).site
@@ -58,5 +129,6 @@ def print_decision_time(shared: Path) -> None:
 
 if __name__ == "__main__":
     folder = shared_folder(__doc__)
-    print_decision_time(folder)
-    print_depletion(folder)
+    with ProcessPoolExecutor() as workers:
+        for table in (print_decision_time, print_months, print_overload):
+            table(folder, workers)
