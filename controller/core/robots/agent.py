@@ -229,7 +229,7 @@ class Agent:
             self._on_doubt(heard, had_doubt, now_s)
             return
         self._alerts.set(f"position {name}", None)
-        self._map.allow_for(name, position.error_m)
+        self._map.allow_for(name, belief.error_m)
         if self.halting:
             pass
         elif docking:
@@ -347,7 +347,7 @@ class Agent:
                 and not (work.missed_dock and step.xy == self.robot.dock)
             ):
                 belief.position.arrived(start, step.xy)
-                self._map.allow_for(self.robot.id, belief.position.error_m)
+                self._map.allow_for(self.robot.id, belief.error_m)
             if isinstance(step, Charge) and not step.seconds:
                 self._entered_s = now_s
             elif transmits(step):

@@ -18,6 +18,7 @@ from planning.transfer import turn_deg
 from planning.values import Floats, Point
 
 TRAIL_POINTS, TRAIL_STEP_M = 600, 0.02
+_FIX_ERROR_M = 0.05
 _AT_DOCK_M, _AT_DOCK_DEG, _EXACT_M = 0.05, 20.0, 0.005
 
 
@@ -41,6 +42,12 @@ class Belief:
     def now(self) -> RobotState:
         position, level_j = self.position, min(self.battery.level_j, self.robot.battery_j)
         return RobotState(position.xy, level_j, self.heading_deg, self.antenna_deg, position.driven_m)
+
+    @property
+    def error_m(self) -> float:
+        """A robot that follows fixes shows no scatter, yet is off by their error. A body's margin covers that."""
+        unseen = self.position.follows_fixes and not self.robot.radius_m
+        return max(self.position.error_m, _FIX_ERROR_M * unseen)
 
     @property
     def near_dock(self) -> bool:

@@ -63,7 +63,7 @@ def test_what_was_learnt_of_a_sensor_is_dropped_once_its_position_is_corrected(t
     config = load_config(write_site(tmp_path))
     simulation = Simulation(config)
     simulation.world.site.sensors.gain[:2] = 0
-    simulation.run(6000)
+    simulation.run(12_000)
     memory = decode_memory(encode_memory(simulation.station.core.remember(simulation.now_s)))
     moved = replace(config.site.sensors, xy=config.site.sensors.xy + np.array([[1, 0], [0, 0], [0, 0]]))
     assert restored(config, memory, 5.0).network.harvest.barren(0.0).tolist() == [True, True, False]

@@ -283,3 +283,11 @@ def test_fixes_off_the_map_stop_the_robot_until_a_good_one_comes():
     assert only_alert(run, "cannot reach its dock")
     run.sim.station.handle(Fix("r1", *run.body.xy), run.sim.now_s)
     run.serve(warnings=1)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_robot_with_no_body_keeps_its_least_distance_despite_the_error_of_its_fixes(seed):
+    run = Run(xy=[(13, -1)], seed=seed, drift_percent=3, drift_deg_per_m=1.5, fix_s=1.0)
+    run.reach(State.TRANSMITTING)
+    run.run(5)
+    assert math.dist(run.body.xy, (13, -1)) > 0.305
