@@ -10,7 +10,8 @@ import numpy as np
 from planning.site import Area, Site
 from planning.values import Floats, Indices
 from sim_backend.field import Field
-from sim_backend.gauges import DAY_S, Gauges
+from sim_backend.gauges import Gauges
+from sim_backend.locator import DAY_S
 from sim_backend.radio import Radio
 from sim_backend.sensor_habits import SensorHabits
 from sim_backend.truth import Truth

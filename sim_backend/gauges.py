@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from planning.values import Floats, Indices
+from sim_backend.locator import DAY_S
 from sim_backend.sensor_habits import SensorHabits
 
-DAY_S = 86400.0
 # A sensor with `quiet_report_s` is busy and quiet by turns, each for about so long.
 SPELL_S = 3 * 3600.0
 # RF that would fill a sensor in this time raises its voltage fully.
