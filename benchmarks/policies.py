@@ -107,8 +107,7 @@ def print_overload(shared: Path, pool: ProcessPoolExecutor) -> None:
     best = sorted(RIVALS, key=flat.__getitem__)[:2]
     for policy in ("lookahead", *best):
         show(1.0, 1_000_000, 3, policy)
-    for policy in ("lookahead", best[0]):
-        show(0.8, 240_000, LAYOUTS, policy)
+    show(0.8, 240_000, LAYOUTS, "lookahead")
     show(0.8, 1_000_000, 3, "lookahead")
 
 
@@ -120,11 +119,11 @@ def print_decision_time(shared: Path, _: object) -> None:
     views = tuple(RobotView(robot, RobotState.docked(robot), (), False, True) for robot in site.robots)
     low_j, urgent = 0.3 * sensors.capacity_j, sensors.capacity_j < 0
     now = Situation(0.0, site, sensors.energy_j, sensors.drain_w, low_j, urgent, views)
-    header("policy", "a decision for 10,000 sensors and 100 free robots", "the first")
+    header("policy", "a decision for 10,000 sensors and 100 free robots", "the slowest")
     for name in ("lookahead", "rounds"):
         policy = POLICIES.create(name, site.charger.model)
         times_s = [timed(policy.decide, now)[1] for _ in range(21)]
-        row(f"`{name}`", f"{1000 * median(times_s):.1f} ms", f"{1000 * times_s[0]:.1f} ms")
+        row(f"`{name}`", f"{1000 * median(times_s):.1f} ms", f"{1000 * max(times_s):.1f} ms")
 
 
 if __name__ == "__main__":

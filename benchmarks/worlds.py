@@ -24,7 +24,13 @@ class SensorsOnly(Truth):
         return Habits()
 
 
-class RobotsOnly(Truth):
+class CostsOnly(Truth):
+    """A faultless robot that uses as much more energy than stated as the field's does."""
+
+    def habits_of(self, robot: Robot, seed: int) -> Habits:
+        drawn = super().habits_of(robot, seed).chosen
+        return Habits(**{key: value for key, value in drawn.items() if key.endswith("_factor")})
+
     def habits_of_sensor(self, name: str, seed: int) -> SensorHabits:
         return SensorHabits()
 
@@ -70,8 +76,8 @@ def print_field(shared: Path, pool: ProcessPoolExecutor) -> None:
     header("30 days with the habits of", "never flat", "energy a day", "/ the ideal world's")
     worlds = {
         "nothing": (Truth(), FEW_HEARTBEATS),
+        "the robot's energy costs": (CostsOnly(world="field"), FEW_HEARTBEATS),
         "sensors and beam": (SensorsOnly(world="field"), FEW_HEARTBEATS),
-        "the robot": (RobotsOnly(world="field"), PACE),
         "all": (Truth(world="field"), PACE),
     }
     for name, (truth, pace) in worlds.items():

@@ -1,14 +1,12 @@
-"""What has been found out about each sensor: the power that it takes, and whether a visit helps it."""
+"""What has been found out about each sensor: the power that it takes, and which robots can serve it."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from planning.chargers import Contact
 from planning.geometry.reach import approaches, extra_trips_j
 from planning.policies.lookahead.ration import Work
-from planning.policies.owed import SET_ASIDE_S
 from planning.policies.visits import LEAST_POWER_RATIO
 from planning.policy import Situation
 from planning.site import Robot, Site
@@ -16,15 +14,6 @@ from planning.values import Mask, Point
 
 # A large site is surveyed over several decisions, so that none is slow.
 SURVEYED_AT_ONCE = 256
-TRIES = 2
-
-
-@dataclass(frozen=True)
-class _Promise:
-    at_s: float
-    level_j: float
-    gain_j: float
-    failures: int
 
 
 class Ledger:
@@ -41,8 +30,6 @@ class Ledger:
         self._surveyed = 0
         self._rows = {robot.id: row for row, robot in enumerate(site.robots)}
         self._barred = np.zeros((len(site.robots), count), bool)
-        self._aside_until_s = np.full(count, -np.inf)
-        self._promises: dict[int, _Promise] = {}
 
     def work(self, now: Situation) -> Work:
         """The work as it stands, for a situation with at least one robot."""
@@ -52,8 +39,7 @@ class Ledger:
             self._site, self._surveyed, self._barred = now.site, 0, np.zeros_like(self._barred)
         self._survey(robots[0])
         barred = self._barred[[self._rows[robot.id] for robot in robots]].all(axis=0)
-        helped = ~barred & ~now.excluded & (self._aside_until_s <= now.now_s)
-        helped &= self._power_w > LEAST_POWER_RATIO * now.drain_w
+        helped = ~barred & ~now.excluded & (self._power_w > LEAST_POWER_RATIO * now.drain_w)
         speed_mps = sum(robot.max_speed_mps for robot in robots) / len(robots)
         draw_w = self._site.charger.draw_w
         working = sum(1 / (1 + (draw_w + robot.idle_w) / (robot.recharge_w or math.inf)) for robot in robots)
@@ -72,33 +58,6 @@ class Ledger:
                 return at, power_w
         self._barred[self._rows[robot.id], sensor] = True
         return None
-
-    def promise(self, now: Situation, sensor: int, gain_j: float) -> None:
-        failures = self._failures(now, sensor)
-        self._promises[sensor] = _Promise(now.now_s, float(now.energy_j[sensor]), gain_j, failures)
-
-    def withdraw(self, sensor: int) -> None:
-        """A visit that was broken off says nothing about the sensor."""
-        self._promises.pop(sensor, None)
-
-    def sets_aside(self, now: Situation, sensor: int) -> bool:
-        """A sensor that gains nothing would keep a robot to itself, so it gets a rest and then one more try."""
-        if self._failures(now, sensor) < TRIES:
-            return False
-        self._aside_until_s[sensor] = now.now_s + SET_ASIDE_S
-        self._promises[sensor] = _Promise(now.now_s, 0.0, 0.0, TRIES - 1)
-        return True
-
-    def _failures(self, now: Situation, sensor: int) -> int:
-        """How many visits in a row have brought nothing, as far as the level now can tell."""
-        if (last := self._promises.get(sensor)) is None:
-            return 0
-        if not last.gain_j:
-            return last.failures
-        level_j = now.energy_j[sensor]
-        without_j = last.level_j - now.drain_w[sensor] * (now.now_s - last.at_s)
-        failed = level_j < min(max(without_j, 0) + 0.1 * last.gain_j, without_j + 0.5 * last.gain_j)
-        return last.failures + 1 if failed else 0
 
     def _survey(self, robot: Robot) -> None:
         who = np.arange(self._surveyed, min(self._surveyed + SURVEYED_AT_ONCE, len(self._power_w)))

@@ -52,7 +52,7 @@ class Lookahead:
             limit = _limit(now, late=decision.overloaded)
             if load < limit:
                 return decision
-            self._mode, self._relief_load = Sweep(ledger, len(now.energy_j)), RELIEF * limit
+            self._mode, self._relief_load = Sweep(ledger, now.site.sensors.xy), RELIEF * limit
         return self._mode.decide(work)
 
 

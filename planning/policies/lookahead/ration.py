@@ -10,41 +10,28 @@ from planning.values import Floats, Mask
 
 # Between these loads the stance passes from the careful one to the thrifty one.
 CAREFUL_LOAD, THRIFTY_LOAD = 0.9, 1.0
-LEAST_TARGET = 0.05
-# While all can be afforded, so could a sensor this much hungrier than any.
-_ROOM = 1.15
-_HALVINGS = 8
+# Sensors that are filled in turn hold half of a visit on average. This adds a margin to that.
+MEAN_FILL = 0.56
+LEAST_VISIT = 0.05
+# However empty the network is, it keeps sensors that take this share of the fleet's time.
+SURE_LOAD = 0.85
 
 
 @dataclass(frozen=True)
 class Stance:
-    """How much driving is spent on keeping sensors well clear of flat. A hop is the drive to a neighbour."""
+    """How much driving is spent on keeping sensors well clear of flat. The weights come from simulations."""
 
-    # Rather than cut visits so short that hops take more of the fleet's time than this, give sensors up.
-    most_driving: float
-    # Sensors that are filled in turn hold half of their targets on average. This adds a margin to that.
-    mean_fill: float
-    # However empty the network is, it keeps sensors that take this share of the fleet's time.
-    sure_load: float
-    # A sensor is worth a visit below this share of its target, and an empty one a detour of `fill_hops`.
-    due_share: float
-    fill_hops: float
-    # One that is flat is worth `pull_hops` more, and one that lasts `span_hops` half of that.
-    pull_hops: float
-    span_hops: float
-    steepness: float
-    # What it costs to serve one that is twice as hungry as any that is kept.
-    given_up_hops: float
-    # 1 where a sensor that is flat frees time for others, so that only the difference in hunger counts.
-    scarcity: float
+    # Robots come round so often that driving takes this share of their time.
+    driving: float
     # A sensor goes first if it would not last so many more stops. A stop is cut to this share for its sake.
     guard_stops: float
     least_stop: float
+    # 1 where time on the road is charge that some other sensor will lack.
+    scarcity: float
 
 
-_CAREFUL = Stance(0.055, 0.73, 0.7, 0.8, 6.0, 15.0, 200.0, 1.0, 300.0, 0.0, 2.0, 0.6)
-# Under overload, each second on the road is a second of charging that some sensor will lack.
-_THRIFTY = Stance(0.017, 0.59, 0.83, 0.65, 3.6, 7.2, 220.0, 0.6, 23.0, 1.0, 0.0, 1.0)
+_CAREFUL = Stance(0.05, 2.0, 0.6, 0.0)
+_THRIFTY = Stance(0.0205, 1.0, 1.0, 1.0)
 _ENDS = tuple(zip(astuple(_CAREFUL), astuple(_THRIFTY), strict=True))
 
 
@@ -78,52 +65,60 @@ class Work:
 
 @dataclass(frozen=True, eq=False)
 class Ration:
-    """A visit fills a sensor to `target_j`. Those not `kept` get little but the time that the others leave.
+    """Robots pass `apart_s` apart. A sensor uses `visit_j` in that time, and holds `reserve_j` below that.
 
-    `hunger` is the time that a sensor takes for its priority, and is 1 where those that can be afforded end.
+    Those not `kept` get only the time that the others leave. `shares` are those of the kept in the fleet's time.
     """
 
-    target_j: Floats
+    apart_s: float
+    visit_j: Floats
+    reserve_j: Floats
+    capacity_j: Floats
     kept: Mask
-    hunger: Floats
+    shares: Floats
+
+    def target_j(self, gap: float = 1.0) -> Floats:
+        """The level to fill to, if the next robot is `gap` times the usual way behind."""
+        return np.minimum(self.reserve_j + gap * self.visit_j, self.capacity_j)
 
 
 def ration(work: Work) -> Ration:
-    """The highest targets that the stored energy bears out. If even the lowest are too high, some must go.
+    """What the network holds beyond its visits is spread evenly. If it holds too little, some sensors must go.
 
     It goes by what the sensors hold and not by the model, so it also answers to a charger that is weaker
     than stated, or to a beam that charges several.
     """
     now, helped = work.now, work.power_w > 0
-    capacity_j, draining = now.site.sensors.capacity_j, helped & (now.drain_w > 0)
-    if not draining.any():
-        return Ration(capacity_j, helped, np.zeros(len(helped)))
-    # For a given store of energy, visits are fewest when their size goes with the root of the drain.
-    root = np.sqrt(now.drain_w)
-    per_j = np.where(draining, 1 / np.maximum(work.power_w, 1e-30), 0.0)
-
-    def targets_j(scale: float) -> Floats:
-        return np.minimum(np.maximum(scale * root, LEAST_TARGET * capacity_j), capacity_j)
-
-    def surplus_s(target_j: Floats) -> Floats:
-        return (np.minimum(now.energy_j, target_j) - work.stance.mean_fill * target_j) * per_j
-
-    low = max(float(root[draining].sum()) * work.hop_s / (work.stance.most_driving * work.robots), 1e-9)
-    high = max(float((capacity_j[draining] / root[draining]).max()), low)
-    shares = work.shares(least_j := targets_j(low))
-    hunger = shares / now.site.sensors.priority
-    if surplus_s(least_j).sum() < 0:
-        most = _most_hunger(work, hunger, shares, surplus_s(least_j))
-        return Ration(least_j, helped & (hunger <= most), hunger / most)
-    for _ in range(_HALVINGS):
-        middle = (low * high) ** 0.5
-        low, high = (middle, high) if surplus_s(targets_j(middle)).sum() >= 0 else (low, middle)
-    return Ration(targets_j(low), helped, hunger / (_ROOM * hunger.max()))
+    capacity_j, per_j = now.site.sensors.capacity_j, helped / np.maximum(work.power_w, 1e-30)
+    # What a full sensor lasts, as a mean that leans to the hungry but is not ruled by a single one.
+    busy = now.drain_w * per_j + 1e-30
+    lasts_s = float(np.average((now.drain_w / capacity_j) ** 3, weights=busy) + 1e-40) ** (-1 / 3)
+    apart_s = min(max(int(helped.sum()), 1) * work.hop_s / (work.stance.driving * work.robots), lasts_s)
+    visit_j = np.maximum(now.drain_w * apart_s, LEAST_VISIT * capacity_j)
+    usual_j = np.minimum(visit_j, capacity_j)
+    shares = work.shares(usual_j)
+    # One stop more or less shifts the rest of the lap, which counts where there are few sensors.
+    stop_s = min(float((usual_j * per_j).max(initial=0)), apart_s)
+    margin_j = now.drain_w * max(stop_s - (MEAN_FILL - 0.5) * apart_s, 0)
+    full_j = np.minimum(usual_j + margin_j, capacity_j)
+    needed_j = full_j - (1 - MEAN_FILL) * usual_j
+    kept = helped & _affordable(work, shares, (np.minimum(now.energy_j, full_j) - needed_j) * per_j, apart_s)
+    spare = max(
+        float(np.average((now.energy_j - needed_j) / capacity_j, weights=capacity_j * per_j * kept + 1e-30)),
+        0.0,
+    )
+    return Ration(apart_s, visit_j, margin_j + spare * capacity_j, capacity_j, kept, shares * kept)
 
 
-def _most_hunger(work: Work, hunger: Floats, shares: Floats, surplus_s: Floats) -> float:
-    """As many sensors are kept as the store or the fleet can carry, the cheapest for their priority first."""
-    order = np.argsort(hunger)
-    carried = (np.cumsum(surplus_s[order]) >= 0) | (np.cumsum(shares[order]) <= work.stance.sure_load)
-    last = max(hunger[order[np.flatnonzero(carried).max(initial=0)]], hunger[hunger > 0].min())
-    return float(last + hunger[hunger > last].min(initial=_ROOM**2 * last)) / 2
+def _affordable(work: Work, shares: Floats, surplus_s: Floats, apart_s: float) -> Mask:
+    """As many sensors as the store or the fleet can carry, the cheapest for their priority first."""
+    if surplus_s.sum() >= 0:
+        return np.ones(len(shares), bool)
+    order = np.argsort(shares / work.now.site.sensors.priority)
+    so_far = np.cumsum(shares[order])
+    # What they lack must be made good by the next two robots that come.
+    most = 1 + np.cumsum(surplus_s[order]) / (2 * work.robots * apart_s)
+    carried = so_far <= np.maximum(most, max(SURE_LOAD, so_far[so_far > 0].min(initial=1.0)))
+    kept = np.zeros(len(shares), bool)
+    kept[order[: np.flatnonzero(carried).max() + 1]] = True
+    return kept

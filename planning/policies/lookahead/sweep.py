@@ -6,9 +6,9 @@ import numpy as np
 
 from planning.geometry.reach import aimed_charge
 from planning.plan import Dock, Move, transmits
-from planning.policies.lookahead.choice import next_sensor, stop_s
 from planning.policies.lookahead.ledger import Ledger
 from planning.policies.lookahead.ration import Ration, Work, ration
+from planning.policies.lookahead.tour import Tour, stop_s
 from planning.policies.on_demand.service import is_refilled
 from planning.policies.orders import go_home
 from planning.policies.rounds import WORTH_A_FIRST_ROUND
@@ -16,6 +16,8 @@ from planning.policies.visits import LEAST_CHARGE
 from planning.policy import Decision, Follow, RobotView
 from planning.values import Floats, Mask
 
+# A sensor is worth a visit below this share of its target.
+DUE_SHARE = 0.88
 # From this load on, the fleet never rests while there is room to store energy against worse times.
 FULL_LOAD = 0.95
 # The other robots choose in the next decision, a moment later, so that none is slow.
@@ -24,26 +26,26 @@ MOMENT_S = 0.05
 
 
 class Sweep:
-    def __init__(self, ledger: Ledger, count: int) -> None:
-        self._ledger = ledger
+    def __init__(self, ledger: Ledger, xy: Floats) -> None:
+        self._ledger, self._tour = ledger, Tour(xy)
         self._serving: dict[str, int] = {}
         self._refilling: set[str] = set()
-        self._visited = np.zeros(count, bool)
+        self._visited = np.zeros(len(xy), bool)
 
     def decide(self, work: Work) -> Decision:
         now = work.now
+        if (asked := self._tour.plan(now)) is not None:
+            return Decision(asked, "Planning a tour of all sensors.")
         self._review(now.robots)
         share = ration(work)
-        tiers = self._tiers(work, share)
+        target_j = share.target_j()
         busy = self._serving.keys() | self._refilling
         free = [view for view in now.robots if view.robot.id not in busy]
-        orders, unfinished = self._dispatch(work, share, tiers, free)
-        low_in_s = now.seconds_until(work.stance.due_share * share.target_j)
+        orders, unfinished = self._dispatch(work, share, free)
+        low_in_s = now.seconds_until(DUE_SHARE * target_j)
         wait_s = MOMENT_S if unfinished else float(low_in_s[low_in_s > 0].min(initial=np.inf)) + 1
         waits = unfinished or (len(self._serving) < len(now.robots) and wait_s < 1e9)
-        waiting = (now.urgent | (now.energy_j <= np.minimum(now.low_j, share.target_j / 2))) & (
-            work.power_w > 0
-        )
+        waiting = (now.urgent | (now.energy_j <= np.minimum(now.low_j, target_j / 2))) & (work.power_w > 0)
         waiting[list(self._serving.values())] = False
         given_up = (work.power_w > 0) & ~share.kept
         # A beam serves several at once, so there only the sensors' levels can show an overload.
@@ -62,29 +64,23 @@ class Sweep:
 
     def _review(self, robots: tuple[RobotView, ...]) -> None:
         views = {view.robot.id: view for view in robots}
-        for name, sensor in list(self._serving.items()):
-            if name not in views:
-                self._ledger.withdraw(sensor)
-            elif any(map(transmits, views[name].steps)):
-                continue
-            del self._serving[name]
+        charging = {name for name, view in views.items() if any(map(transmits, view.steps))}
+        self._serving = {name: sensor for name, sensor in self._serving.items() if name in charging}
         self._refilling &= {name for name, view in views.items() if not view.idle}
 
-    def _tiers(self, work: Work, share: Ration) -> list[tuple[Mask, Floats]]:
+    def _tiers(self, work: Work, share: Ration, view: RobotView) -> list[tuple[Mask, Floats]]:
         """Who may be served, and to what level. A robot takes from the first tier that has anyone for it."""
         now, helped = work.now, work.power_w > 0
-        capacity_j = now.site.sensors.capacity_j
+        capacity_j, target_j = now.site.sensors.capacity_j, share.target_j(self._tour.gap(now, view, share))
         roomy = now.demand_j > WORTH_A_FIRST_ROUND * capacity_j
         spare = roomy & (~self._visited | (work.load >= FULL_LOAD) | (now.energy_j <= now.low_j))
         return [
-            (helped & now.urgent, np.where(work.load > 1, share.target_j, capacity_j)),
-            (helped & (now.energy_j <= work.stance.due_share * share.target_j), share.target_j),
+            (helped & now.urgent, np.where(work.load > 1, target_j, capacity_j)),
+            (share.kept & (now.energy_j <= DUE_SHARE * target_j), target_j),
             (helped & spare, capacity_j),
         ]
 
-    def _dispatch(
-        self, work: Work, share: Ration, tiers: list[tuple[Mask, Floats]], free: list[RobotView]
-    ) -> tuple[list[Follow], bool]:
+    def _dispatch(self, work: Work, share: Ration, free: list[RobotView]) -> tuple[list[Follow], bool]:
         """The orders, and whether some robot has still to choose."""
         unclaimed = np.ones(len(work.power_w), bool)
         unclaimed[list(self._serving.values())] = False
@@ -93,7 +89,7 @@ class Sweep:
         for view in free:
             if not view.docked and math.isinf(space.rough_distance(view.state.xy, view.robot.dock)):
                 continue  # It has been left where it may not drive, and can reach nobody.
-            order = None
+            order, tiers = None, self._tiers(work, share, view)
             while order is None:
                 open_ = unclaimed & self._ledger.open_to(view.robot)
                 tier = next(((who & open_, level_j) for who, level_j in tiers if (who & open_).any()), None)
@@ -101,7 +97,10 @@ class Sweep:
                     break
                 if (choices := choices + 1) > CHOICES_AT_ONCE:
                     return orders, True
-                sensor = next_sensor(work, view, *tier, share.hunger)
+                if self._tour.is_time_to_refill(work, view, share) and not is_refilled(view):
+                    order = self._refill(view)
+                    break
+                sensor = self._tour.next_sensor(work, view, share, *tier)
                 unclaimed[sensor] = False
                 order = self._visit(work, view, sensor, float(tier[1][sensor]), share.kept & unclaimed)
             if order is None and not is_homing(view):
@@ -114,7 +113,7 @@ class Sweep:
         now, robot, space = work.now, view.robot, work.now.site.area.free_space
         drain_w, capacity_j = float(now.drain_w[sensor]), float(now.site.sensors.capacity_j[sensor])
         place = self._ledger.place(robot, sensor, drain_w)
-        if place is None or (not now.urgent[sensor] and self._ledger.sets_aside(now, sensor)):
+        if place is None:
             return None
         at, power_w = place
         out_m, home_m = space.rough_distance(view.state.xy, at), space.distance(at, robot.dock)
@@ -125,11 +124,13 @@ class Sweep:
         seconds = max(seconds, LEAST_CHARGE * capacity_j / power_w)
         spare_j = view.state.battery_j - robot.reserve_j - (out_m + home_m) * robot.cruise_j_per_m
         if spare_j < seconds * (now.site.charger.draw_w + robot.idle_w) and not is_refilled(view):
-            self._refilling.add(robot.id)
-            return go_home(robot)
+            return self._refill(view)
         self._serving[robot.id], self._visited[sensor] = sensor, True
-        self._ledger.promise(now, sensor, seconds * power_w)
         return Follow(robot.id, (Move(*at, robot.max_speed_mps), aimed_charge(now.site, at, sensor, seconds)))
+
+    def _refill(self, view: RobotView) -> Follow:
+        self._refilling.add(view.robot.id)
+        return go_home(view.robot)
 
     def _why(self, work: Work, given_up: Mask, overloaded: bool) -> str:
         ids = work.now.site.sensors.ids

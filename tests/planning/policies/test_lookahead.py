@@ -8,6 +8,7 @@ import pytest
 from controller.files.sensor_list import read_sensors
 from drivers.reports import Cell
 from planning.errors import InputError
+from planning.policies.lookahead.tour import Tour
 from planning.site import Area
 from sim_backend.truth import Truth
 from tests.support.layouts import BEAM, CONTACT, ROBOT, box, make_site
@@ -81,6 +82,37 @@ def test_it_passes_into_overload_without_a_jump():
         # The hungriest sensor takes 13 % of the drain, so with 5 % of driving this is all that must be lost.
         assert outcome.depleted_fraction <= 1.3 * max(1 - 0.95 / load, 0) / 0.13 / len(XY) + 0.002
         assert outcome.robot_j / outcome.stored_j < 1.15 * outcomes[0].robot_j / outcomes[0].stored_j
+
+
+def crowded(robots, **more):
+    """Sixty sensors that drain a tenth more than the robots could deliver without driving."""
+    xy, shares = np.random.default_rng(1).uniform(0, 200, (60, 2)), np.linspace(1, 6, 60)
+    drain_w = 1.1 * robots * CONTACT.power_w * shares / shares.sum()
+    fleet = [replace(FAST, id=f"r{i + 1}", dock=(100.0, 100.0), **more) for i in range(robots)]
+    return make_site(xy, CONTACT, robots=fleet, capacity_j=100.0, energy_j=40.0, drain_w=drain_w)
+
+
+def test_under_lasting_overload_it_loses_less_than_its_rivals():
+    site = crowded(2)
+    flat = {
+        name: start(site, policy=name).run(40_000).depleted_fraction
+        for name in ("cycle", "njnp", "lookahead")
+    }
+    assert 0 < flat.pop("lookahead") < 0.85 * min(flat.values())
+
+
+def test_robots_that_share_the_tour_keep_apart_and_so_drive_less(monkeypatch):
+    site, gap = crowded(3), Tour.gap
+    apart_m = start(site).run(30_000).distance_m
+    monkeypatch.setattr(Tour, "gap", lambda *args: gap(*args) * 0 + 1)
+    assert apart_m < 0.8 * start(site).run(30_000).distance_m
+
+
+def test_a_robot_refills_where_the_tour_passes_near_its_dock(monkeypatch):
+    site = crowded(1, battery_j=2500.0)
+    early_m = start(site).run(60_000).distance_m
+    monkeypatch.setattr(Tour, "is_time_to_refill", lambda *_: False)
+    assert early_m < 0.97 * start(site).run(60_000).distance_m
 
 
 def test_a_small_battery_keeps_its_reserve():

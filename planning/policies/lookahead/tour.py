@@ -1,0 +1,122 @@
+"""One closed tour through all sensors, which the robots follow in the same direction and evenly apart."""
+
+import math
+
+import numpy as np
+
+from planning.policies.lookahead.ration import Ration, Work
+from planning.policies.lookahead.timing import LEAST_FLOOR
+from planning.policy import PlanRound, RobotView, Situation
+from planning.values import Floats, Indices, Mask
+
+_LEAST_GAP, _MOST_GAP = 0.3, 2.0
+
+
+class Tour:
+    """If no planned order comes, it goes round the middle of the site."""
+
+    def __init__(self, xy: Floats) -> None:
+        east, north = (xy - xy.mean(axis=0)).T
+        self._order = np.argsort(np.arctan2(north, east))
+        self._asked = self._planned = False
+        # The sensor up to which each robot has come.
+        self._reached: dict[str, int] = {}
+
+    def plan(self, now: Situation) -> tuple[PlanRound, ...] | None:
+        """The orders to give while the tour is being planned, and None from then on."""
+        if self._planned:
+            return None
+        if now.planning:
+            return ()
+        if not self._asked:
+            self._asked = True
+            return (PlanRound(1e-3 * now.site.sensors.capacity_j, (now.robots[0].robot.id,), "visit"),)
+        if now.planned:
+            served_s = now.planned.evaluation.served_at_s[self._order]
+            self._order = self._order[np.argsort(served_s, kind="stable")]
+        self._planned = True
+        return None
+
+    def gap(self, now: Situation, view: RobotView, share: Ration) -> float:
+        """How far behind the next robot is, in work, where 1 is an even spacing.
+
+        A robot that gives in proportion to this slows down when it has run ahead, so robots do not bunch.
+        """
+        along, name = self._along(now, share), view.robot.id
+        others = along[[sensor for robot, sensor in self._reached.items() if robot != name]]
+        behind = float(((along[self._reached[name]] - others) % 1).min(initial=1.0))
+        return min(max(behind * len(now.robots), _LEAST_GAP), _MOST_GAP)
+
+    def next_sensor(self, work: Work, view: RobotView, share: Ration, due: Mask, level_j: Floats) -> int:
+        """The next on the tour that is due, unless one is urgent, or about to run flat and worth the detour."""
+        now, who = work.now, np.flatnonzero(due)
+        drive_s = np.hypot(*(now.site.sensors.xy[who] - view.state.xy).T) / view.robot.max_speed_mps
+        left_s = now.seconds_until(0.0)[who]
+        safe_s = now.seconds_until((1 - work.stance.scarcity) * LEAST_FLOOR * share.capacity_j)[who]
+        ahead = self._ahead(view)
+        sensor = int(ahead[due[ahead].argmax()])
+        stops_s = (level_j - now.energy_j)[who] / (work.power_w - now.drain_w)[who]
+        guard_s = stops_s[who == sensor] + work.stance.guard_stops * stops_s.mean()
+        first = (left_s > drive_s) & (safe_s < drive_s + guard_s)
+        if first.any() and work.stance.scarcity:
+            first &= self._saved_s(work, share)[who] > 2 * drive_s * work.stance.scarcity
+        first |= now.urgent[who]
+        if first.any() and (nearest := int(who[np.where(first, drive_s, np.inf).argmin()])) != sensor:
+            return nearest
+        self._reached[view.robot.id] = sensor
+        return sensor
+
+    def is_time_to_refill(self, work: Work, view: RobotView, share: Ration) -> bool:
+        """Whether the dock is nearer now, for the energy that it would give, than anywhere this battery lasts to."""
+        robot, ahead = view.robot, self._ahead(view)
+        who = ahead[share.kept[ahead]]
+        visits_s = np.minimum(share.visit_j, share.capacity_j)[who] / work.power_w[who]
+        used_j = np.cumsum([robot.battery_j - view.state.battery_j, *visits_s * work.now.site.charger.draw_w])
+        if not 0 < used_j[0] < robot.usable_j < used_j[-1]:
+            return False
+        home_m = np.hypot(*(np.vstack([view.state.xy, work.now.site.sensors.xy[who]]) - robot.dock).T)
+        cost = (home_m + work.hop_s * robot.max_speed_mps) / used_j
+        return not cost[used_j < robot.usable_j].argmin()
+
+    def _ahead(self, view: RobotView) -> Indices:
+        return np.roll(self._order, -1 - int((self._order == self._reached[view.robot.id]).argmax()))
+
+    def _saved_s(self, work: Work, share: Ration) -> Floats:
+        """What it is worth in robot time to serve each sensor now, and not when the tour comes to it.
+
+        A flat sensor uses nothing, so only the difference to the hungriest one that is kept counts.
+        """
+        now, priority = work.now, work.now.site.sensors.priority
+        along = self._along(now, share)
+        passed = np.sort(along[list(self._reached.values())])
+        wait_s = (along - passed[np.searchsorted(passed, along) - 1]) % 1 * len(passed) * share.apart_s
+        flat_s = np.maximum(wait_s - now.seconds_until(0.0), 0)
+        return np.asarray(flat_s * work.robots * ((share.shares / priority).max() * priority - share.shares))
+
+    def _along(self, now: Situation, share: Ration) -> Floats:
+        """The share of a lap's work that is done at each sensor. Robots that have come or gone are placed too."""
+        along = np.empty(len(self._order))
+        along[self._order] = np.cumsum(share.shares[self._order]) / max(float(share.shares.sum()), 1e-30)
+        present = {view.robot.id for view in now.robots}
+        self._reached = {robot: sensor for robot, sensor in self._reached.items() if robot in present}
+        for view in now.robots:
+            if view.robot.id not in self._reached:
+                self._reached[view.robot.id] = self._place_to_join(now, view, along)
+        return along
+
+    def _place_to_join(self, now: Situation, view: RobotView, along: Floats) -> int:
+        """The middle of the longest gap, or for the first robot the nearest sensor."""
+        if not self._reached:
+            return int(now.site.sensors.tree.query(view.state.xy)[1])
+        taken = np.sort(along[list(self._reached.values())])
+        gaps = np.diff(taken, append=taken[0] + 1)
+        return int(abs(along - (taken + gaps / 2)[gaps.argmax()] % 1).argmin())
+
+
+def stop_s(work: Work, others: Mask, drive_s: float, fill_s: float) -> float:
+    """Leave in time for one of the `others`, if each other robot takes one of those that run out first."""
+    left_s, rank = work.now.seconds_until(0.0)[others], len(work.now.robots) - 1
+    # To cut stops short for sensors that are flat already would only add driving.
+    left_s = left_s[left_s > drive_s]
+    spare_s = float(np.partition(left_s, rank)[rank]) - 5 * work.hop_s if rank < len(left_s) else math.inf
+    return min(fill_s, max(spare_s - drive_s, work.stance.least_stop * fill_s))
