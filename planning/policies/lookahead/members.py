@@ -1,6 +1,7 @@
 """Whom the round that starts now includes, and how much each gets. It runs beside the planner, off the control loop."""
 
 import numpy as np
+from scipy.sparse.csgraph import minimum_spanning_tree
 
 from planning.chargers import Friis
 from planning.geometry.reach import Approaches, approaches
@@ -29,17 +30,22 @@ def chosen_demand_j(site: Site, demand_j: Floats, horizon: Horizon, seed: int = 
     least_s = np.full((2, len(first) + 1), starts_s[-1] * 1e3)
     np.minimum.at(least_s[0], place + 1, due_s)
     np.minimum.at(least_s[1], place + 1, lasts_s)
-    visited = visits(_metres(site, found.xy[who[first]]), starts_s, least_s[0], least_s[1], seed)[
-        :, place + 1
-    ]
+    metres = _metres(site, found.xy[who[first]])
+    in_round = visits(metres, starts_s, least_s[0], least_s[1], seed)
+    visited = in_round[:, place + 1]
     next_s = starts_s[1 + np.vstack([visited[1:], np.ones(len(who), bool)]).argmax(axis=0)]
     # Of a place's sensors, those go without that can wait for its next visit.
     crowded = np.bincount(place)[place] > 1
     left_out = who[~visited[0] | (crowded & (due_s > next_s))]
     chosen_j = demand_j.copy()
-    # What these use until the robot comes would bring the next round forward.
+    # What these use until the robot comes would bring the next round forward. To make it good saves driving, and
+    # wastes RF on those that the robot reaches early.
     pressing = who[~with_all & (lasts_s < _PRESSING * starts_s[1]) & (demand_j[who] > 0)]
-    chosen_j[pressing] += site.sensors.drain_w[pressing] * horizon.lead_s
+    driving_j = minimum_spanning_tree(metres[np.ix_(in_round[0], in_round[0])]).sum() * robot.cruise_j_per_m
+    rf_j = (demand_j[pressing] / found.power_w[pressing]).sum() * (site.charger.draw_w + robot.idle_w)
+    chosen_j[pressing] += (
+        site.sensors.drain_w[pressing] * horizon.lead_s * min(driving_j / max(rf_j, 1e-9), 1)
+    )
     chosen_j[left_out] = 0
     return _within_time(site, chosen_j, found.power_w, horizon)
 
