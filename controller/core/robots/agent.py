@@ -111,6 +111,7 @@ class Agent:
         self.proceed(now_s)
 
     def stop(self, now_s: float) -> None:
+        self.docking.attempts = 0
         self.work.drop()
         self._halt(now_s)
         self.proceed(now_s)
@@ -127,7 +128,7 @@ class Agent:
         self.faults.fail(cause, remedy, proof, now_s, for_good=for_good)
         self._failed_at_m = self.belief.position.odometer_m
         self.interruptions += 1
-        self._aim_tries = self.docking.attempts = 0
+        self._aim_tries = 0
         self.stop(now_s)
 
     def dock_again(self, now_s: float) -> None:

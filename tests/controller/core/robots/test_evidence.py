@@ -145,6 +145,18 @@ def test_a_charge_that_was_broken_off_does_not_count_against_the_next():
     assert run.warnings == 0
 
 
+def test_a_charge_that_an_errand_breaks_off_is_no_failed_docking():
+    run = Run(plain_protocol=True, robot={"recharge_w": 2.0})
+    run.reach(State.RECHARGING)
+    for level_j in (0.6, 0.4, 0.5):
+        run.sim.world.field.energy_j[0] = level_j
+        run.run(300)
+        assert run.sim.command("charge s1").ok
+        run.reach(State.DRIVING)
+        run.reach(State.RECHARGING)
+    assert (run.warnings, run.agent.docking.attempts) == (0, 1)
+
+
 def test_a_dock_that_lets_go_in_every_charge_has_its_four_attempts_and_an_alert():
     run = Run(plain_protocol=True, robot={"recharge_w": 20.0})
     contacts, close, docks = run.body.contacts, run.body.contacts.close, run.frames("dock")
