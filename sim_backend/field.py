@@ -19,24 +19,28 @@ class Field:
         self.lifetime_s: float | None = None
         self.lowest_share = float(np.min(self.energy_j / self.capacity_j, initial=1.0))
 
+    def drain(self, from_s: float, to_s: float) -> None:
+        """The same as `advance` with nothing received, and quicker."""
+        wanted_j = self.drain_w * (to_s - from_s)
+        level_j = self.energy_j - wanted_j
+        share = level_j / self.capacity_j
+        if len(share) and (lowest := share.item(share.argmin())) > 0:
+            self.energy_j, self.lowest_share = level_j, min(self.lowest_share, lowest)
+            self.consumed_j += float(wanted_j.dot(self._ones))
+        else:
+            self.advance(from_s, to_s, np.zeros(len(share)))
+
     def advance(self, from_s: float, to_s: float, received_j: Floats) -> None:
         """Charge and drain together, each at a steady rate over the interval."""
         seconds = to_s - from_s
         wanted_j = self.drain_w * seconds
-        if len(wanted_j) and not np.count_nonzero(received_j):
-            level_j = self.energy_j - wanted_j
-            share = level_j / self.capacity_j
-            if (lowest := share.item(share.argmin())) > 0:
-                self.energy_j, self.lowest_share = level_j, min(self.lowest_share, lowest)
-                self.consumed_j += float(wanted_j.dot(self._ones))
-                return
         net_j = received_j - wanted_j
         level_j = self.energy_j + net_j
-        spilled_j = float(np.maximum(level_j - self.capacity_j, 0).sum())
+        spilled_j = float(np.maximum(level_j - self.capacity_j, 0).dot(self._ones))
         self.spilled_j += spilled_j
-        self.stored_j += float(received_j.sum()) - spilled_j
-        self.consumed_j += float(wanted_j.sum())
-        flat = np.flatnonzero(level_j <= 0)
+        self.stored_j += float(received_j.dot(self._ones)) - spilled_j
+        self.consumed_j += float(wanted_j.dot(self._ones))
+        flat = (level_j <= 0).nonzero()[0]
         if len(flat):
             self.consumed_j += float(level_j[flat].sum())
             alive_s = seconds * self.energy_j[flat] / np.maximum(-net_j[flat], 1e-300)

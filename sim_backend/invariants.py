@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations
 
 from drivers.protocol.frames import is_after
@@ -46,6 +47,7 @@ class Inspector:
         self._space = Area(
             area.boundary, area.keep_out, area.no_transmit, receivers=area.receivers
         ).free_space
+        self._can_transmit = lru_cache(len(site.robots))(self._space.can_transmit)
         self._has_beam = isinstance(site.charger, Friis) and site.charger.beam_deg < 360
         self._heard_s = dict.fromkeys((robot.id for robot in site.robots), -math.inf)
         self._last_step: dict[str, tuple[int, int]] = {}
@@ -75,7 +77,7 @@ class Inspector:
                 self._note(f"Robot {name} is stranded with an empty battery.", now_s)
             if moved and not self._space.can_drive(motion.start, motion.end):
                 self._note(f"Robot {name} left the boundary or entered a keep-out zone.", now_s)
-            if motion.transmitting and not self._space.can_transmit(motion.start, motion.end):
+            if motion.transmitting and not self._can_transmit(motion.start, motion.end):
                 self._note(f"Robot {name} transmitted in a no-transmit zone or too near a receiver.", now_s)
             if motion.transmitting and self._has_beam and motion.off_aim_deg > OFF_AIM_DEG:
                 self._note(f"Robot {name} transmitted off aim.", now_s)

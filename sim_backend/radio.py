@@ -38,15 +38,19 @@ class Radio:
         self, charger: Friis, start: Point, end: Point, antenna_deg: float, overhead_m: float
     ) -> Delivery:
         """The mean power on the way from `start` to `end`."""
+        basis = (charger, start, end, antenna_deg, self.sensors, self.sensors.gain.tobytes())
+        if not self._last or self._last[0] != basis:
+            self._last = (basis, self._watts(charger, start, end, antenna_deg, overhead_m))
+        return self._last[1]
+
+    def _watts(
+        self, charger: Friis, start: Point, end: Point, antenna_deg: float, overhead_m: float
+    ) -> Delivery:
         metres = math.dist(start, end)
         if not self._plain:
-            basis = (start, end, antenna_deg, self.sensors, self.sensors.gain.tobytes())
-            if self._last and self._last[0] == basis:
-                return self._last[1]
             count = min(math.ceil(metres / _SAMPLE_M) or 1, _MOST_SAMPLES)
             places = complex(*start) + (complex(*end) - complex(*start)) * (np.arange(count) + 0.5) / count
-            self._last = (basis, self._with_habits(charger, places, antenna_deg, overhead_m))
-            return self._last[1]
+            return self._with_habits(charger, places, antenna_deg, overhead_m)
         if not metres:
             return standing_w(self.sensors, charger, start, antenna_deg, overhead_m)
         who, watt_metres = passing_wm(self.sensors, charger, start, end, antenna_deg)

@@ -194,8 +194,10 @@ class World:
                 received_j = received_j.copy()
                 received_j[who] += joules
         if to_s > self.now_s:
-            self.field.advance(self.now_s, to_s, received_j)
-            if received_j is not self._nothing_j:
+            if received_j is self._nothing_j:
+                self.field.drain(self.now_s, to_s)
+            else:
+                self.field.advance(self.now_s, to_s, received_j)
                 self.devices.receive(received_j)
             self.inspector.check(self.bodies, motions, to_s)
             self.now_s = to_s

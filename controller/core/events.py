@@ -9,6 +9,8 @@ from drivers.robot import Fix, LinkEvent
 from planning.policy import Planned
 from planning.values import Floats, Indices
 
+_NOBODY = np.empty(0, np.intp)
+
 
 @dataclass(frozen=True, eq=False)
 class Reports:
@@ -23,7 +25,7 @@ class Reports:
     energy_j: Floats
     urgent: tuple[int, ...] = ()
     age_s: Floats | None = None
-    alive: Indices = field(default_factory=lambda: np.empty(0, np.intp))
+    alive: Indices = field(default_factory=lambda: _NOBODY)
     backlog: bool = False
 
 

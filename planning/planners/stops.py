@@ -44,14 +44,16 @@ def route_through(job: Job, robot: Robot, stops: Sequence[Stop]) -> Route:
     return Route(robot.id, tuple(steps))
 
 
-def tour_order(job: Job, points: Floats) -> Indices:
+def tour_order(job: Job, points: Floats, kicks: int | None = None) -> Indices:
     """A short closed tour that starts at the first point, by driving distance where there are obstacles."""
     space, distances = job.site.area.free_space, None
     if space.has_obstacles and len(points) <= _MATRIX_POINTS:
         distances = space.distances(points)
         connected = np.isfinite(distances)
         distances[~connected] = 10 * distances[connected].max() + 1
-    return shortest_tour(points, seed=job.seed, distances=distances, seconds_left=job.seconds_left)
+    return shortest_tour(
+        points, seed=job.seed, distances=distances, seconds_left=job.seconds_left, kicks=kicks
+    )
 
 
 def share_among_fleet(job: Job, stops: Sequence[Stop]) -> dict[Robot, list[Stop]]:

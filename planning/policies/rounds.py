@@ -22,8 +22,8 @@ MOST_RESCUED_SHARE = 0.25
 UNHURRIED = 0.4
 # Demands are estimates, so the last per cent that a planner could find is not worth the wait.
 ROUND_EFFORT = 0.25
-# While the reports only bear out the estimates, it looks again after this long.
-LOOK_AGAIN_S = 900.0
+# While the reports only bear out the estimates, it looks again after this long, or a tenth of a long wait.
+LOOK_AGAIN_S, _FAR_S = 900.0, 86400.0
 
 
 class _Purpose(Enum):
@@ -155,7 +155,7 @@ class Rounds:
                 why = "Working out how long the next round will take."
                 return self._ask(now, _Purpose.FORECAST, demand_j, why)
             why += f". The next round starts in about {duration(wait_s)}."
-        wake_s = now.now_s + min(wait_s + 1, LOOK_AGAIN_S)
+        wake_s = now.now_s + min(wait_s + 1, max(LOOK_AGAIN_S, min(wait_s, _FAR_S) / 10))
         return Decision(send_home(now), why, wake_s=wake_s, patient=not self._owed.is_settling(now.now_s))
 
     def _launch(self, now: Situation, planned: Planned) -> Decision | None:

@@ -72,7 +72,9 @@ def ordered(job: Job, problem: Problem, tour: Tour, *, afresh: bool = True) -> T
     stops, space = tour.pick(tour.seconds > 0), job.site.area.free_space
     points = np.vstack([problem.dock, stops.xy])
     if space.has_obstacles:
-        order = tour_order(replace(job, seconds_left=None), points)
+        order = tour_order(
+            replace(job, seconds_left=None), points, None if job.effort >= 0.5 else len(points) // 2
+        )
     else:
         start = None if afresh else np.arange(len(points))
         order = shortest_tour(points, seed=job.seed, start_from=start, kicks=min(len(points), 3000))
