@@ -96,7 +96,8 @@ class PlanRound:
 
     A `careful` plan keeps its sensors further inside the beam, for those that an earlier one has missed.
     With `hurry`, a planner that can, ends the round soon rather than cheaply. With a `horizon`, the demand
-    is first cut by what later rounds serve more cheaply.
+    is first cut by what later rounds serve more cheaply. A `survey` will not be driven, so no alert names
+    the sensors that it leaves short.
     """
 
     demand_j: Floats
@@ -106,6 +107,7 @@ class PlanRound:
     careful: bool = False
     hurry: bool = False
     horizon: Horizon | None = None
+    survey: bool = False
 
 
 @dataclass(frozen=True)

@@ -56,6 +56,7 @@ class Dispatcher:
         self._planned_site, self._withheld_j = network.site, np.empty(0)
         self._asked_at_s: deque[float] = deque(maxlen=MOST_PLANS_AT_ONCE)
         self._promise: Promise | None = None
+        self._asked = PlanRound(np.empty(0), ())
         self._policy = self._new_policy()
         PLANNERS.check(self.planner, network.site.charger.model)
 
@@ -80,7 +81,10 @@ class Dispatcher:
         if finished.ticket != self._ticket:
             return
         self._planning, self._planned = False, finished.planned
-        self._alerts.set("planner", finished.error and f"The planner {self.planner} failed: {finished.error}")
+        self._alerts.set(
+            "planner",
+            finished.error and f"The planner {self._asked.planner or self.planner} failed: {finished.error}",
+        )
         if finished.planned is None:
             self.why = "Planning failed, and will be tried again."
             self.due_s = self._not_before_s = now_s + RETRY_PLANNING_S
@@ -93,7 +97,7 @@ class Dispatcher:
         unserved = {name: reason for name, reason in plan.unserved.items() if name not in deferred}
         text = (
             f"The plan leaves {some(list(unserved))} short: {next(iter(unserved.values()))}"
-            if unserved
+            if unserved and not self._asked.survey
             else None
         )
         self._alerts.set("unserved", text)
@@ -145,7 +149,7 @@ class Dispatcher:
 
     def _start_planning(self, order: PlanRound, now_s: float) -> None:
         self._ticket += 1
-        self._planning = True
+        self._planning, self._asked = True, order
         self._asked_at_s.append(now_s)
         if self._asked_at_s.count(now_s) == MOST_PLANS_AT_ONCE:
             self._not_before_s = now_s + RETRY_PLANNING_S

@@ -10,7 +10,7 @@ from planning.policies.lookahead.ration import Work
 from planning.policies.visits import LEAST_POWER_RATIO
 from planning.policy import Situation
 from planning.site import Robot, Site
-from planning.values import Mask, Point
+from planning.values import Floats, Mask, Point
 
 # A large site is surveyed over several decisions, so that none is slow.
 SURVEYED_AT_ONCE = 256
@@ -24,10 +24,7 @@ class Ledger:
             self._power_w = np.full(count, charger.power_w)
         else:
             self._power_w = charger.power_w(abs(sensors.z)) * (abs(sensors.z) <= charger.range_m)
-        width_m, height_m = np.ptp(sensors.xy, axis=0).tolist() if count else (0.0, 0.0)
-        # About the length of a good tour through so many points, for each of them.
-        self._hop_m = (0.7 * math.sqrt(count * width_m * height_m) + width_m + height_m) / max(count, 1)
-        self._surveyed = 0
+        self._surveyed, self._hop_m = 0, _hop_m(sensors.xy)
         self._rows = {robot.id: row for row, robot in enumerate(site.robots)}
         self._barred = np.zeros((len(site.robots), count), bool)
 
@@ -57,6 +54,7 @@ class Ledger:
             if math.isfinite(extra_trips_j(self._site, robot, at, fill_s)):
                 return at, power_w
         self._barred[self._rows[robot.id], sensor] = True
+        self._hop_m = _hop_m(self._site.sensors.xy[~self._barred.all(axis=0)])
         return None
 
     def _survey(self, robot: Robot) -> None:
@@ -66,3 +64,10 @@ class Ledger:
             self._barred[self._rows[robot.id], who] |= power_w == 0
             self._power_w[who] = np.where(power_w > 0, power_w, self._power_w[who])
             self._surveyed += len(who)
+            self._hop_m = _hop_m(self._site.sensors.xy[~self._barred.all(axis=0)])
+
+
+def _hop_m(xy: Floats) -> float:
+    """About the length of a good tour through these points, for each of them."""
+    width_m, height_m = np.ptp(xy, axis=0).tolist() if len(xy) else (0.0, 0.0)
+    return float(0.7 * math.sqrt(len(xy) * width_m * height_m) + width_m + height_m) / max(len(xy), 1)

@@ -118,7 +118,7 @@ def _affordable(work: Work, shares: Floats, surplus_s: Floats, apart_s: float) -
     so_far = np.cumsum(shares[order])
     # What they lack must be made good by the next two robots that come.
     most = 1 + np.cumsum(surplus_s[order]) / (2 * work.robots * apart_s)
-    carried = so_far <= np.maximum(most, max(SURE_LOAD, so_far[so_far > 0].min(initial=1.0)))
+    carried = so_far <= np.maximum(most, max(SURE_LOAD, so_far[so_far > 0].min(initial=np.inf)))
     kept = np.zeros(len(shares), bool)
     kept[order[: np.flatnonzero(carried).max() + 1]] = True
     return kept

@@ -8,21 +8,23 @@ from planning.geometry.reach import aimed_charge
 from planning.plan import Dock, Move, transmits
 from planning.policies.lookahead.ledger import Ledger
 from planning.policies.lookahead.ration import Ration, Work, ration
+from planning.policies.lookahead.timing import LATE
 from planning.policies.lookahead.tour import Tour, stop_s
 from planning.policies.on_demand.service import is_refilled
 from planning.policies.orders import go_home
 from planning.policies.rounds import WORTH_A_FIRST_ROUND
 from planning.policies.visits import LEAST_CHARGE
-from planning.policy import Decision, Follow, RobotView
+from planning.policy import Decision, Follow, RobotView, Situation
 from planning.values import Floats, Mask
 
 # A sensor is worth a visit below this share of its target.
 DUE_SHARE = 0.88
-# From this load on, the fleet never rests while there is room to store energy against worse times.
+# From this load on, or before a closed time, the fleet never rests while there is room to store energy.
 FULL_LOAD = 0.95
 # The other robots choose in the next decision, a moment later, so that none is slow.
 CHOICES_AT_ONCE = 4
 MOMENT_S = 0.05
+_DOCKING_S = 30.0
 
 
 class Sweep:
@@ -34,8 +36,7 @@ class Sweep:
 
     def decide(self, work: Work) -> Decision:
         now = work.now
-        if (asked := self._tour.plan(now)) is not None:
-            return Decision(asked, "Planning a tour of all sensors.")
+        asked = self._tour.plan(now)
         self._review(now.robots)
         share = ration(work)
         target_j = share.target_j()
@@ -43,7 +44,7 @@ class Sweep:
         free = [view for view in now.robots if view.robot.id not in busy]
         orders, unfinished = self._dispatch(work, share, free)
         low_in_s = now.seconds_until(DUE_SHARE * target_j)
-        wait_s = MOMENT_S if unfinished else float(low_in_s[low_in_s > 0].min(initial=np.inf)) + 1
+        wait_s = MOMENT_S if unfinished else float(low_in_s[low_in_s > 0].min(initial=share.apart_s / 10)) + 1
         waits = unfinished or (len(self._serving) < len(now.robots) and wait_s < 1e9)
         waiting = (now.urgent | (now.energy_j <= np.minimum(now.low_j, target_j / 2))) & (work.power_w > 0)
         waiting[list(self._serving.values())] = False
@@ -51,7 +52,7 @@ class Sweep:
         # A beam serves several at once, so there only the sensors' levels can show an overload.
         overloaded = work.load > 1 and (now.site.charger.model == "contact" or bool(given_up.any()))
         return Decision(
-            tuple(orders),
+            (*asked, *orders),
             self._why(work, given_up, overloaded),
             np.flatnonzero(waiting).tolist(),
             now.now_s + wait_s if waits else None,
@@ -73,7 +74,8 @@ class Sweep:
         now, helped = work.now, work.power_w > 0
         capacity_j, target_j = now.site.sensors.capacity_j, share.target_j(self._tour.gap(now, view, share))
         roomy = now.demand_j > WORTH_A_FIRST_ROUND * capacity_j
-        spare = roomy & (~self._visited | (work.load >= FULL_LOAD) | (now.energy_j <= now.low_j))
+        stores = work.load >= FULL_LOAD or math.isfinite(_closes_in_s(now))
+        spare = roomy & (~self._visited | stores | (now.energy_j <= now.low_j))
         return [
             (helped & now.urgent, np.where(work.load > 1, target_j, capacity_j)),
             (share.kept & (now.energy_j <= DUE_SHARE * target_j), target_j),
@@ -97,12 +99,15 @@ class Sweep:
                     break
                 if (choices := choices + 1) > CHOICES_AT_ONCE:
                     return orders, True
-                if self._tour.is_time_to_refill(work, view, share) and not is_refilled(view):
+                may_refill = not (is_refilled(view) or work.now.urgent[tier[0]].any())
+                if may_refill and self._tour.is_time_to_refill(work, view, share):
                     order = self._refill(view)
                     break
-                sensor = self._tour.next_sensor(work, view, share, *tier)
+                sensor, on_tour = self._tour.next_sensor(work, view, share, *tier)
                 unclaimed[sensor] = False
                 order = self._visit(work, view, sensor, float(tier[1][sensor]), share.kept & unclaimed)
+                if on_tour and view.robot.id in self._serving:
+                    self._tour.reached[view.robot.id] = sensor
             if order is None and not is_homing(view):
                 order = go_home(view.robot)
             if order is not None:
@@ -120,10 +125,12 @@ class Sweep:
         drive_s = out_m / robot.max_speed_mps
         lack_j = level_j - max(float(now.energy_j[sensor]) - drain_w * drive_s, 0)
         fill_s = lack_j / (power_w - drain_w)
-        seconds = stop_s(work, others, drive_s, fill_s)
-        seconds = max(seconds, LEAST_CHARGE * capacity_j / power_w)
+        least_s = LEAST_CHARGE * capacity_j / power_w
+        most_s = _closes_in_s(now) - LATE * (out_m + home_m) / robot.max_speed_mps - _DOCKING_S
+        seconds = min(max(stop_s(work, others, drive_s, fill_s), least_s), most_s)
         spare_j = view.state.battery_j - robot.reserve_j - (out_m + home_m) * robot.cruise_j_per_m
-        if spare_j < seconds * (now.site.charger.draw_w + robot.idle_w) and not is_refilled(view):
+        short = spare_j < seconds * (now.site.charger.draw_w + robot.idle_w) and not is_refilled(view)
+        if short or seconds < least_s:
             return self._refill(view)
         self._serving[robot.id], self._visited[sensor] = sensor, True
         return Follow(robot.id, (Move(*at, robot.max_speed_mps), aimed_charge(now.site, at, sensor, seconds)))
@@ -151,6 +158,10 @@ def is_homing(view: RobotView) -> bool:
     if view.idle:
         return is_refilled(view)
     return view.steps[-1] == Dock() and not any(map(transmits, view.steps))
+
+
+def _closes_in_s(now: Situation) -> float:
+    return min((from_s - now.now_s for from_s, _ in now.closed if from_s > now.now_s), default=math.inf)
 
 
 def _some(ids: tuple[str, ...], who: Mask) -> str:

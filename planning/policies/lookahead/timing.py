@@ -61,7 +61,7 @@ class ScheduledRounds(Rounds):
             np.minimum(evaluation.served_at_s, evaluation.duration_s),
             2 * evaluation.duration_s,
         )
-        spare_s = (now.energy_j - _floor_j(now)) / _cautious_w(now) - LATE * reached_s
+        spare_s = (now.energy_j - _floor_j(now)) / cautious_w(now) - LATE * reached_s
         wait_s = np.maximum(spare_s[watched], 0).min(initial=_NEVER_S, keepdims=True)
         return float(_latest_start_s(now.closed, now.now_s, wait_s, evaluation.duration_s)[0])
 
@@ -86,7 +86,7 @@ class ScheduledRounds(Rounds):
         return self._rounds <= 1
 
     def _until_low_s(self, now: Situation, level_j: Floats, round_s: float) -> Floats:
-        drain_w, lead_s = _cautious_w(now), self._lead_s(round_s)
+        drain_w, lead_s = cautious_w(now), self._lead_s(round_s)
         full_s = np.maximum(now.site.sensors.capacity_j - _floor_j(now), 0) / drain_w
         return np.asarray((level_j - _floor_j(now)) / drain_w - np.minimum(lead_s, MOST_LEAD * full_s))
 
@@ -98,7 +98,7 @@ def _floor_j(now: Situation) -> Floats:
     return np.maximum(now.low_j, LEAST_FLOOR * now.site.sensors.capacity_j)
 
 
-def _cautious_w(now: Situation) -> Floats:
+def cautious_w(now: Situation) -> Floats:
     return now.drain_w + np.minimum(DRAIN_SIGMAS * now.drain_error_w, MOST_CAUTION * now.drain_w) + 1e-30
 
 

@@ -5,37 +5,38 @@ import math
 import numpy as np
 
 from planning.policies.lookahead.ration import Ration, Work
-from planning.policies.lookahead.timing import LEAST_FLOOR
+from planning.policies.lookahead.timing import LEAST_FLOOR, cautious_w
 from planning.policy import PlanRound, RobotView, Situation
 from planning.values import Floats, Indices, Mask
 
 _LEAST_GAP, _MOST_GAP = 0.3, 2.0
+_ASK_AGAIN_S = 1800.0
 
 
 class Tour:
-    """If no planned order comes, it goes round the middle of the site."""
+    """Until a planned order comes, it goes round the middle of the site. Each robot has `reached` some sensor."""
 
     def __init__(self, xy: Floats) -> None:
         east, north = (xy - xy.mean(axis=0)).T
         self._order = np.argsort(np.arctan2(north, east))
-        self._asked = self._planned = False
-        # The sensor up to which each robot has come.
-        self._reached: dict[str, int] = {}
+        self._asked_s: float | None = -math.inf
+        self.reached: dict[str, int] = {}
 
-    def plan(self, now: Situation) -> tuple[PlanRound, ...] | None:
-        """The orders to give while the tour is being planned, and None from then on."""
-        if self._planned:
-            return None
-        if now.planning:
+    def plan(self, now: Situation) -> tuple[PlanRound, ...]:
+        """Take the planned order if it has come, or else ask for it."""
+        if self._asked_s is None or now.planning:
             return ()
-        if not self._asked:
-            self._asked = True
-            return (PlanRound(1e-3 * now.site.sensors.capacity_j, (now.robots[0].robot.id,), "visit"),)
-        if now.planned:
+        if now.planned and self._asked_s > -math.inf:
             served_s = now.planned.evaluation.served_at_s[self._order]
-            self._order = self._order[np.argsort(served_s, kind="stable")]
-        self._planned = True
-        return None
+            self._order, self._asked_s, self.reached = (
+                self._order[np.argsort(served_s, kind="stable")],
+                None,
+                {},
+            )
+        elif now.now_s > self._asked_s + _ASK_AGAIN_S:
+            self._asked_s, robots = now.now_s, (now.robots[0].robot.id,)
+            return (PlanRound(1e-3 * now.site.sensors.capacity_j, robots, "visit", survey=True),)
+        return ()
 
     def gap(self, now: Situation, view: RobotView, share: Ration) -> float:
         """How far behind the next robot is, in work, where 1 is an even spacing.
@@ -43,16 +44,22 @@ class Tour:
         A robot that gives in proportion to this slows down when it has run ahead, so robots do not bunch.
         """
         along, name = self._along(now, share), view.robot.id
-        others = along[[sensor for robot, sensor in self._reached.items() if robot != name]]
-        behind = float(((along[self._reached[name]] - others) % 1).min(initial=1.0))
+        others = along[[sensor for robot, sensor in self.reached.items() if robot != name]]
+        behind = float(((along[self.reached[name]] - others) % 1).min(initial=1.0))
         return min(max(behind * len(now.robots), _LEAST_GAP), _MOST_GAP)
 
-    def next_sensor(self, work: Work, view: RobotView, share: Ration, due: Mask, level_j: Floats) -> int:
-        """The next on the tour that is due, unless one is urgent, or about to run flat and worth the detour."""
+    def next_sensor(
+        self, work: Work, view: RobotView, share: Ration, due: Mask, level_j: Floats
+    ) -> tuple[int, bool]:
+        """The next on the tour that is due, unless one is urgent, or about to run flat and worth the detour.
+
+        It also says whether that is the next on the tour.
+        """
         now, who = work.now, np.flatnonzero(due)
         drive_s = np.hypot(*(now.site.sensors.xy[who] - view.state.xy).T) / view.robot.max_speed_mps
         left_s = now.seconds_until(0.0)[who]
-        safe_s = now.seconds_until((1 - work.stance.scarcity) * LEAST_FLOOR * share.capacity_j)[who]
+        floor_j = (1 - work.stance.scarcity) * LEAST_FLOOR * share.capacity_j
+        safe_s = ((now.energy_j - floor_j) / cautious_w(now))[who]
         ahead = self._ahead(view)
         sensor = int(ahead[due[ahead].argmax()])
         stops_s = (level_j - now.energy_j)[who] / (work.power_w - now.drain_w)[who]
@@ -61,10 +68,8 @@ class Tour:
         if first.any() and work.stance.scarcity:
             first &= self._saved_s(work, share)[who] > 2 * drive_s * work.stance.scarcity
         first |= now.urgent[who]
-        if first.any() and (nearest := int(who[np.where(first, drive_s, np.inf).argmin()])) != sensor:
-            return nearest
-        self._reached[view.robot.id] = sensor
-        return sensor
+        chosen = int(who[np.where(first, drive_s, np.inf).argmin()]) if first.any() else sensor
+        return chosen, chosen == sensor
 
     def is_time_to_refill(self, work: Work, view: RobotView, share: Ration) -> bool:
         """Whether the dock is nearer now, for the energy that it would give, than anywhere this battery lasts to."""
@@ -79,7 +84,7 @@ class Tour:
         return not cost[used_j < robot.usable_j].argmin()
 
     def _ahead(self, view: RobotView) -> Indices:
-        return np.roll(self._order, -1 - int((self._order == self._reached[view.robot.id]).argmax()))
+        return np.roll(self._order, -1 - int((self._order == self.reached[view.robot.id]).argmax()))
 
     def _saved_s(self, work: Work, share: Ration) -> Floats:
         """What it is worth in robot time to serve each sensor now, and not when the tour comes to it.
@@ -88,7 +93,7 @@ class Tour:
         """
         now, priority = work.now, work.now.site.sensors.priority
         along = self._along(now, share)
-        passed = np.sort(along[list(self._reached.values())])
+        passed = np.sort(along[list(self.reached.values())])
         wait_s = (along - passed[np.searchsorted(passed, along) - 1]) % 1 * len(passed) * share.apart_s
         flat_s = np.maximum(wait_s - now.seconds_until(0.0), 0)
         return np.asarray(flat_s * work.robots * ((share.shares / priority).max() * priority - share.shares))
@@ -98,17 +103,17 @@ class Tour:
         along = np.empty(len(self._order))
         along[self._order] = np.cumsum(share.shares[self._order]) / max(float(share.shares.sum()), 1e-30)
         present = {view.robot.id for view in now.robots}
-        self._reached = {robot: sensor for robot, sensor in self._reached.items() if robot in present}
+        self.reached = {robot: sensor for robot, sensor in self.reached.items() if robot in present}
         for view in now.robots:
-            if view.robot.id not in self._reached:
-                self._reached[view.robot.id] = self._place_to_join(now, view, along)
+            if view.robot.id not in self.reached:
+                self.reached[view.robot.id] = self._place_to_join(now, view, along)
         return along
 
     def _place_to_join(self, now: Situation, view: RobotView, along: Floats) -> int:
         """The middle of the longest gap, or for the first robot the nearest sensor."""
-        if not self._reached:
+        if not self.reached:
             return int(now.site.sensors.tree.query(view.state.xy)[1])
-        taken = np.sort(along[list(self._reached.values())])
+        taken = np.sort(along[list(self.reached.values())])
         gaps = np.diff(taken, append=taken[0] + 1)
         return int(abs(along - (taken + gaps / 2)[gaps.argmax()] % 1).argmin())
 

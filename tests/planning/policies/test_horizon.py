@@ -165,3 +165,15 @@ def test_it_charges_ahead_of_the_times_at_which_robots_may_not_be_out(monkeypatc
     outcome = sim.run(8 * DAY_S, progress=lambda now_s: body.at_dock or out_s.append(now_s % DAY_S))
     assert out_s and not [s for s in out_s if 30_000 < s < 80_000]
     assert outcome.lowest_percent > 29
+
+
+def test_reports_that_bear_out_the_estimates_are_not_decided_on(monkeypatch):
+    decisions, decide = [], Lookahead.decide
+    monkeypatch.setattr(
+        Lookahead, "decide", lambda self, now: decisions.append(now.now_s) or decide(self, now)
+    )
+    sim = start(make_site([(4, 0)], KIT, robots=[ROVER], z=0.3, energy_j=1.0, drain_w=2e-6), truth=Truth())
+    sim.run(DAY_S)
+    assert 0 < len(decisions) < 50
+    sim.world.field.energy_j[0] = 0.2
+    assert sim.run(200).distance_m > 0

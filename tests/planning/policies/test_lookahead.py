@@ -8,6 +8,8 @@ import pytest
 from controller.files.sensor_list import read_sensors
 from drivers.reports import Cell
 from planning.errors import InputError
+from planning.planners.visit import Visit
+from planning.policies.lookahead.policy import Lookahead
 from planning.policies.lookahead.tour import Tour
 from planning.site import Area
 from sim_backend.truth import Truth
@@ -108,11 +110,62 @@ def test_robots_that_share_the_tour_keep_apart_and_so_drive_less(monkeypatch):
     assert apart_m < 0.8 * start(site).run(30_000).distance_m
 
 
-def test_a_robot_refills_where_the_tour_passes_near_its_dock(monkeypatch):
-    site = crowded(1, battery_j=2500.0)
-    early_m = start(site).run(60_000).distance_m
-    monkeypatch.setattr(Tour, "is_time_to_refill", lambda *_: False)
-    assert early_m < 0.97 * start(site).run(60_000).distance_m
+def test_a_robot_refills_where_the_tour_passes_near_its_dock():
+    sim, ways_m = start(crowded(1, battery_j=2500.0)), {}
+    body, xy = sim.world.bodies["r1"], sim.config.site.sensors.xy
+
+    def note_last_stop(_):
+        if body.transmitting:
+            ways_m[body.recharged_j] = np.hypot(*np.subtract(body.xy, 100))
+
+    sim.run(60_000, progress=note_last_stop)
+    assert len(ways_m) > 20
+    assert np.mean(list(ways_m.values())) < 0.8 * np.hypot(*(xy - 100).T).mean()
+
+
+def test_a_sensor_that_needs_more_than_the_whole_fleet_still_gets_what_there_is():
+    site = make_site(
+        [(5, 0)], CONTACT, robots=[replace(FAST, recharge_w=1.0)], capacity_j=100.0, energy_j=5.0, drain_w=0.3
+    )
+    assert start(site).run(3000).transmit_s > 1000
+
+
+def test_sensors_that_only_another_robot_reaches_raise_no_alert():
+    near = replace(FAST, move_j_per_m=2.0, battery_j=2000.0)
+    robots = [near, replace(near, id="r2", dock=(1000.0, 0.0))]
+    xy = np.vstack([XY[:6], XY[6:] + np.array([1000, 0])])
+    sim = start(make_site(xy, CONTACT, robots=robots, capacity_j=100.0, energy_j=60.0, drain_w=0.05))
+    assert (sim.run(4000).depleted_sensors, status(sim).why[:4]) == (0, "Busy")
+    assert not any("short" in alert for alert in status(sim).alerts)
+
+
+def test_it_works_on_while_the_tour_cannot_be_planned_and_asks_again(monkeypatch):
+    with monkeypatch.context() as broken:
+        broken.setattr(Visit, "plan", lambda *_: 1 / 0)
+        sim = start(loaded(0.8))
+        assert sim.run(1000).transmit_s > 700
+        assert "The planner visit failed" in status(sim).alerts[0]
+    assert (sim.run(2000).depleted_sensors, status(sim).alerts) == (0, ())
+
+
+def test_a_busy_fleet_is_home_before_a_closed_time(monkeypatch):
+    decide = Lookahead.decide
+    monkeypatch.setattr(
+        Lookahead, "decide", lambda self, now: decide(self, replace(now, closed=[(3000.0, 3500.0)]))
+    )
+    sim = start(loaded(0.7, robots=PAIR))
+    before = sim.run(2999)
+    assert status(sim).why.startswith("Busy") and all(body.at_dock for body in sim.world.bodies.values())
+    assert sim.run(500).transmit_s == before.transmit_s < sim.run(500).transmit_s
+
+
+def test_a_sensor_beyond_the_battery_does_not_pass_for_an_overload():
+    robot = replace(FAST, battery_j=3000.0)
+    site = make_site(
+        [*XY, (1e5, 1e5)], CONTACT, robots=[robot], capacity_j=100.0, energy_j=60.0, drain_w=0.028
+    )
+    sim = start(site)
+    assert (sim.run(6000).depleted_ids, says_overloaded(sim)) == (("s13",), False)
 
 
 def test_a_small_battery_keeps_its_reserve():
