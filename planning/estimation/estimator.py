@@ -110,16 +110,24 @@ class Estimator:
         used_j = (self.heard_s[heard] - rows["changed_s"][heard]) * self._stated_w[heard]
         hidden = heard[used_j > _HIDES * self.top_j[heard]]
         rows["drain_w"][hidden] = np.maximum(rows["drain_w"][hidden], self._stated_w[hidden])
+        first = who[np.isnan(rows["last_word_j"][who])]
+        rows["last_word_j"][first], rows["presumed_j"][first] = (
+            rows["reading_j"][first],
+            self.energy_j(now_s, first),
+        )
         rows["reading_j"][np.setdiff1d(who, hidden)] = np.nan
         self._set_level(who, np.zeros(len(who)), now_s)
 
     def catch_up(self, now_s: float, who: Indices, reported_j: Floats, age_s: Floats | None = None) -> None:
         """Take levels that have waited in a queue. They are the newest, but their times would distort the drain."""
-        at_s = now_s if age_s is None else now_s - np.where(np.isinf(age_s), 0, age_s)
+        self._count_silence_from(now_s, who)
+        # A level that only repeats the last may come from a stuck gauge.
+        new = reported_j != self._rows["reading_j"][who]
+        at_s = now_s if age_s is None else now_s - np.where(np.isinf(age_s), 0, age_s)[new]
+        who, reported_j = who[new], reported_j[new]
         self._set_level(who, reported_j, at_s)
         self.heard_s[who] = self._rows["known_s"][who] = self._rows["changed_s"][who] = at_s
-        self._rows["reading_j"][who] = reported_j
-        self._count_silence_from(now_s, who)
+        self._rows["reading_j"][who], self._rows["last_word_j"][who] = reported_j, np.nan
 
     def snapshot(self, now_s: float) -> dict[str, Floats]:
         """A column for each thing that is known of a sensor, with times counted from now."""

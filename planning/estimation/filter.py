@@ -106,6 +106,9 @@ class Sensor:
     span_s: float = 0.0
     squares: float = 0.0
     longest_s: float = 0.0
+    # One that was taken for flat: its last reading, and its level by the model unless it has been charged since.
+    last_word_j: float = math.nan
+    presumed_j: float = 0.0
 
 
 def take_reports(rows: Any, now_s: float, who: Any, readings_j: Any, ages_s: Any, found: Any) -> int:
@@ -130,8 +133,9 @@ def take_report(s: Sensor, now_s: float, reading_j: float, age_s: float) -> int:
             return 0
         s.energy_j, s.at_s, s.heard_s, s.alive_s = reading_j, now_s, now_s, now_s
         return NOTABLE
-    take_sign_of_life(s, now_s, 0.0, 0.0)
     at_s = now_s - age_s
+    replaced = _take_return(s, at_s, reading_j)
+    take_sign_of_life(s, now_s, 0.0, 0.0)
     # A level from before the last one, or from before a charge began or ended, would undo what is known.
     if at_s < s.known_s:
         return 0
@@ -144,7 +148,16 @@ def take_report(s: Sensor, now_s: float, reading_j: float, age_s: float) -> int:
     if s.noted_s == -math.inf or abs(level_j - expected_j) > NOTABLE_SHARE * s.capacity_j:
         s.noted_j, s.noted_w, s.noted_s = level_j, max(s.drain_w, 0.0), at_s
         found |= NOTABLE
-    return found
+    return found | (MISJUDGED * replaced)
+
+
+def _take_return(s: Sensor, at_s: float, reading_j: float) -> bool:
+    """One that was taken for flat may only have been cut off. Returns whether it has been replaced instead."""
+    last_j, s.last_word_j = s.last_word_j, math.nan
+    if reading_j == last_j and s.presumed_j > 0:
+        s.energy_j, s.reading_j = s.presumed_j, reading_j
+    risen = reading_j > last_j + REPLACED_SHARE * s.capacity_j
+    return risen and s.inflow_w == 0 and at_s > s.known_s + s.patience_s
 
 
 def take_sign_of_life(s: Sensor, now_s: float, _: float, __: float) -> int:
@@ -168,7 +181,7 @@ def take_sign_of_life(s: Sensor, now_s: float, _: float, __: float) -> int:
 def add_inflow(s: Sensor, now_s: float, watts: float, _: float) -> int:
     _advance(s, now_s)
     s.inflow_w = s.inflow_w + watts if s.inflow_w + watts > 1e-9 * abs(watts) else 0.0
-    s.known_s, s.disturbed, s.lit = now_s, True, True
+    s.known_s, s.disturbed, s.lit, s.presumed_j = now_s, True, True, 0.0
     if s.charged_j > LEAST_RISE * s.capacity_j:
         s.relaxed_s = now_s + min(RELAX_S, RELAX_SHARE_OF_LIFE * s.capacity_j / max(s.drain_w, 1e-30))
     return 0

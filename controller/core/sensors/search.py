@@ -193,6 +193,11 @@ class Searches:
                 tried += [i] * search.observe(0.0, float(self._estimator.noise_j[i]), False)
         return self._settle(tried, now_s)
 
+    def postpone(self, now_s: float) -> None:
+        """A search does not run out of time while no robot can work."""
+        for search in self._searches.values():
+            search.until_s = now_s + _LONGEST_S
+
     def forget(self, who: Indices) -> None:
         self.xy[who], self.ended_s[who], self.sought[who] = self.listed[who, :2], -np.inf, False
         self._searches = {i: search for i, search in self._searches.items() if self.sought[i]}

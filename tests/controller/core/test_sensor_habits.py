@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from controller.core.events import Reports
 from controller.core.sensors.claims import RF_S, TRIPS
 from planning.chargers import Friis
 from planning.site import Area
@@ -96,6 +97,61 @@ def test_a_stuck_gauge_is_named_and_its_sensor_lives_by_the_model(level_j, ideal
     assert outcome.transmit_s < 1.4 * ideal.transmit_s
 
 
+def test_a_stuck_level_that_comes_as_a_backlog_is_no_news():
+    sim = start(XY[:1], energy_j=0.8, level_cache_s=1e9, report_s=120)
+    sim.run(62 * HOUR_S)
+    sim.station.handle(Reports(np.array([0]), np.array([0.8]), backlog=True), sim.now_s)
+    assert sim.run(3 * DAY_S).lowest_percent > 20
+
+
+@pytest.mark.parametrize("hours", [24, 62])
+def test_an_outage_does_not_make_a_stuck_gauge_credible(hours):
+    sim = start(XY[:1], energy_j=0.8, level_cache_s=1e9, report_s=120)
+    network, report = sim.station.core.network, sim.world._report
+    sim.run(hours * HOUR_S)
+    sim.command("pause")
+    sim.world._report = lambda who, energy_j: report(who[:0], energy_j[:0])
+    sim.run(3 * HOUR_S, until=lambda: network.silent[0])
+    assert network.estimator.energy_j(sim.now_s)[0] == 0
+    sim.world._report = report
+    sim.run(300)
+    assert 0.2 < network.estimator.energy_j(sim.now_s)[0] < sim.world.field.energy_j[0] + 0.05
+    sim.command("resume")
+    assert sim.run(3 * DAY_S).lowest_percent > 20
+
+
+@pytest.mark.parametrize("hours", [6, 20])
+def test_a_dead_sensor_that_is_replaced_starts_afresh(hours):
+    sim = start(XY[:1], report_s=120)
+    sim.world.site.sensors.gain[0] = 0
+    sim.run(hours * HOUR_S)
+    assert sim.station.core.alerts.active
+    sim.world.site.sensors.gain[0], sim.world.field.energy_j[0] = 1, 0.7
+    sim.run(HOUR_S)
+    assert sim.station.core.alerts.active == ()
+
+
+def test_a_search_waits_for_robots_that_are_stopped():
+    sim = start(report_s=120)
+    sim.world.site.sensors.gain[0] = 0.12
+    sim.run(DAY_S, until=lambda: sim.station.core.network.harvest.searches.sought[0])
+    sim.command("estop")
+    sim.run(25 * HOUR_S)
+    sim.command("reset")
+    sim.command("resume")
+    sim.run(15 * HOUR_S)
+    assert sim.world.field.energy_j[0] > 0.5
+
+
+def test_people_move_and_replace_sensors_at_their_rates():
+    moved, replaced = (start(drain_w=0, **{habit: 10}) for habit in ("moves_per_day", "replacements_per_day"))
+    for sim in (moved, replaced):
+        sim.command("estop")
+        sim.run(DAY_S)
+    assert np.hypot(*(moved.world.devices.radio.sensors.xy - XY).T) == pytest.approx(1.4)
+    assert replaced.world.field.energy_j.min() >= 0.5 > moved.world.field.energy_j.max()
+
+
 def test_a_gauge_that_sticks_now_and_then_loses_no_sensor():
     assert start(level_sticks_per_day=0.5, drain_factor=1.5).run(10 * DAY_S).lowest_percent > 10
 
@@ -172,13 +228,14 @@ def test_a_sensor_away_from_its_listed_place_is_charged_or_named(seed, beam_deg)
 
 
 def test_most_moved_sensors_are_found():
-    found = 0
+    found = named = 0
     for seed in range(8):
         sim = start(seed=seed)
         sim.run(HOUR_S)
         sim.world.devices._move(seed % 3, 1.4)
         found += sim.run(5 * DAY_S).lowest_percent > 15
-    assert found >= 7
+        named += "Charged as if moved" in said(sim)
+    assert found >= 7 and named >= 4
 
 
 def test_another_pose_is_found_where_a_reflection_cancels_the_beam():

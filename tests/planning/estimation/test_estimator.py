@@ -196,7 +196,7 @@ def test_the_compiled_filter_and_the_interpreted_one_agree():
             estimate.observe(at_s, who, levels_j[who])
     plain, compiled = (estimate.snapshot(0.0) for estimate in pair)
     for name, column in plain.items():
-        assert compiled[name] == pytest.approx(column, rel=1e-6, abs=1e-12), name
+        assert compiled[name] == pytest.approx(column, rel=1e-6, abs=1e-12, nan_ok=True), name
 
 
 def test_the_same_level_sent_by_hand_after_a_charge_counts():
