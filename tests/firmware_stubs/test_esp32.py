@@ -104,6 +104,29 @@ def test_the_robot_logs_in_and_drives_by_its_sensors_with_the_servo_on_aim(start
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("x", "contact", "located"), [(0, "1", None), (2, "0", "0")])
+def test_after_a_reset_the_robot_is_docked_only_if_its_contact_says_so(
+    start, mosquitto, watch, x, contact, located
+):
+    link = Link(watch(mosquitto.url, "lab"))
+    start("robot_esp32", mosquitto.port, x=x)
+    link.greet(watchdog_s=60)
+    state = wait_for(lambda: link.send(0, "ping") or [f for f in link.heard() if f.verb == "state"])[
+        -1
+    ].fields()
+    assert (state["contact"], state.get("located")) == (contact, located)
+
+
+@pytest.mark.slow
+def test_the_robot_notices_a_blocked_wheel(start, mosquitto, watch):
+    link = Link(watch(mosquitto.url, "lab"))
+    start("robot_esp32", mosquitto.port, left_jammed=1)
+    link.greet(watchdog_s=60)
+    link.send(1, "move 2 0 0.3")
+    assert wait_for(lambda: link.heard()[-1].fields().get("fault"), "a fault") == "stuck"
+
+
+@pytest.mark.slow
 def test_a_broker_that_never_answers_does_not_reset_the_robot(start):
     """Its second try comes after three times the task watchdog's period."""
     with socket.create_server((LOOPBACK, 0)) as silent, ExitStack() as stack:

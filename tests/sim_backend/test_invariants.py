@@ -72,6 +72,17 @@ def test_the_world_notices_a_body_that_collides_and_a_beam_off_aim(steps, violat
     assert [violation in text for text in world.inspector.violations] == [True] * bool(violation)
 
 
+@pytest.mark.parametrize(
+    ("steps", "violation"),
+    [(["move 0 4 1"], "left the boundary"), (["move 1.8 0 1", "tx on 5", "dwell 5"], "too near a receiver")],
+)
+def test_the_world_notices_the_boundary_and_the_least_distance(steps, violation):
+    site = make_site([(2, 0)], replace(BEAM, least_distance_m=0.4), area=Area(box(-3, -3, 3, 3)))
+    world, _ = obeying(*steps, site=site)
+    world.advance(55)
+    assert [violation in text for text in world.inspector.violations] == [True]
+
+
 def test_the_world_notices_rf_after_a_stop_and_a_frame_that_acts_twice():
     world, session = obeying("tx on 9", "dwell 9")
     world.inspector.expect_stillness(True, -59)

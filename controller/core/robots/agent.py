@@ -200,7 +200,8 @@ class Agent:
             self.work.transmission.stop(now_s)
             self.work.queue.void_sent()
             self._enter(State.OFFLINE, now_s)
-            self._alerts.set(f"link {self.robot.id}", f"Robot {self.robot.id} is offline: {event.reason}.")
+            text = f"Robot {self.robot.id} is offline: {event.reason}. Check its power and its link."
+            self._alerts.set(f"link {self.robot.id}", text)
         else:
             rested = self.state is State.DOCKED and now_s > self.belief.position.settled_s
             self._on_telemetry(event, now_s)

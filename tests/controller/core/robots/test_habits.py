@@ -86,7 +86,8 @@ def test_a_robot_that_stops_short_of_its_goals_is_left_alone_once_home(plain):
     run = Run(goal_tolerance_m=0.25, plain_protocol=plain, robot={"radius_m": 0.2, "dock_reach_m": 0.3})
     run.serve()
     assert run.agent.belief.position.miss_m == pytest.approx(0.25, abs=0.02)
-    assert run.stays()
+    orders = run.frames("dock")
+    assert (run.stays(), orders) == (True, [])
 
 
 @pytest.mark.parametrize("heading_deg", [None, 180.0])
@@ -115,7 +116,8 @@ def test_a_robot_that_stops_too_short_for_its_dock_is_sent_further(heading_deg):
 def test_a_gauge_that_misleads_strands_no_robot(habit, plain):
     run = Run(robot={"battery_j": 3000.0}, plain_protocol=plain, **habit)
     run.serve(10_000, warnings=3)
-    assert run.stays()
+    orders = run.frames("dock")
+    assert (run.stays(), orders) == (True, [])
 
 
 def test_a_gauge_in_percent_keeps_the_robot_home_and_the_alert_says_joules():

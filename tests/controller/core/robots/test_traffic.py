@@ -33,6 +33,18 @@ def test_robots_that_meet_head_on_both_arrive_and_keep_their_distance(area):
     assert 1 <= min(gaps_m) < 3
 
 
+def test_no_robot_moves_until_every_robot_has_said_where_it_is():
+    sim = simulation(make_site([(5, 5)], robots=fleet((0.0, 0.0), (20.0, 0.0), radius_m=0.3)), pace=1.0)
+    receive = sim.world.receive
+    sim.world.receive = lambda robot, data: robot == "r2" or receive(robot, data)
+    sim.station = sim._new_station("auto")
+    before_m = sim.run(0).distance_m
+    assert sim.run(100).distance_m == before_m
+    assert any(
+        "r2 has not said where it is. Bring r2 online" in text for text in sim.station.core.alerts.active
+    )
+
+
 @pytest.mark.parametrize("turn_radius_m", [0.0, 0.5])
 def test_robots_with_bodies_keep_apart_without_a_separation(turn_radius_m):
     robots = fleet((0.0, 0.0), (20.0, 0.0), radius_m=0.3, turn_radius_m=turn_radius_m)
