@@ -179,12 +179,15 @@ class Core:
         )
 
     def _check_sensors(self, now_s: float) -> None:
-        self._check_sensors_s = now_s + self._unheard_s
+        since_s, self._check_sensors_s = (
+            now_s - self._check_sensors_s + self._unheard_s,
+            now_s + self._unheard_s,
+        )
         searches = self.network.harvest.searches
         if searches and not (
             self._dispatching and any(m.automatic and m.agent.available(now_s) for m in self.fleet)
         ):
-            searches.postpone(now_s)
+            searches.postpone(since_s)
         if self.network.check(now_s, 3 * self._unheard_s):
             self._dispatcher.hear_reports(now_s)
         for key, text in concerns(self.network, now_s).items():

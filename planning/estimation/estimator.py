@@ -110,6 +110,7 @@ class Estimator:
         used_j = (self.heard_s[heard] - rows["changed_s"][heard]) * self._stated_w[heard]
         hidden = heard[used_j > _HIDES * self.top_j[heard]]
         rows["drain_w"][hidden] = np.maximum(rows["drain_w"][hidden], self._stated_w[hidden])
+        rows["presumed_j"][who] -= rows["drain_w"][who] * (now_s - rows["at_s"][who])
         first = who[np.isnan(rows["last_word_j"][who])]
         rows["last_word_j"][first], rows["presumed_j"][first] = (
             rows["reading_j"][first],

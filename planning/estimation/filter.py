@@ -156,7 +156,7 @@ def _take_return(s: Sensor, at_s: float, reading_j: float) -> bool:
     last_j, s.last_word_j = s.last_word_j, math.nan
     if reading_j == last_j and s.presumed_j > 0:
         s.energy_j, s.reading_j = s.presumed_j, reading_j
-    risen = reading_j > last_j + REPLACED_SHARE * s.capacity_j
+    risen = reading_j > last_j + _level_j(s, at_s) + REPLACED_SHARE * s.capacity_j
     return risen and s.inflow_w == 0 and at_s > s.known_s + s.patience_s
 
 

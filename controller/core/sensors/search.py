@@ -193,10 +193,10 @@ class Searches:
                 tried += [i] * search.observe(0.0, float(self._estimator.noise_j[i]), False)
         return self._settle(tried, now_s)
 
-    def postpone(self, now_s: float) -> None:
+    def postpone(self, seconds: float) -> None:
         """A search does not run out of time while no robot can work."""
         for search in self._searches.values():
-            search.until_s = now_s + _LONGEST_S
+            search.until_s += seconds
 
     def forget(self, who: Indices) -> None:
         self.xy[who], self.ended_s[who], self.sought[who] = self.listed[who, :2], -np.inf, False

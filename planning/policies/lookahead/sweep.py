@@ -106,6 +106,8 @@ class Sweep:
                 sensor, on_tour = self._tour.next_sensor(work, view, share, *tier)
                 unclaimed[sensor] = False
                 order = self._visit(work, view, sensor, float(tier[1][sensor]), share.kept & unclaimed)
+                # One that stays at its dock is free again at once, and must not keep the others from choosing.
+                choices -= view.robot.id in self._refilling and is_refilled(view)
                 if on_tour and view.robot.id in self._serving:
                     self._tour.reached[view.robot.id] = sensor
             if order is None and not is_homing(view):

@@ -131,6 +131,20 @@ def test_a_dead_sensor_that_is_replaced_starts_afresh(hours):
     assert sim.station.core.alerts.active == ()
 
 
+def test_a_sensor_that_was_charged_during_an_outage_is_not_taken_for_a_new_one():
+    sim = start(XY[:1], report_s=120)
+    sim.world.site.sensors.gain[0] = 0.6
+    network, report = sim.station.core.network, sim.world._report
+    sim.run(30 * HOUR_S)
+    learnt_db = network.harvest.learner.gain_db[0]
+    sim.world._report = lambda who, energy_j: report(who[:0], energy_j[:0])
+    sim.run(8 * HOUR_S)
+    sim.world._report = report
+    sim.run(600)
+    assert sim.world.field.energy_j[0] > 0.8
+    assert network.harvest.learner.gain_db[0] == learnt_db < -1
+
+
 def test_a_search_waits_for_robots_that_are_stopped():
     sim = start(report_s=120)
     sim.world.site.sensors.gain[0] = 0.12

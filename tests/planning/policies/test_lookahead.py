@@ -159,6 +159,18 @@ def test_a_busy_fleet_is_home_before_a_closed_time(monkeypatch):
     assert sim.run(500).transmit_s == before.transmit_s < sim.run(500).transmit_s
 
 
+def test_robots_that_wait_for_a_closed_time_do_not_keep_the_policy_deciding(monkeypatch):
+    decide, times_s = Lookahead.decide, []
+
+    def closing(self, now):
+        times_s.append(now.now_s)
+        return decide(self, replace(now, closed=[(1000.0, 1500.0)]))
+
+    monkeypatch.setattr(Lookahead, "decide", closing)
+    start(crowded(6)).run(1000)
+    assert sum(time_s > 940 for time_s in times_s) < 60
+
+
 def test_a_sensor_beyond_the_battery_does_not_pass_for_an_overload():
     robot = replace(FAST, battery_j=3000.0)
     site = make_site(
