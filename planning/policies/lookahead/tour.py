@@ -112,7 +112,7 @@ class Tour:
     def _place_to_join(self, now: Situation, view: RobotView, along: Floats) -> int:
         """The middle of the longest gap, or for the first robot the nearest sensor."""
         if not self.reached:
-            return int(now.site.sensors.tree.query(view.state.xy)[1])
+            return int(np.hypot(*(now.site.sensors.xy - view.state.xy).T).argmin())
         taken = np.sort(along[list(self.reached.values())])
         gaps = np.diff(taken, append=taken[0] + 1)
         return int(abs(along - (taken + gaps / 2)[gaps.argmax()] % 1).argmin())
