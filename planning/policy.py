@@ -70,6 +70,11 @@ class Situation:
     def demand_j(self) -> Floats:
         return self.site.sensors.capacity_j - self.energy_j
 
+    @property
+    def closes_s(self) -> float:
+        """When the next closed time begins."""
+        return min((from_s for from_s, _ in self.closed if from_s > self.now_s), default=np.inf)
+
     def seconds_until(self, level_j: Floats | float) -> Floats:
         """How long each sensor takes to fall to a level; 0 if it is there already."""
         above = np.maximum(self.energy_j - level_j, 0)

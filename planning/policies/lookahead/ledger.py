@@ -24,7 +24,7 @@ class Ledger:
             self._power_w = np.full(count, charger.power_w)
         else:
             self._power_w = charger.power_w(abs(sensors.z)) * (abs(sensors.z) <= charger.range_m)
-        self._surveyed, self._hop_m = 0, _hop_m(sensors.xy)
+        self._surveyed = 0
         self._rows = {robot.id: row for row, robot in enumerate(site.robots)}
         self._barred = np.zeros((len(site.robots), count), bool)
 
@@ -40,7 +40,8 @@ class Ledger:
         speed_mps = sum(robot.max_speed_mps for robot in robots) / len(robots)
         draw_w = self._site.charger.draw_w
         working = sum(1 / (1 + (draw_w + robot.idle_w) / (robot.recharge_w or math.inf)) for robot in robots)
-        return Work(now, self._power_w * helped, max(self._hop_m / speed_mps, 1.0), working)
+        hop_m = _hop_m(self._site.sensors.xy[~self._barred.all(axis=0)])
+        return Work(now, self._power_w * helped, max(hop_m / speed_mps, 1.0), working)
 
     def open_to(self, robot: Robot) -> Mask:
         return np.asarray(~self._barred[self._rows[robot.id]])
@@ -54,7 +55,6 @@ class Ledger:
             if math.isfinite(extra_trips_j(self._site, robot, at, fill_s)):
                 return at, power_w
         self._barred[self._rows[robot.id], sensor] = True
-        self._hop_m = _hop_m(self._site.sensors.xy[~self._barred.all(axis=0)])
         return None
 
     def _survey(self, robot: Robot) -> None:
@@ -64,7 +64,6 @@ class Ledger:
             self._barred[self._rows[robot.id], who] |= power_w == 0
             self._power_w[who] = np.where(power_w > 0, power_w, self._power_w[who])
             self._surveyed += len(who)
-            self._hop_m = _hop_m(self._site.sensors.xy[~self._barred.all(axis=0)])
 
 
 def _hop_m(xy: Floats) -> float:

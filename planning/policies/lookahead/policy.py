@@ -33,8 +33,8 @@ class Lookahead:
                     orders, f"No robot may be out for another {duration(to_s - now.now_s)}.", wake_s=to_s
                 )
         decision = self._decide(now)
-        if closings_s := [from_s for from_s, _ in now.closed if from_s > now.now_s]:
-            return replace(decision, wake_s=min(*closings_s, decision.wake_s or math.inf))
+        if now.closes_s < (decision.wake_s or math.inf):
+            return replace(decision, wake_s=now.closes_s)
         return decision
 
     def _decide(self, now: Situation) -> Decision:

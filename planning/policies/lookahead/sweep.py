@@ -14,7 +14,7 @@ from planning.policies.on_demand.service import is_refilled
 from planning.policies.orders import go_home
 from planning.policies.rounds import WORTH_A_FIRST_ROUND
 from planning.policies.visits import LEAST_CHARGE
-from planning.policy import Decision, Follow, RobotView, Situation
+from planning.policy import Decision, Follow, RobotView
 from planning.values import Floats, Mask
 
 # A sensor is worth a visit below this share of its target.
@@ -74,7 +74,7 @@ class Sweep:
         now, helped = work.now, work.power_w > 0
         capacity_j, target_j = now.site.sensors.capacity_j, share.target_j(self._tour.gap(now, view, share))
         roomy = now.demand_j > WORTH_A_FIRST_ROUND * capacity_j
-        stores = work.load >= FULL_LOAD or math.isfinite(_closes_in_s(now))
+        stores = work.load >= FULL_LOAD or math.isfinite(now.closes_s)
         spare = roomy & (~self._visited | stores | (now.energy_j <= now.low_j))
         return [
             (helped & now.urgent, np.where(work.load > 1, target_j, capacity_j)),
@@ -128,7 +128,7 @@ class Sweep:
         lack_j = level_j - max(float(now.energy_j[sensor]) - drain_w * drive_s, 0)
         fill_s = lack_j / (power_w - drain_w)
         least_s = LEAST_CHARGE * capacity_j / power_w
-        most_s = _closes_in_s(now) - LATE * (out_m + home_m) / robot.max_speed_mps - _DOCKING_S
+        most_s = now.closes_s - now.now_s - LATE * (out_m + home_m) / robot.max_speed_mps - _DOCKING_S
         seconds = min(max(stop_s(work, others, drive_s, fill_s), least_s), most_s)
         spare_j = view.state.battery_j - robot.reserve_j - (out_m + home_m) * robot.cruise_j_per_m
         short = spare_j < seconds * (now.site.charger.draw_w + robot.idle_w) and not is_refilled(view)
@@ -160,10 +160,6 @@ def is_homing(view: RobotView) -> bool:
     if view.idle:
         return is_refilled(view)
     return view.steps[-1] == Dock() and not any(map(transmits, view.steps))
-
-
-def _closes_in_s(now: Situation) -> float:
-    return min((from_s - now.now_s for from_s, _ in now.closed if from_s > now.now_s), default=math.inf)
 
 
 def _some(ids: tuple[str, ...], who: Mask) -> str:

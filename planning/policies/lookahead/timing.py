@@ -61,7 +61,10 @@ class ScheduledRounds(Rounds):
             np.minimum(evaluation.served_at_s, evaluation.duration_s),
             2 * evaluation.duration_s,
         )
-        spare_s = (now.energy_j - _floor_j(now)) / cautious_w(now) - LATE * reached_s
+        # Stops also make good what has been used since they were planned, which delays the later ones.
+        growth_per_s = now.drain_w[planned.demand_j > 0].sum() / max(planned.demand_j.sum(), 1e-30)
+        late = np.maximum(1 + growth_per_s * (self._lead_s(self._round_s) + reached_s / 2), LATE)
+        spare_s = (now.energy_j - _floor_j(now)) / cautious_w(now) - late * reached_s
         wait_s = np.maximum(spare_s[watched], 0).min(initial=_NEVER_S, keepdims=True)
         return float(_latest_start_s(now.closed, now.now_s, wait_s, evaluation.duration_s)[0])
 

@@ -19,20 +19,17 @@ class Tour:
     def __init__(self, xy: Floats) -> None:
         east, north = (xy - xy.mean(axis=0)).T
         self._order = np.argsort(np.arctan2(north, east))
-        self._asked_s: float | None = -math.inf
+        self._asked_s, self._is_planned = -math.inf, False
         self.reached: dict[str, int] = {}
 
     def plan(self, now: Situation) -> tuple[PlanRound, ...]:
         """Take the planned order if it has come, or else ask for it."""
-        if self._asked_s is None or now.planning:
+        if self._is_planned or now.planning:
             return ()
         if now.planned and self._asked_s > -math.inf:
             served_s = now.planned.evaluation.served_at_s[self._order]
-            self._order, self._asked_s, self.reached = (
-                self._order[np.argsort(served_s, kind="stable")],
-                None,
-                {},
-            )
+            self._order = self._order[np.argsort(served_s, kind="stable")]
+            self._is_planned, self.reached = True, {}
         elif now.now_s > self._asked_s + _ASK_AGAIN_S:
             self._asked_s, robots = now.now_s, (now.robots[0].robot.id,)
             return (PlanRound(1e-3 * now.site.sensors.capacity_j, robots, "visit", survey=True),)
@@ -89,14 +86,15 @@ class Tour:
     def _saved_s(self, work: Work, share: Ration) -> Floats:
         """What it is worth in robot time to serve each sensor now, and not when the tour comes to it.
 
-        A flat sensor uses nothing, so only the difference to the hungriest one that is kept counts.
+        A flat sensor uses nothing, so where time is scarce only the difference to the hungriest kept one counts.
         """
         now, priority = work.now, work.now.site.sensors.priority
         along = self._along(now, share)
         passed = np.sort(along[list(self.reached.values())])
         wait_s = (along - passed[np.searchsorted(passed, along) - 1]) % 1 * len(passed) * share.apart_s
         flat_s = np.maximum(wait_s - now.seconds_until(0.0), 0)
-        return np.asarray(flat_s * work.robots * ((share.shares / priority).max() * priority - share.shares))
+        worth = (share.shares / priority).max() * priority - work.stance.scarcity * share.shares
+        return np.asarray(flat_s * work.robots * worth)
 
     def _along(self, now: Situation, share: Ration) -> Floats:
         """The share of a lap's work that is done at each sensor. Robots that have come or gone are placed too."""

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -19,6 +20,12 @@ def test_one_seed_gives_one_result_with_the_promised_keys(tmp_path):
         min(figures[key] for key in ("mean_wait_s", "metres_per_charge", "distance_m", "robot_j", "stored_j"))
         > 0
     )
+
+
+def test_the_summary_gives_the_robots_energy_for_a_day(tmp_path):
+    printed = wattrover("simulate", write_site(tmp_path), "--duration", "12h").stdout
+    spent_j, daily_j = (int(n.replace(",", "")) for n in re.findall(r"(\S+) J, or (\S+) J a day", printed)[0])
+    assert 0 < daily_j == pytest.approx(2 * spent_j, abs=2)
 
 
 def test_a_depleted_sensor_fails_the_run_only_when_asked(tmp_path):

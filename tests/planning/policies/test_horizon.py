@@ -95,12 +95,24 @@ def test_slow_sensors_skip_rounds_and_none_gets_low():
     assert ours.lowest_percent > 29
 
 
+def test_a_round_allows_for_stops_that_grow_while_it_waits():
+    site = make_site(
+        [(1, 1), (2, 1), (-1, 1), (-2, 1)], replace(CONTACT, power_w=1e-3), energy_j=0.95, drain_w=1e-4
+    )
+    assert simulation(site, low_percent=5).run(DAY_S / 2).lowest_percent > 5
+
+
 def test_rounds_start_earlier_while_a_robot_is_out_of_service():
     slow = replace(CONTACT, power_w=1e-3)
-    site = make_site([(1, 1), (2, 1), (-1, 1), (-2, 1)], slow, energy_j=0.95, drain_w=1e-4)
-    sim = simulation(replace(site, robots=site.fleet_of(2)), low_percent=5)
-    sim.run(60)
-    assert sim.command(f"transmit {sim.config.site.robots[1].id} off").ok
+    robots = [ROBOT, replace(ROBOT, id="r2", dock=(60.0, 0.0))]
+    site = make_site([(1, 1), (2, 1), (59, 1), (58, 1)], slow, robots=robots, energy_j=0.95, drain_w=1e-4)
+    sim, both = (simulation(site, low_percent=5) for _ in range(2))
+    for each in (sim, both):
+        each.run(60)
+    assert sim.command("transmit r2 off").ok
+    while not sim.run(100).transmit_s:
+        both.run(100)
+    assert both.run(200).transmit_s == 0
     assert sim.run(DAY_S / 2).depleted_sensors == 0
 
 

@@ -8,9 +8,13 @@ import pytest
 from controller.files.sensor_list import read_sensors
 from drivers.reports import Cell
 from planning.errors import InputError
+from planning.evaluator import RobotState
 from planning.planners.visit import Visit
+from planning.policies.lookahead.ledger import Ledger
 from planning.policies.lookahead.policy import Lookahead
+from planning.policies.lookahead.ration import ration
 from planning.policies.lookahead.tour import Tour
+from planning.policy import RobotView, Situation
 from planning.site import Area
 from sim_backend.truth import Truth
 from tests.support.layouts import BEAM, CONTACT, ROBOT, box, make_site
@@ -108,6 +112,20 @@ def test_robots_that_share_the_tour_keep_apart_and_so_drive_less(monkeypatch):
     apart_m = start(site).run(30_000).distance_m
     monkeypatch.setattr(Tour, "gap", lambda *args: gap(*args) * 0 + 1)
     assert apart_m < 0.8 * start(site).run(30_000).distance_m
+
+
+@pytest.mark.parametrize(("load", "turns_aside"), [(0.9, True), (1.2, False)])
+def test_the_hungriest_sensor_is_worth_a_detour_only_while_the_fleet_has_time(load, turns_aside):
+    site = loaded(load, np.linspace(1, 2, len(XY)))
+    sensors, view = site.sensors, RobotView(FAST, RobotState.docked(FAST), (), False, True)
+    energy_j, nobody = np.append(np.full(len(XY) - 1, 80.0), 1.0), np.zeros(len(XY), bool)
+    now = Situation(0.0, site, energy_j, sensors.drain_w, np.zeros(len(XY)), nobody, (view,))
+    work, tour = Ledger(site).work(now), Tour(XY)
+    share = ration(work)
+    tour.reached["r1"] = 3  # It has just passed the hungriest.
+    sensor, _ = tour.next_sensor(work, view, share, ~nobody, sensors.capacity_j)
+    assert work.stance.scarcity > 0
+    assert (sensor == len(XY) - 1) == turns_aside
 
 
 def test_a_robot_refills_where_the_tour_passes_near_its_dock():
