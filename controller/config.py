@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from controller.core.settings import Settings
+from controller.files.area_table import Backdrop
+from controller.files.zones_file import Zone
 from controller.state.retention import Retention
 from drivers.addresses import Broker, LinkAddress
 from drivers.reports import Cell
@@ -28,6 +30,8 @@ class Config:
     sources: tuple[Source, ...] = ()
     gateway: Gateway = field(default_factory=Gateway)
     state: Retention = field(default_factory=Retention)
+    zones: tuple[Zone, ...] = ()
+    backdrop: Backdrop | None = None
 
     def using(self, *, planner: str | None = None, policy: str | None = None) -> "Config":
         """The same with another planner or policy. Options stay only with the one that they were given for."""

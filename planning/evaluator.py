@@ -11,7 +11,7 @@ from planning.geometry.lines import bearing_deg
 from planning.plan import Charge, Dock, Move, Plan, Step, transmits
 from planning.site import Robot, Site
 from planning.steering import Course, backs_out, can_aim, can_dock
-from planning.transfer import delivered_j, falls_short, turn_deg
+from planning.transfer import delivered_j, falls_short, touches_no_beam, turn_deg
 from planning.values import Floats, Point
 
 AT_DOCK_M = 1e-3
@@ -146,6 +146,8 @@ def _step_faults(site: Site, robot: Robot, before: RobotState, step: Step, after
             faults.append("transmits while moving, which this robot cannot do")
     if transmits(step) and not space.can_transmit(before.xy, after.xy):
         faults.append("transmits in a no-transmit zone")
+    elif touches_no_beam(site, before.xy, step):
+        faults.append("beams into a no_beam zone, or too near one")
     if falls_short(site, robot, before.xy, step):
         faults.append("is too far from its sensor for this robot's radius_m")
     if after.battery_j < -1e-9 * robot.battery_j <= before.battery_j:

@@ -28,12 +28,12 @@ from planning.values import (
 if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
+    from planning.floor import Floor
     from planning.geometry.free_space import FreeSpace
+    from planning.geometry.walls import Walls
 
 # No charger robot is this large, so a figure beyond it was meant in centimetres or millimetres.
 _LARGEST_M = 10.0
-# The fields of `Area` that a site file cannot set.
-DERIVED_AREA_FIELDS = ("receivers", "margin_m", "body_m", "posts", "docks", "contacts")
 # Chosen stops keep a few millimetres more than the rules ask, so a body's contact must reach this much further.
 CONTACT_GAP_M = 0.01
 
@@ -203,7 +203,7 @@ class Area:
     `receivers` are the discs (x, y, radius) in which RF would damage a sensor, `body_m` is the fleet's largest
     radius, and `posts` are the sensors that a body would hit. The margin yields at `docks` (place, heading,
     turning radius) and at `contacts` (x, y, reach). With `receivers` set to None, all that depends on the
-    sensors is worked out afresh.
+    sensors is worked out afresh. `walls` stop the beam, and stay as they are when obstacles are added.
     """
 
     boundary: Polygon | None = None
@@ -216,9 +216,26 @@ class Area:
     posts: tuple[Point, ...] | None = None
     docks: tuple[tuple[Point, float | None, float], ...] = ()
     contacts: tuple[tuple[float, float, float], ...] = ()
+    no_beam: tuple[Polygon, ...] = ()
+    floor: Floor | None = None
+    walls_block_rf: bool = False
+    walls: Walls | None = None
 
     def __post_init__(self) -> None:
         require_not_negative(clearance_m=self.clearance_m, margin_m=self.margin_m, body_m=self.body_m)
+        if self.walls_block_rf and self.has_obstacles and self.walls is None:
+            from planning.geometry.walls import Walls
+
+            object.__setattr__(self, "walls", Walls(self.floor, self.boundary, self.keep_out))
+
+    @property
+    def has_obstacles(self) -> bool:
+        return bool(self.boundary or self.keep_out or self.floor)
+
+    @property
+    def stated(self) -> Area:
+        """Without what the site's robots and sensors add."""
+        return replace(self, receivers=None, margin_m=0.0, body_m=0.0, posts=None, docks=(), contacts=())
 
     @property
     def keep_m(self) -> float:
@@ -229,13 +246,14 @@ class Area:
     def quiet_zones(self) -> tuple[Polygon, ...]:
         """All ground on which the transmitter is off, with an octagon around each of the `receivers`."""
         around = (OCTAGON * radius_m + (x, y) for x, y, radius_m in self.receivers or ())
-        return (*self.no_transmit, *(tuple((x, y) for x, y in corners.tolist()) for corners in around))
+        octagons = (tuple((x, y) for x, y in corners.tolist()) for corners in around)
+        return (*self.no_transmit, *self.no_beam, *octagons)
 
     @cached_property
     def free_space(self) -> FreeSpace:
         from planning.geometry.free_space import FreeSpace
 
-        return FreeSpace(self)
+        return self.floor.free_space(replace(self)) if self.floor else FreeSpace(self)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,18 @@ import numpy as np
 
 from planning.values import Floats, require_between
 
+MOST_FROM_ORIGIN_M = 50_000
 _WGS84_RADIUS_M = 6_378_137.0
 _WGS84_ECCENTRICITY_SQUARED = 6.69437999014e-3
+
+
+def look_like_degrees(xy: Floats) -> bool:
+    """Places that would be within 20 cm of each other as metres, and are given to less than a millimetre."""
+    return len(xy) > 1 and bool(
+        0 < np.ptp(xy, axis=0).max() < 0.2
+        and np.abs(xy).max() <= 180
+        and (np.abs(xy - xy.round(3)) > 1e-9).any()
+    )
 
 
 @dataclass(frozen=True)

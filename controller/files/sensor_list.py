@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.files.projection import Origin
+from controller.files.projection import MOST_FROM_ORIGIN_M, Origin
 from controller.files.tables.columns import Column, Layout
 from controller.files.tables.table import Table, read_table
 from controller.files.toml_file import located, topic_name
@@ -15,8 +15,6 @@ from planning.errors import InputError
 from planning.site import Sensors
 from planning.studies.routing import Radio, routed_drain_w
 from planning.values import Floats, Point
-
-MOST_FROM_ORIGIN_M = 50_000
 
 METRES = {"m": 1, "metres": 1, "meters": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
 _DEGREES = {"deg": 1, "degrees": 1, "dd": 1, "wgs84": 1}

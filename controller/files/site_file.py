@@ -6,8 +6,10 @@ from typing import Any, get_args
 
 from controller.config import Config
 from controller.core.settings import Settings
+from controller.files.area_table import Layout, read_area
 from controller.files.sensor_list import SHARED_COLUMNS, ListSource, read_sensors
 from controller.files.site_address import read_broker
+from controller.files.text import beside
 from controller.files.toml_file import located, read_toml, refuse_unknown, topic_name
 from controller.files.validation import as_table, keys_of, validated
 from controller.state.retention import Retention
@@ -20,13 +22,12 @@ from planning.errors import InputError, suggestion
 from planning.geometry.docking import dock_problem
 from planning.link_budget import LinkBudget
 from planning.registry import PLANNERS, POLICIES
-from planning.site import DERIVED_AREA_FIELDS, Area, Robot, Sensors, Site
+from planning.site import Robot, Sensors, Site
 from planning.studies.routing import Radio
-from planning.values import Point, Polygon
+from planning.values import Point
 from sim_backend.truth import Truth
 
 MOST_ROBOTS = 1000
-MOST_CORNERS = 20_000
 
 _TOP_KEYS = (
     "format",
@@ -54,8 +55,9 @@ def load_config(path: Path, sensors: Path | None = None) -> Config:
         name = topic_name("name", raw.get("name"))
     with located(f"{path}, [charger]"):
         charger = _charger(raw.get("charger"))
-    with located(f"{path}, [area]"):
-        area = _area(raw.get("area", {}))
+    with located(f"{path}, [sensors]"):
+        source = validated(ListSource, raw.get("sensors", {}), beside=[*SHARED_COLUMNS, *keys_of(Cell)])
+    layout = read_area(path, raw.get("area", {}), source.origin)
     with located(f"{path}, [control]"):
         control = _control(raw.get("control", {}), charger)
     broker = read_broker(path, raw.get("broker", {}))
@@ -65,10 +67,10 @@ def load_config(path: Path, sensors: Path | None = None) -> Config:
         state = validated(Retention, raw.get("state", {}))
     with located(f"{path}, [radio]"):
         radio = validated(Radio, raw.get("radio", {}))
-    robots, links = _robots(path, raw.get("robots"), area)
-    listed, cell = _sensors(path, raw.get("sensors", {}), sensors, radio, robots[0].dock)
+    robots, links = _robots(path, raw.get("robots"), layout)
+    listed, cell = _sensors(path, raw.get("sensors", {}), source, sensors, radio, robots[0].dock)
     with located(path):
-        site = Site(name, listed, charger, robots, area)
+        site = Site(name, listed, charger, robots, layout.area)
     for number, robot in enumerate(robots, 1):
         if problem := dock_problem(site, robot):
             place = f"{path}, [[robots]] number {number}"
@@ -87,6 +89,8 @@ def load_config(path: Path, sensors: Path | None = None) -> Config:
         sources=sources,
         gateway=gateway,
         state=state,
+        zones=layout.zones,
+        backdrop=layout.backdrop,
     )
 
 
@@ -107,31 +111,6 @@ def _charger(raw: object) -> Charger:
     return validated(LinkBudget, raw, beside=["model"]).charger()
 
 
-def _area(raw: object) -> Area:
-    refuse_unknown(as_table(raw), [key for key in keys_of(Area) if key not in DERIVED_AREA_FIELDS])
-    area = validated(Area, raw)
-    polygons = {} if area.boundary is None else {"boundary": area.boundary}
-    for key, zones in (("keep_out", area.keep_out), ("no_transmit", area.no_transmit)):
-        polygons |= {f"{key} zone {number}": zone for number, zone in enumerate(zones, 1)}
-    if sum(map(len, polygons.values())) > MOST_CORNERS:
-        raise InputError(f"it has more than the limit of {MOST_CORNERS:,} corners. Simplify the outlines.")
-    for name, corners in polygons.items():
-        _check_polygon(name, corners)
-    return area
-
-
-def _check_polygon(name: str, corners: Polygon) -> None:
-    import shapely
-
-    if shapely.MultiPoint(corners).convex_hull.area == 0:
-        raise InputError(f"{name} encloses nothing. Give three or more corners that are not in a line.")
-    if not shapely.Polygon(corners).is_valid:
-        where = shapely.is_valid_reason(shapely.Polygon(corners)).partition("[")[2].rstrip("]")
-        raise InputError(
-            f"{name} crosses itself at ({', '.join(where.split())}). List its corners in order around it."
-        )
-
-
 def _control(raw: object, charger: Charger) -> Settings:
     control = validated(Settings, raw)
     for registry, name, options in (
@@ -145,7 +124,7 @@ def _control(raw: object, charger: Charger) -> Settings:
     return control
 
 
-def _robots(path: Path, raw: Any, area: Area) -> tuple[tuple[Robot, ...], dict[str, LinkAddress]]:
+def _robots(path: Path, raw: Any, layout: Layout) -> tuple[tuple[Robot, ...], dict[str, LinkAddress]]:
     if not isinstance(raw, list) or not 0 < len(raw) <= MOST_ROBOTS:
         raise InputError(
             f"{path}: a site needs from 1 to {MOST_ROBOTS} robots. Begin each with a line [[robots]]."
@@ -155,7 +134,7 @@ def _robots(path: Path, raw: Any, area: Area) -> tuple[tuple[Robot, ...], dict[s
         with located(f"{path}, [[robots]] number {number}"):
             robot = validated(Robot, table, beside=["link"])
             topic_name("id", robot.id)
-            _check_dock(robot.dock, area)
+            _check_dock(robot.dock, layout)
             links[robot.id] = link = parse_link(validated(str, table.get("link", "mqtt"), name="link"))
         if isinstance(link, VdaAddress):
             robot = replace(
@@ -178,30 +157,35 @@ def _sources(path: Path, raw: object, sensors: Sensors, cell: Cell) -> tuple[Sou
     return tuple(sources)
 
 
-def _check_dock(dock: Point, area: Area) -> None:
-    if (area.boundary is None and not area.keep_out) or area.free_space.contains(dock):
+def _check_dock(dock: Point, layout: Layout) -> None:
+    area = layout.area
+    if not area.has_obstacles or area.free_space.contains(dock):
         return
     import shapely
 
     spot = shapely.Point(dock)
-    cause = f"is within clearance_m ({area.clearance_m:g} m) of the boundary or a keep-out zone"
+    walls = "a wall, " * bool(area.floor)
+    cause = f"is within clearance_m ({area.clearance_m:g} m) of {walls}the boundary or a keep-out zone"
+    if area.floor and not area.floor.outline.free.covers(spot):
+        cause = "is on a cell of the map that is not free"
     if area.boundary is not None and not shapely.Polygon(area.boundary).covers(spot):
         cause = "is outside the boundary"
-    for number, zone in enumerate(area.keep_out, 1):
-        if shapely.Polygon(zone).covers(spot):
-            cause = f"is inside keep_out zone {number}"
+    for zone in layout.zones:
+        if zone.kind == "keep_out" and shapely.Polygon(zone.corners).covers(spot):
+            cause = f"is inside {zone.name}"
     raise InputError(f"dock [{dock[0]:g}, {dock[1]:g}] {cause}. Move it to where the robot may drive.")
 
 
-def _sensors(path: Path, raw: Any, instead: Path | None, radio: Radio, dock: Point) -> tuple[Sensors, Cell]:
+def _sensors(
+    path: Path, raw: Any, source: ListSource, instead: Path | None, radio: Radio, dock: Point
+) -> tuple[Sensors, Cell]:
     with located(f"{path}, [sensors]"):
-        source = validated(ListSource, raw, beside=[*SHARED_COLUMNS, *keys_of(Cell)])
         cell = validated(Cell, raw, beside=[*SHARED_COLUMNS, *keys_of(ListSource)])
         shared = {key: validated(float, raw[key], name=key) for key in SHARED_COLUMNS if key in raw}
         for key, value in shared.items():
             SHARED_COLUMNS[key].check(value)
         if instead is None and not source.file:
             raise InputError('file is missing. Name the sensor list, as in file = "sensors.csv".')
-    listed = instead or path.parent / source.file.replace("\\", "/")
+    listed = instead or beside(path, source.file)
     encoding = None if instead else source.encoding
     return read_sensors(listed, shared, cell, source.origin, encoding, radio=radio, dock=dock), cell

@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import os
 import re
 from pathlib import Path
 
@@ -33,6 +34,21 @@ def read_bytes(path: Path, most_mb: int) -> bytes:
     if len(data) > most_mb * 10**6:
         raise InputError(f"{path}: it is larger than the limit of {most_mb} MB. Is this the right file?")
     return data
+
+
+def beside(path: Path, name: str) -> Path:
+    """The file that another one names. Windows allows a backslash there, and any letter case."""
+    if "\0" in name or len(name) > 1000:
+        raise InputError(f"{name[:40]!r} is not the name of a file.")
+    found = path.parent
+    for part in Path(name.replace("\\", "/")).parts:
+        alike = (
+            []
+            if os.path.lexists(found / part)
+            else [p for p in found.glob("*") if p.name.lower() == part.lower()]
+        )
+        found = alike[0] if len(alike) == 1 else found / part
+    return found
 
 
 def write_bytes(path: Path, data: bytes) -> None:

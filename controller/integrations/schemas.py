@@ -7,6 +7,7 @@ from pydantic import TypeAdapter
 
 from controller.core.settings import Settings
 from controller.core.status import RobotStatus, Status
+from controller.files.area_table import AreaTable
 from controller.files.plan_file import FORMAT
 from controller.files.sensor_list import SHARED_COLUMNS, ListSource
 from controller.state.retention import Retention
@@ -18,7 +19,7 @@ from drivers.reports.sources import Source
 from planning.chargers import Contact, Friis
 from planning.link_budget import LinkBudget
 from planning.plan import Charge, Dock, Move
-from planning.site import DERIVED_AREA_FIELDS, Area, Robot
+from planning.site import Robot
 from planning.studies.routing import Radio
 from sim_backend.truth import Truth
 
@@ -90,7 +91,7 @@ def _site() -> Schema:
         "sensors": _table(ListSource, Cell, **columns),
         "radio": _table(Radio),
         "charger": {"anyOf": chargers},
-        "area": _table(Area, without=DERIVED_AREA_FIELDS),
+        "area": _table(AreaTable),
         "robots": _list(_table(Robot, link=_TEXT)) | {"minItems": 1},
         "control": _table(Settings),
         "broker": _table(Broker, without=("home",)),

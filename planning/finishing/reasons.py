@@ -39,6 +39,14 @@ def reasons(site: Site, short: Indices) -> list[str]:
         points = tuple(replace(robot, radius_m=0.0) for robot in steady)
         bodiless = replace(site, robots=points, area=replace(area, margin_m=0.0, body_m=0.0, posts=None))
         causes = dict.fromkeys(short[_gaps_m(bodiless, short) <= _reach_m(site)].tolist(), cause) | causes
+    if area.no_beam:
+        cause = "Every beam that reaches it would touch a no_beam zone. Move it, or change the zone."
+        unguarded = replace(site, area=replace(area, no_beam=()))
+        causes |= dict.fromkeys(short[_gaps_m(unguarded, short) <= _reach_m(site)].tolist(), cause)
+    if area.walls:
+        cause = "Walls hide it from every place in range that a robot can get to. Check its position, and the map."
+        unwalled = replace(site, area=replace(area, walls_block_rf=False, walls=None))
+        causes = dict.fromkeys(short[_gaps_m(unwalled, short) <= _reach_m(site)].tolist(), cause) | causes
     return [
         causes[i] if i in causes and gap_m > _reach_m(site) else _reason(site, i, gap_m)
         for i, gap_m in zip(short.tolist(), gaps_m, strict=True)

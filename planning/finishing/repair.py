@@ -10,7 +10,7 @@ import numpy as np
 
 from planning.chargers import Friis
 from planning.finishing.legs import round_trip_m
-from planning.geometry.reach import aimed_charge, approaches, extra_trips_j
+from planning.geometry.reach import aimed_charge, approaches, can_light, extra_trips_j
 from planning.plan import Charge, Move, Route, Step, walk
 from planning.planner import Job
 from planning.site import Robot, Site
@@ -189,6 +189,7 @@ class _Repair:
             isinstance(charger, Friis)
             and gap_m <= charger.range_m - _INSIDE_RANGE_M
             and site.area.free_space.allows(np.array([at]), transmit=True)[0]
+            and can_light(site, site.sensors.xy[[sensor]], np.array([at]))[0]
             and (watts := float(charger.power_w(gap_m, site.sensors.gain[sensor])))
         ):
             yield self._new_stop(sensor, leg, at, watts, detour_m)

@@ -14,7 +14,7 @@ from planning.geometry.reach import approaches
 from planning.plan import Charge, Move
 from planning.site import Robot, Site
 from planning.steering import backs_out
-from planning.transfer import delivered_j, falls_short
+from planning.transfer import delivered_j, falls_short, touches_no_beam
 from planning.values import Point
 
 Work = Move | Charge
@@ -26,8 +26,15 @@ _CLEAR_OF_DOCK_M = 0.1
 
 def legal_parts(site: Site, robot: Robot, here: Point, work: Work) -> list[tuple[Point, Work]]:
     """Each part with the place where it starts."""
-    if isinstance(work, Charge):
-        return list(_legal_stop(site, robot, here, work))
+    parts = (
+        _legal_stop(site, robot, here, work)
+        if isinstance(work, Charge)
+        else _legal_pass(site, robot, here, work)
+    )
+    return [(start, part) for start, part in parts if not touches_no_beam(site, start, part)]
+
+
+def _legal_pass(site: Site, robot: Robot, here: Point, work: Move) -> list[tuple[Point, Work]]:
     speed_mps = min(max(work.speed_mps, robot.min_speed_mps), robot.max_speed_mps)
     parts: list[tuple[Point, Work]] = []
     for a, b in site.area.free_space.transmit_spans(here, work.xy):

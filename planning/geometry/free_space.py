@@ -17,6 +17,7 @@ from planning.values import Floats, Mask, Point
 
 if TYPE_CHECKING:
     from planning.geometry.bodies.band import Band
+    from planning.geometry.no_beam import NoBeam
     from planning.geometry.roadmap import Roadmap
     from planning.geometry.zones import Region, Zones
 
@@ -35,14 +36,15 @@ class FreeSpace:
     def __init__(self, area: Area) -> None:
         # A copy does not cache this object in turn, which would be a cycle for pickle.
         self._area = replace(area)
-        self.has_obstacles = bool(area.boundary or area.keep_out)
+        self.has_obstacles = area.has_obstacles
         self._is_hindered = bool(self.has_obstacles or area.posts)
         self._is_open = not (self._is_hindered or area.quiet_zones)
         self._has_band = self._is_hindered and bool(area.body_m or area.margin_m)
         self._islands: dict[Point, int] = {}
+        self._no_beam: dict[bool, NoBeam] = {}
 
-    def __reduce__(self) -> tuple[type[FreeSpace], tuple[Area]]:
-        return FreeSpace, (self._area,)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (replace(self._area), "free_space")
 
     @cached_property
     def _zones(self) -> Zones:
@@ -54,7 +56,7 @@ class FreeSpace:
     def _roadmap(self) -> Roadmap:
         from planning.geometry.roadmap import Roadmap
 
-        return Roadmap(self._zones, self._way_onto_road)
+        return Roadmap(self._zones, self._way_onto_road, bool(self._area.floor))
 
     @cached_property
     def _band(self) -> Band:
@@ -65,7 +67,24 @@ class FreeSpace:
     @cached_property
     def bare(self) -> FreeSpace:
         """The same space without the margin."""
-        return FreeSpace(replace(self._area, margin_m=0.0)) if self._area.margin_m else self
+        return replace(self._area, margin_m=0.0).free_space if self._area.margin_m else self
+
+    def no_beam(self, *, reported: bool = False) -> NoBeam | None:
+        """With the guard that plans keep, or the smaller one for a pose that a robot has reported."""
+        if self._area.no_beam and reported not in self._no_beam:
+            from planning.geometry.no_beam import PLANNED, REPORTED, NoBeam
+
+            self._no_beam[reported] = NoBeam(
+                self._area.no_beam, self._area.margin_m, REPORTED if reported else PLANNED
+            )
+        return self._no_beam.get(reported)
+
+    def prepare(self, dock: Point) -> None:
+        """Work out now what the first route from this dock would otherwise wait for."""
+        if self.has_obstacles:
+            at = np.array([dock], float)
+            self.distances(np.vstack([at, self.nearest(at + 1, transmit=True, dock=dock)]))
+            self.nearest(at + 1e3)
 
     def _way_onto_road(self, p: Point) -> Point | None:
         if not self._has_band:

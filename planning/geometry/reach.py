@@ -6,14 +6,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from planning.chargers import Contact
+from planning.chargers import Contact, Friis
 from planning.plan import Charge
 from planning.site import Robot, Site
 from planning.transfer import contact_reach_m, turn_deg
-from planning.values import Floats, Indices, Point
+from planning.values import Floats, Indices, Mask, Point
 
 # A step that needs more returns to the dock than this counts as beyond the robot's battery.
 MAX_TRIPS = 100
+# Where the nearest place will not do, others are tried in these directions, and at these shares of the range.
+_AROUND = np.exp(2j * np.pi * np.arange(48) / 48)[:, None].view(float)
+_RINGS = np.linspace(0.15, 0.995, 14) ** 2
+# A beam is turned aside by these shares of its half width, to keep it off a no_beam zone.
+_ASIDE = np.array([0.0, 0.3, -0.3, 0.6, -0.6])
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,18 +54,53 @@ def approaches(site: Site, robot: Robot, who: Indices) -> Approaches:
             is_legal = math.dist(p, target[i]) <= range_m and space.contains(p) and space.can_transmit(p, p)
             if is_legal and space.rough_path(robot.dock, p):
                 xy[i] = p
+    if isinstance(charger, Friis) and (site.area.walls or site.area.no_beam):
+        within = np.flatnonzero(gaps() <= range_m)
+        for i in within[~can_light(site, target[within], xy[within])]:
+            xy[i] = _other_place(site, robot, target[i], math.sqrt(range_m**2 - height[i] ** 2))
     gap_m = np.nan_to_num(gaps(), nan=np.inf, posinf=np.inf)
     gain = site.sensors.gain[who]
     power_w = charger.power_w * gain if isinstance(charger, Contact) else charger.power_w(gap_m, gain)
     return Approaches(xy, gap_m, np.where(gap_m <= range_m, power_w, 0.0))
 
 
+def can_light(site: Site, sensors_xy: Floats, xy: Floats) -> Mask:
+    """Whether a beam from each place gets past the walls to its sensor, without touching a no_beam zone."""
+    lit = site.area.walls.in_sight(sensors_xy, xy) if site.area.walls else np.ones(len(xy), bool)
+    if site.area.no_beam and lit.any():
+        lit[lit] = np.isfinite(_aims_deg(site, sensors_xy[lit], xy[lit]))
+    return lit
+
+
+def _aims_deg(site: Site, sensors_xy: Floats, xy: Floats) -> Floats:
+    """The aims nearest to the sensors that keep off no_beam zones; NaN where none does."""
+    charger, zones, aims_deg = site.charger, site.area.free_space.no_beam(), np.full(len(xy), np.nan)
+    assert isinstance(charger, Friis) and zones
+    straight_deg = np.angle((sensors_xy - xy) @ (1, 1j), deg=True)
+    for aside in _ASIDE:
+        if len(left := np.flatnonzero(np.isnan(aims_deg))):
+            tried_deg = (straight_deg[left] + aside * charger.beam_deg / 2).round(2) % 360
+            aims_deg[left] = np.where(zones.missed(charger, xy[left], tried_deg), tried_deg, np.nan)
+    return aims_deg
+
+
+def _other_place(site: Site, robot: Robot, sensor_xy: Floats, reach_m: float) -> Floats:
+    for rings in np.array_split(_RINGS * reach_m, 3):
+        xy = (sensor_xy + np.vstack([ring_m * _AROUND for ring_m in rings])).round(3)
+        xy = xy[site.area.free_space.allows(xy, transmit=True, dock=robot.dock)]
+        if (lit := can_light(site, np.broadcast_to(sensor_xy, xy.shape), xy)).any():
+            return np.asarray(xy[lit.argmax()])
+    return np.full(2, np.nan)
+
+
 def aimed_charge(site: Site, at: Point, sensor: int, seconds: float) -> Charge:
-    """A charge from `at` that is centred on one sensor."""
+    """A charge from `at` that is centred on one sensor, as far as no_beam zones allow."""
     if isinstance(site.charger, Contact):
         return Charge(seconds, sensor=site.sensors.ids[sensor])
     if site.charger.beam_deg >= 360:
         return Charge(seconds)
+    if site.area.no_beam and (aim_deg := _aims_deg(site, site.sensors.xy[[sensor]], np.array([at]))[0]) >= 0:
+        return Charge(seconds, float(aim_deg))
     x, y = site.sensors.xy[sensor].tolist()
     return Charge(seconds, round(math.degrees(math.atan2(y - at[1], x - at[0])), 2) % 360)
 

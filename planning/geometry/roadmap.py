@@ -4,17 +4,22 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from planning.geometry.zones import Zones
+from planning.geometry.zones import Barrier, Zones
 from planning.values import Floats, Indices, Mask, Point
+
+if TYPE_CHECKING:
+    from planning.geometry.corner_search import CornerSearch
 
 # A point on the verge lies up to this far behind an edge that it must still count as tangent.
 _TANGENT_SLACK_M = 2e-3
+_MOST_IN_A_TABLE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,61 +50,79 @@ def jutting_corners(road: shapely.Geometry) -> Floats:
     return np.concatenate(found)
 
 
-class Roadmap:
-    def __init__(self, zones: Zones, way_onto_road: Callable[[Point], Point | None]) -> None:
-        self._zones, self._way_onto_road = zones, way_onto_road
-        self._xy, self._back, self._onward = jutting_corners(zones.road).transpose(1, 0, 2)
-        self._metres, self._previous = self._between_corners()
-        self._view = lru_cache(maxsize=2048)(self._look_around)
+def _tangent(corners: Floats, p: Floats | Point) -> Mask:
+    """The corners that a line from `p` grazes. A shortest path bends at no others."""
+    offset = np.asarray(p) - corners[:, 0]
+    one, other = _cross(corners[:, 1], offset), _cross(corners[:, 2], offset)
+    return np.asarray((one * other >= 0) | (np.minimum(abs(one), abs(other)) < _TANGENT_SLACK_M))
 
-    def _tangent(self, p: Floats | Point) -> Mask:
-        """The corners that a line from `p` grazes. A shortest path bends at no others."""
-        offset = np.asarray(p) - self._xy
-        one, other = _cross(self._back, offset), _cross(self._onward, offset)
-        return np.asarray((one * other >= 0) | (np.minimum(abs(one), abs(other)) < _TANGENT_SLACK_M))
 
-    def _between_corners(self) -> tuple[Floats, Indices]:
-        count = len(self._xy)
-        if not count:
-            return np.empty((0, 0)), np.empty((0, 0), np.intp)
-        tangent = np.array([self._tangent(p) for p in self._xy])
+class CornerTable:
+    """The ways between all of a few corners. It needs no compiled code, which is slow to load."""
+
+    def __init__(self, corners: Floats, off_road: Barrier) -> None:
+        self._off_road, xy, count = off_road, corners[:, 0], len(corners)
+        tangent = np.array([_tangent(corners, p) for p in xy], bool).reshape(count, count)
         i, j = np.nonzero(np.triu(tangent & tangent.T, 1))
-        seen = self._zones.off_road.misses_each(self._xy[i], self._xy[j])
+        seen = off_road.misses_each(xy[i], xy[j])
         i, j = i[seen].astype(np.int32), j[seen].astype(np.int32)
-        graph = csr_array((np.hypot(*(self._xy[i] - self._xy[j]).T), (i, j)), shape=(count, count))
-        metres, previous = dijkstra(graph, directed=False, return_predecessors=True)
-        return metres, previous
+        graph = csr_array((np.hypot(*(xy[i] - xy[j]).T), (i, j)), shape=(count, count))
+        self._metres, self._previous = dijkstra(graph, directed=False, return_predecessors=True)
+
+    def clear(self, start: Floats, ends: Floats) -> Mask:
+        return self._off_road.misses_each(start[None], ends)
+
+    def metres_from(self, corners: Indices, metres: Floats) -> Floats:
+        """To every corner, for a point that is so far from these."""
+        return np.asarray((metres[:, None] + self._metres[corners]).min(axis=0, initial=np.inf))
+
+    def chain(self, starts: Indices, start_m: Floats, ends: Indices, end_m: Floats) -> list[int] | None:
+        """The corners on the shortest way between two such points."""
+        totals = start_m[:, None] + self._metres[np.ix_(starts, ends)] + end_m
+        if not np.isfinite(totals).any():
+            return None
+        i, j = np.unravel_index(np.argmin(totals), totals.shape)
+        chain, last = [starts[i]], ends[j]
+        while chain[-1] != last:
+            chain.append(self._previous[last, chain[-1]])
+        return chain
+
+
+class Roadmap:
+    def __init__(self, zones: Zones, way_onto_road: Callable[[Point], Point | None], is_mapped: bool) -> None:
+        self._zones, self._way_onto_road = zones, way_onto_road
+        self._corners = jutting_corners(zones.road)
+        self._xy = self._corners[:, 0]
+        self._ways: CornerTable | CornerSearch
+        if is_mapped or len(self._xy) > _MOST_IN_A_TABLE:
+            from planning.geometry import corner_search
+
+            self._ways = corner_search.CornerSearch(self._corners, zones.walls, _TANGENT_SLACK_M)
+        else:
+            self._ways = CornerTable(self._corners, zones.off_road)
+        self._view = lru_cache(maxsize=2048)(self._look_around)
 
     def _look_around(self, p: Point) -> _View | None:
         entry = self._way_onto_road(p)
         if entry is None:
             return None
-        corners = np.flatnonzero(self._tangent(entry))
-        corners = corners[self._zones.off_road.misses_each(np.array([entry]), self._xy[corners])]
+        corners = np.flatnonzero(_tangent(self._corners, entry))
+        corners = corners[self._ways.clear(np.array(entry, float), self._xy[corners])]
         return _View(entry, corners, np.hypot(*(self._xy[corners] - entry).T) + math.dist(p, entry))
 
     def path(self, a: Point, b: Point) -> list[Point] | None:
         start, end = self._view(a), self._view(b)
         if start is None or end is None:
             return None
-        bends = [] if self._zones.off_road.misses(start.entry, end.entry) else self._bends(start, end)
-        if bends is None:
+        is_straight = self._zones.off_road.misses(start.entry, end.entry)
+        chain = [] if is_straight else self._ways.chain(start.corners, start.metres, end.corners, end.metres)
+        if chain is None:
             return None
         way = [a]
-        for p in (start.entry, *bends, end.entry):
+        for p in (start.entry, *((x, y) for x, y in self._xy[chain].tolist()), end.entry):
             if math.dist(p, way[-1]) > 1e-6 and math.dist(p, b) > 1e-6:
                 way.append(p)
         return [*way[1:], b]
-
-    def _bends(self, start: _View, end: _View) -> list[Point] | None:
-        totals = start.metres[:, None] + self._metres[np.ix_(start.corners, end.corners)] + end.metres
-        if not np.isfinite(totals).any():
-            return None
-        i, j = np.unravel_index(np.argmin(totals), totals.shape)
-        chain, last = [start.corners[i]], end.corners[j]
-        while chain[-1] != last:
-            chain.append(self._previous[last, chain[-1]])
-        return [(x, y) for x, y in self._xy[chain].tolist()]
 
     def distances(self, points: Floats, straight: Floats, is_legal: Callable[[Point], bool]) -> Floats:
         places = [(x, y) for x, y in points.tolist()]
@@ -108,14 +131,13 @@ class Roadmap:
         to_corner = np.full((len(self._xy), len(points)), np.inf)
         entries = points.copy()
         for i, view in usable.items():
-            via = view.metres[:, None] + self._metres[view.corners]
-            to_corner[:, i], entries[i] = via.min(axis=0, initial=np.inf), view.entry
+            to_corner[:, i], entries[i] = self._ways.metres_from(view.corners, view.metres), view.entry
         metres = np.full_like(straight, np.inf)
         rows = np.array(list(usable), np.intp)
         for count, (i, view) in enumerate(usable.items()):
             metres[i] = (view.metres[:, None] + to_corner[view.corners]).min(axis=0, initial=np.inf)
             others = rows[:count]
-            seen = others[self._zones.off_road.misses_each(entries[i : i + 1], entries[others])]
+            seen = others[self._ways.clear(entries[i], entries[others])]
             metres[i, seen] = straight[i, seen]
         np.fill_diagonal(metres, 0)
         return np.asarray(np.minimum(metres, metres.T))

@@ -12,6 +12,7 @@ from shapely import Geometry
 
 from planning.geometry.bodies.posts import posts_at
 from planning.geometry.bodies.rim import Rim
+from planning.geometry.tracing import Outline
 from planning.site import Area
 from planning.values import Floats, Mask, Point, Polygon
 
@@ -22,18 +23,18 @@ _ROUNDING_M = 8e-4
 _TOUCH_M = 2e-7
 # Even with no boundary, a place beyond this is a mistake, and would overflow the geometry.
 _HORIZON_M = 1e12
-_MOST_POST_CORNERS_ON_ROAD = 800
+_MOST_POST_CORNERS_ON_ROAD, _MOST_IN_A_BUILDING = 800, 4000
 
 _Bounds = tuple[float, float, float, float]
 
 
-def _merged(polygons: Iterable[Polygon]) -> Geometry:
+def merged(polygons: Iterable[Polygon]) -> Geometry:
     """One shape, or the seam between two zones that share an edge would be a way through."""
     shapes = [shapely.make_valid(shapely.Polygon(corners)) for corners in polygons]
     return shapely.union_all(shapes) if shapes else shapely.Polygon()
 
 
-def _bevelled(shape: Geometry, by_m: float) -> Geometry:
+def bevelled(shape: Geometry, by_m: float) -> Geometry:
     """An offset whose corners lie outside the true arcs, with two vertices in place of each arc."""
     return shapely.buffer(shape, by_m, join_style="mitre", mitre_limit=1.05)
 
@@ -81,12 +82,34 @@ class Barrier:
         return np.asarray(np.nan_to_num(shapely.distance(self._shape, shapely.points(points)), nan=np.inf))
 
 
+class FloorBarrier(Barrier):
+    """The same with a map's walls, which have too many corners to be grown by `keep_m`."""
+
+    def __init__(self, shape: Geometry, limits: _Bounds, outline: Outline, keep_m: float) -> None:
+        super().__init__(shape, limits)
+        self._outline, self._keep_m = outline, max(keep_m, _TOUCH_M)
+
+    def misses(self, a: Point, b: Point) -> bool:
+        if not super().misses(a, b):
+            return False
+        line = shapely.points(a) if a == b else shapely.linestrings([a, b])
+        return not shapely.dwithin(self._outline.solid, line, self._keep_m)
+
+    def misses_lines(self, lines: NDArray[Any] | Geometry) -> Mask:
+        return np.asarray(
+            super().misses_lines(lines) & ~shapely.dwithin(self._outline.solid, lines, self._keep_m)
+        )
+
+    def gap_m(self, points: Floats) -> Floats:
+        return np.minimum(super().gap_m(points), self._outline.gap_m(points))
+
+
 class Region:
     """Ground on which a robot may stop. Where `shape` reaches the edge of `frame`, it goes on for ever."""
 
-    def __init__(self, shape: Geometry, frame: Geometry, has_posts: bool) -> None:
-        self._shape, self._frame, self._has_posts = shape, frame, has_posts
-        self._lenient = _bevelled(shape, _ROUNDING_M)
+    def __init__(self, shape: Geometry, frame: Geometry, is_intricate: bool) -> None:
+        self._shape, self._frame, self._is_intricate = shape, frame, is_intricate
+        self._lenient = bevelled(shape, _ROUNDING_M)
         shapely.prepare([shape, self._lenient])
         self._is_endless = bool(shapely.intersects_xy(self._lenient, *frame.bounds[:2]))
 
@@ -108,7 +131,7 @@ class Region:
             return np.full(points.shape, np.nan)
         nearest = points.astype(float)
         outside = ~self._within(self._shape, points)
-        if self._has_posts:
+        if self._is_intricate:
             outside &= np.isfinite(points).all(axis=1)
             nearest[outside] = self.rim.nearest(points[outside])
         else:
@@ -146,25 +169,33 @@ class Zones:
     """
 
     def __init__(self, area: Area) -> None:
-        self._boundary = _merged([area.boundary]) if area.boundary else None
-        self._keep_out, self._no_transmit = _merged(area.keep_out), _merged(area.quiet_zones)
+        self._boundary = merged([area.boundary]) if area.boundary else None
+        self._keep_out, self._no_transmit = merged(area.keep_out), merged(area.quiet_zones)
         self._clearance_m, self._margin_m = area.keep_m, area.margin_m
-        self._has_obstacles = bool(area.boundary or area.keep_out)
+        self._has_obstacles, self._floor = area.has_obstacles, area.floor.outline if area.floor else None
         self._posts = posts_at(area.posts, area.body_m + area.margin_m, MARGIN_M) if area.posts else None
         # Shapes are cut from a snug frame. Beside a vast one, GEOS loses small zones to rounding.
         outlines = (area.boundary, *area.keep_out, *area.quiet_zones, area.posts)
-        corners = np.concatenate([p for p in outlines if p])
+        corners = np.concatenate(
+            [p for p in outlines if p] + ([area.floor.grid.corners.tolist()] if area.floor else [])
+        )
         pad_m = 2 * area.keep_m + 1
         self._frame = shapely.box(*(corners.min(axis=0) - pad_m), *(corners.max(axis=0) + pad_m))
         self._horizon = (-_HORIZON_M, -_HORIZON_M, _HORIZON_M, _HORIZON_M)
         self._limits: _Bounds = self._frame.bounds if area.boundary else self._horizon
+        if self._floor:
+            self._limits = self._floor.frame.intersection(self._frame).bounds
         self._regions: dict[tuple[bool, int | None], Region] = {}
 
     def _barrier(self, by_m: float) -> Barrier:
         shape = _rounded(self._keep_out, by_m)
         if self._boundary is not None:
             shape = shape.union(self._frame.difference(_rounded(self._boundary, -by_m)))
-        return Barrier(shape, self._limits)
+        return (
+            FloorBarrier(shape, self._limits, self._floor, by_m)
+            if self._floor
+            else Barrier(shape, self._limits)
+        )
 
     @cached_property
     def solid(self) -> Barrier:
@@ -186,14 +217,21 @@ class Zones:
     def road(self) -> Geometry:
         """Where paths run. They bend at its corners."""
         by_m = self._clearance_m + MARGIN_M
-        ground = self._frame if self._boundary is None else _bevelled(self._boundary, -by_m)
-        road = ground.difference(_bevelled(self._keep_out, by_m))
+        ground = self._frame if self._boundary is None else bevelled(self._boundary, -by_m)
+        if self._floor:
+            ground = (
+                self._floor.road(by_m)
+                if self._boundary is None
+                else ground.intersection(self._floor.road(by_m))
+            )
+        road = ground.difference(bevelled(self._keep_out, by_m))
         if self._posts is None or not self._has_obstacles:
             return road
         # Posts beside a zone can close an aisle, which going round them locally would find out too late.
         clumps = shapely.get_parts(self._posts.shape)
         beside = clumps[shapely.STRtree(clumps).query(road.boundary, "intersects")]
-        if not 0 < shapely.get_num_coordinates(beside).sum() <= _MOST_POST_CORNERS_ON_ROAD:
+        most = _MOST_IN_A_BUILDING if self._floor else _MOST_POST_CORNERS_ON_ROAD
+        if not 0 < shapely.get_num_coordinates(beside).sum() <= most:
             return road
         return road.difference(shapely.multipolygons(beside))
 
@@ -225,14 +263,18 @@ class Zones:
         return depth_m if self._posts is None else np.maximum(depth_m, self._posts.depth_m(points))
 
     @cached_property
+    def _verge(self) -> Geometry:
+        return bevelled(self.road, 1e-3)
+
+    @cached_property
     def off_road(self) -> Barrier:
         """All but `road` and a thin verge, so that a line along the road's edge misses it."""
-        return Barrier(self._frame.difference(_bevelled(self.road, 1e-3)), self._limits)
+        return Barrier(self._frame.difference(self._verge), self._limits)
 
     @cached_property
     def walls(self) -> Floats:
         """The edges of `off_road`."""
-        return _edges(_bevelled(self.road, 1e-3), self._frame)
+        return _edges(self._verge, self._frame)
 
     def way_onto_road(self, p: Point) -> Point | None:
         """`p` if it is on the road, or else the nearest point that is, unless a zone lies between."""
@@ -250,8 +292,8 @@ class Zones:
             if island is not None:
                 shape = shapely.get_geometry(shape, island) if island >= 0 else shapely.Polygon()
             if transmit:
-                shape = shape.difference(_bevelled(self._no_transmit, self._margin_m + MARGIN_M))
-            self._regions[transmit, island] = Region(shape, self._frame, self._posts is not None)
+                shape = shape.difference(bevelled(self._no_transmit, self._margin_m + MARGIN_M))
+            self._regions[transmit, island] = Region(shape, self._frame, bool(self._posts or self._floor))
         return self._regions[transmit, island]
 
     def island(self, entry: Point | None) -> int:

@@ -55,12 +55,12 @@ class Gmcu:
         return Plan(routes_through(job, list(_greedy_cover(job, charger, grid_m))))
 
 
-def dmcu(charger: Friis, points: Floats, xy: Floats, z: Floats) -> Beam:
+def dmcu(charger: Friis, points: Floats, xy: Floats, z: Floats, seen: Mask | bool = True) -> Beam:
     """The point and direction with the most utility: the summed power of the sensors at `xy`, `z`."""
     dx, dy = xy[:, 0] - points[:, :1], xy[:, 1] - points[:, 1:]
     ground = np.hypot(dx, dy)
     distance = np.hypot(ground, z)
-    watts = np.where(distance <= charger.range_m - _INSIDE_RANGE_M, charger.power_w(distance), 0.0)
+    watts = np.where(seen & (distance <= charger.range_m - _INSIDE_RANGE_M), charger.power_w(distance), 0.0)
     if charger.beam_deg >= 360:
         point = int(watts.sum(axis=1).argmax())
         return Beam(point, 0.0, watts[point])
@@ -119,10 +119,17 @@ def _greedy_cover(job: Job, charger: Friis, grid_m: float) -> Iterator[Stop]:
             taken[tile].append(at)
             heapq.heappush(queue, (-float(beam.power_w.sum()), tile))
         elif len(points := _candidates(job, tile, grid_m, taken.get(tile, []))):
-            beam = dmcu(charger, points, sensors.xy[who], sensors.z[who])
+            beam = dmcu(charger, points, sensors.xy[who], sensors.z[who], _seen(job, points, who))
             if beam.power_w.any():
                 found[tile] = (who, points[beam.point].copy(), beam)
                 heapq.heappush(queue, (-float(beam.power_w.sum()), tile))
+
+
+def _seen(job: Job, points: Floats, who: Indices) -> Mask | bool:
+    if not (walls := job.site.area.walls):
+        return True
+    pairs = np.tile(job.site.sensors.xy[who], (len(points), 1)), np.repeat(points, len(who), axis=0)
+    return walls.in_sight(*pairs).reshape(len(points), -1)
 
 
 def _tiles(job: Job, charger: Friis, grid_m: float) -> tuple[dict[_Tile, Indices], dict[_Tile, float]]:

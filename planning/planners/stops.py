@@ -15,7 +15,7 @@ from planning.transfer import falls_short
 from planning.values import Floats, Indices, Point
 
 # Driving distances take a full matrix, so longer tours are ordered by straight lines.
-_MATRIX_POINTS = 1000
+_MATRIX_POINTS, _MATRIX_POINTS_ON_A_MAP = 1000, 2000
 _ROTATIONS_TRIED = 48
 
 
@@ -47,7 +47,9 @@ def route_through(job: Job, robot: Robot, stops: Sequence[Stop]) -> Route:
 def tour_order(job: Job, points: Floats, kicks: int | None = None) -> Indices:
     """A short closed tour that starts at the first point, by driving distance where there are obstacles."""
     space, distances = job.site.area.free_space, None
-    if space.has_obstacles and len(points) <= _MATRIX_POINTS:
+    if space.has_obstacles and len(points) <= (
+        _MATRIX_POINTS_ON_A_MAP if job.site.area.floor else _MATRIX_POINTS
+    ):
         distances = space.distances(points)
         connected = np.isfinite(distances)
         distances[~connected] = 10 * distances[connected].max() + 1

@@ -87,7 +87,12 @@ class Journey:
             antenna_deg = aimed_charge(self._site, middle, int(who[paced_by[0]]), 0.0).antenna_deg
         watt_metres = np.zeros(len(who))
         lit, values = passing_wm(
-            self._site.sensors.subset(who), self._charger, edge.start, edge.end, antenna_deg
+            self._site.sensors.subset(who),
+            self._charger,
+            edge.start,
+            edge.end,
+            antenna_deg,
+            walls=self._site.area.walls,
         )
         watt_metres[lit] = values
         filling_mps = min(float((watt_metres / demand_j)[paced_by].min()), robot.max_speed_mps)
@@ -107,7 +112,9 @@ class Journey:
         """Stand and face `who[row]` until it is full, and take what `who` receive off `missing_j`."""
         antenna_deg = aimed_charge(self._site, self.here, int(who[row]), 0.0).antenna_deg
         power_w = np.zeros(len(who))
-        lit, values = standing_w(self._site.sensors.subset(who), self._charger, self.here, antenna_deg)
+        lit, values = standing_w(
+            self._site.sensors.subset(who), self._charger, self.here, antenna_deg, walls=self._site.area.walls
+        )
         power_w[lit] = values
         if not power_w[row]:
             return

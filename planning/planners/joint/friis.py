@@ -133,7 +133,16 @@ class FriisSearch:
         around = np.vstack([sensors.xy - charger.range_m, sensors.xy + charger.range_m])
         outline = space.transmit_outline(robot.dock, around)
         return Problem(
-            sensors, demand_j[who], charger, robot.dock, costs, space.walls(), outline, job.pose_error_m
+            sensors,
+            demand_j[who],
+            charger,
+            robot.dock,
+            costs,
+            space.walls(),
+            outline,
+            job.pose_error_m,
+            site.area.walls,
+            space.no_beam(),
         )
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from planning.geometry.reach import can_light
 from planning.planner import Job
 from planning.planners.joint.anneal.search import Problem, Search, Tour
 from planning.planners.stops import tour_order
@@ -42,6 +43,7 @@ def _standing_back(job: Job, problem: Problem, places: Floats) -> Floats:
         near = np.flatnonzero(np.hypot(*(places - xy).T) < least_m - 1e-3)
         backed = xy[near] + least_m * np.array([math.cos(radians), math.sin(radians)])
         fits = job.site.area.free_space.allows(backed, transmit=True, dock=problem.dock)
+        fits &= can_light(job.site, xy[near], backed)
         places[near[fits]] = backed[fits]
     return places
 
@@ -107,7 +109,7 @@ def improved(job: Job, problem: Problem, start: Tour, *, heat: float = 1.0) -> T
         if not len(best.xy) or (job.effort == 0 if job.seconds_left is None else job.seconds_left() <= 0):
             break
         search = Search(problem, job.seed + cooling, best)
-        slowness = max(search.crowd / _CROWD, 1.0) + len(problem.outline) / _EDGES
+        slowness = max(search.crowd / _CROWD, 1.0) + min(len(problem.outline) / _EDGES, 1.0)
         trials = _LONGEST_COOLING * count
         if job.seconds_left is None:
             trials = round(

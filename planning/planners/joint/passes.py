@@ -18,7 +18,7 @@ from planning.plan import Charge, Move, Plan, Route, Step, walk
 from planning.planner import Job
 from planning.site import Robot, Site
 from planning.steering import minds_heading
-from planning.transfer import Delivery, delivered_j
+from planning.transfer import Delivery, delivered_j, touches_no_beam
 from planning.values import Floats, Point
 
 _STEPS_AT_ONCE = 240
@@ -146,7 +146,7 @@ def _pieces(
                 ((move, delivered_j(site, a, move)) for move in moves),
                 key=lambda it: worth[it[1][0]] @ it[1][1],
             )
-            if len(who) and site.area.free_space.can_transmit(a, b):
+            if len(who) and site.area.free_space.can_transmit(a, b) and not touches_no_beam(site, a, move):
                 metres, slowest_mps = (
                     math.dist(a, b),
                     min(max(robot.min_speed_mps, _SLOWEST_MPS), move.speed_mps),

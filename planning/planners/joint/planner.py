@@ -13,7 +13,6 @@ from planning.plan import Plan
 from planning.planner import Job
 from planning.planners.joint.bound import Prices, Relaxation, lower_bound, price, relax, solve_dwell
 from planning.registry import PLANNERS
-from planning.site import Area
 
 OBJECTIVES = ("energy", "duration")
 # Charging on the move is worked out only where it could save more than this share, or with less effort a larger one.
@@ -37,7 +36,7 @@ def _start_and_prices(job: Job) -> tuple[Relaxation | None, Prices | None]:
     """The search starts from the programme for a point robot and equal gains. The bound counts all that binds."""
     site, area = job.site, job.site.area
     plain = _without_gains(replace(job.part(0.25), effort=job.effort))
-    dwell = solve_dwell(plain, Area(area.boundary, area.keep_out, area.no_transmit, area.clearance_m))
+    dwell = solve_dwell(plain, area.stated)
     start = relax(plain, dwell) if dwell else None
     if area.body_m or area.margin_m or area.receivers or plain.site is not site:
         dwell = solve_dwell(replace(job.part(0.15), effort=job.effort), area)

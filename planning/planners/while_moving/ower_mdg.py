@@ -6,7 +6,7 @@ import numpy as np
 
 from planning.chargers import Friis
 from planning.errors import InputError
-from planning.geometry.reach import aimed_charge
+from planning.geometry.reach import aimed_charge, can_light
 from planning.plan import Dock, Move, Plan, Route, Step
 from planning.planner import Job
 from planning.planners.stops import tour_order
@@ -47,7 +47,8 @@ def _tour(job: Job, targets: Targets, anchors: Indices) -> list[Step]:
         sensor = int(targets.who[row])
         here = _entry(site, charger, robot, here, sensor) or as_pass(targets.centre_xy[row])[0]
         gap_m = math.hypot(math.dist(here, site.sensors.xy[sensor]), site.sensors.z[sensor])
-        seconds = float(job.demand_j[sensor] / charger.power_w(gap_m))
+        # Where too little arrives for the harvester, the finishing pass adds a nearer stop.
+        seconds = float(job.demand_j[sensor] / (charger.power_w(gap_m) or math.inf))
         steps += [Move(*here, robot.max_speed_mps), aimed_charge(site, here, sensor, seconds)]
     return [*steps, Move(*robot.dock, robot.max_speed_mps), Dock()]
 
@@ -58,4 +59,5 @@ def _entry(site: Site, charger: Friis, robot: Robot, here: Point, sensor: int) -
     share = min(_RANGE_USED * radius_m / max(math.dist(here, centre), 1e-9), 1.0)
     entry = (centre + share * (here - centre)).round(3)
     allowed = site.area.free_space.allows(entry[None], transmit=True, dock=robot.dock)[0]
+    allowed &= can_light(site, centre[None], entry[None])[0]
     return as_pass(entry)[0] if allowed and math.dist(entry, centre) <= radius_m else None

@@ -132,7 +132,9 @@ def _speeds(
     segment_wm, lit = np.zeros(len(sensors)), []
     for number, piece in enumerate(pieces):
         if piece.antenna_deg is not None:
-            reached, wm = passing_wm(sensors, charger, piece.start, piece.end, piece.antenna_deg)
+            reached, wm = passing_wm(
+                sensors, charger, piece.start, piece.end, piece.antenna_deg, walls=job.site.area.walls
+            )
             own = (enter_m[reached] < piece.end_m) & (piece.end_m <= leave_m[reached])
             segment_wm[reached[own]] += wm[own]
             lit.append((number, reached, wm, reached[own]))

@@ -6,6 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from planning.chargers import Friis
+from planning.geometry.edge_grid import grid_of
+from planning.geometry.no_beam import NoBeam
+from planning.geometry.sight import sight_of
+from planning.geometry.walls import Walls
 from planning.planners.joint.anneal import state, trials
 from planning.site import Sensors
 from planning.values import Floats, Indices, Mask, Point
@@ -55,6 +59,8 @@ class Problem:
     walls: Floats
     outline: Floats
     pose_error_m: float = 0.0
+    rf_walls: Walls | None = None
+    no_beam: NoBeam | None = None
 
     @property
     def reach_m(self) -> Floats:
@@ -119,6 +125,7 @@ def _new_state(problem: Problem, origin: Floats, seed: int, loaded: int) -> stat
         span_m,
     )
     rules["half_beam"], rules["pose_error_m"] = math.radians(charger.beam_deg) / 2, problem.pose_error_m
+    rules["guarded_half_beam"] = problem.no_beam.half_width(charger) if problem.no_beam else 0.0
     rules["cells"], rules["tolerance"] = cells, 1e-10 * sensors["need"].max()
 
     room = loaded + count + 4 * state.MOST_CHANGED
@@ -139,8 +146,10 @@ def _new_state(problem: Problem, origin: Floats, seed: int, loaded: int) -> stat
         power=power_w / peak_w,
         cell_start=np.append(0, crowd.cumsum()).astype(np.int32),
         cell_sensors=np.argsort(column * cells + row, kind="stable").astype(np.int32),
-        walls=problem.walls - np.tile(origin, 2),
-        outline=problem.outline - np.tile(origin, 2),
+        walls=grid_of(problem.walls - np.tile(origin, 2)),
+        outline=grid_of(problem.outline - np.tile(origin, 2)),
+        no_beam=(problem.no_beam.rim.edges if problem.no_beam else np.empty((0, 4))) - np.tile(origin, 2),
+        sight=sight_of(problem.rf_walls, problem.sensors.xy, charger.range_m, origin),
         lit=ints(room, widest),
         watts=np.zeros((room, widest)),
         listed=ints(count, state.MOST_LISTED),

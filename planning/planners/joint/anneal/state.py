@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planning.compiled import inner
+from planning.geometry.edge_grid import EdgeGrid
+from planning.geometry.sight import Sight
 from planning.values import Floats
 
 Ints = NDArray[np.int32]
@@ -41,6 +43,7 @@ RULES = np.dtype(
             "stop_cost",
             "range_m",
             "half_beam",
+            "guarded_half_beam",
             "pose_error_m",
             "beta_m",
             "near_m",
@@ -68,8 +71,10 @@ class State(NamedTuple):
         Ints  # A grid of the sensors that wraps around, so that its size does not depend on the site's.
     )
     cell_sensors: Ints
-    walls: Floats  # Rows of x0, y0, x1, y1 that no leg may cross.
-    outline: Floats  # The same for the edge of the ground where the robot may transmit.
+    walls: EdgeGrid  # No leg may cross these.
+    outline: EdgeGrid  # The edge of the ground where the robot may transmit.
+    no_beam: Floats  # Rows of x0, y0, x1, y1 that no beam may touch.
+    sight: Sight
     lit: Ints  # For each stop, the sensors that it lights,
     watts: Floats  # and their power.
     listed: Ints  # For each sensor, the stops that light it.

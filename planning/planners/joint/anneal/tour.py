@@ -3,7 +3,8 @@
 import math
 
 from planning.compiled import inner
-from planning.planners.joint.anneal.ground import is_blocked, may_transmit
+from planning.geometry.sight import surely_seen
+from planning.planners.joint.anneal.ground import is_blocked, may_aim, may_transmit, turn
 from planning.planners.joint.anneal.state import MOST_LISTED, POWER_STEPS, State, gap_m, length, uniform
 
 # Enough for the rounding of the antenna's angle.
@@ -44,6 +45,8 @@ def put_in(s: State, a: int, x: float, y: float, radians: float) -> int:
         _find_in_range(s, k)
         if s.rules[0].half_beam < math.pi and stop.lights:
             _aim(s, k, radians)
+        if not may_aim(s, stop.x, stop.y, stop.radians):
+            stop.lights = 0
     trial.metres += gap_m(s, a, k) + gap_m(s, k, b) - gap_m(s, a, b)
     _link(s, a, k)
     _link(s, k, b)
@@ -55,7 +58,7 @@ def put_in(s: State, a: int, x: float, y: float, radians: float) -> int:
 
 @inner
 def new_legs_are_free(s: State) -> bool:
-    if len(s.walls):
+    if len(s.walls.edges):
         for edit in range(s.trial[0].edits):
             a, b = s.edits[edit, 0], s.edits[edit, 2]
             if s.stops[a].in_tour and s.stops[a].next == b and is_blocked(s, a, b):
@@ -142,7 +145,7 @@ def _find_in_range(s: State, k: int) -> None:
             i = s.cell_sensors[place]
             sensor = s.sensors[i]
             ground2 = (sensor.x - stop.x) ** 2 + (sensor.y - stop.y) ** 2
-            if ground2 <= sensor.reach**2:
+            if ground2 <= sensor.reach**2 and surely_seen(s.sight, i, stop.x, stop.y, rules.pose_error_m):
                 effective_m = (math.sqrt(ground2 + sensor.z2) + rules.beta_m) * sensor.loss
                 at = math.sqrt(max(effective_m - rules.near_m, 0.0) / rules.span_m) * POWER_STEPS
                 low = int(at)
@@ -168,17 +171,17 @@ def _aim(s: State, k: int, radians: float) -> None:
         s.bearings[0, n], s.bearings[1, n] = math.atan2(dy, dx), leeway
         worth = (sensor.price + 0.02) * s.watts[k, n] * (0.7 + 0.6 * uniform(s))
         s.weights[n] = worth + _UNLIT_WEIGHT * (sensor.lit_by == 0)
-    stop.radians = _best_angle(s, stop.lights) if math.isnan(radians) else radians
+    stop.radians = _best_angle(s, stop.x, stop.y, stop.lights) if math.isnan(radians) else radians
     kept = 0
     for n in range(stop.lights):
-        if abs(_turn(s.bearings[0, n] - stop.radians)) <= s.bearings[1, n] + 1e-9:
+        if abs(turn(s.bearings[0, n] - stop.radians)) <= s.bearings[1, n] + 1e-9:
             s.lit[k, kept], s.watts[k, kept] = s.lit[k, n], s.watts[k, n]
             kept += 1
     stop.lights = kept
 
 
 @inner
-def _best_angle(s: State, count: int) -> float:
+def _best_angle(s: State, x: float, y: float, count: int) -> float:
     """Put the beam's edge on one sensor after another, and centre the best on those that it holds."""
     best, best_worth = 0.0, -1.0
     for attempt in range(min(count, _MOST_EDGES_TRIED)):
@@ -193,16 +196,14 @@ def _best_angle(s: State, count: int) -> float:
         radians = s.bearings[0, edge] + s.bearings[1, edge]
         worth, room = 0.0, math.pi
         for n in range(count):
-            off = _turn(s.bearings[0, n] - radians)
+            off = turn(s.bearings[0, n] - radians)
             if abs(off) <= s.bearings[1, n] + 1e-9:
                 worth += s.weights[n]
                 if s.bearings[1, n] < math.pi:
                     room = min(room, s.bearings[1, n] - off)
         if worth > best_worth:
-            best, best_worth = radians - room / 2, worth
-    return _turn(best)
-
-
-@inner
-def _turn(radians: float) -> float:
-    return radians - math.tau * math.floor(radians / math.tau + 0.5)
+            for share in (0.5, 0.0, 1.0):
+                if may_aim(s, x, y, radians - room * share):
+                    best, best_worth = radians - room * share, worth
+                    break
+    return turn(best)

@@ -3,8 +3,9 @@
 import math
 
 from planning.compiled import compiled, inner
+from planning.geometry.edge_grid import nearest_on
 from planning.planners.joint.anneal.dwell import adopt_dwell, extra_seconds
-from planning.planners.joint.anneal.ground import allowed_near, is_blocked, nearest_on
+from planning.planners.joint.anneal.ground import allowed_near, is_blocked
 from planning.planners.joint.anneal.state import DOCK, MOST_CHANGED, State, gap_m, length, uniform
 from planning.planners.joint.anneal.tour import (
     begin,

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from planning.compiled import compiled, inner
+from planning.geometry.sight import Sight, seen
 from planning.values import Floats, Indices, Mask
 
 # Wider than the tolerances of the evaluator, in metres or in radians.
@@ -25,6 +26,7 @@ class Radio(NamedTuple):
     step_m: float
     range_m: float
     half_beam_rad: float
+    sight: Sight
 
 
 class Squares(NamedTuple):
@@ -61,7 +63,7 @@ def _best_aim(
         distance_m = math.sqrt(
             max(gap_x * gap_x + gap_y * gap_y, least_m * least_m) + sensors[i, Z] * sensors[i, Z]
         )
-        if distance_m > reach_m:
+        if distance_m > reach_m or not seen(radio.sight, i, x, y, radius_m):
             continue
         kept[near] = i
         near += 1

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from planning.chargers import Friis, watts_of
+from planning.geometry.sight import keep_seen, sight_of
 from planning.planners.joint.bound.cells import DEEPEST, FLAT_M, LEAST_M, RISE, SLACK, Radio, search_cells
 from planning.planners.joint.bound.programme import Columns
 from planning.planners.joint.bound.squares import least_ground_m, squares_around
@@ -51,7 +52,11 @@ class Pricing:
         listed_w = np.maximum(ceiling_w[(corner_m / step_m).astype(np.intp)], 1e-300)
         self.peak_over_table = float((charger.power_w(corner_m, top_gain) / listed_w).max(initial=1.0))
         self._radio = Radio(
-            ceiling_w.copy(), step_m, float(charger.range_m), math.radians(charger.beam_deg / 2)
+            ceiling_w.copy(),
+            step_m,
+            float(charger.range_m),
+            math.radians(charger.beam_deg / 2),
+            sight_of(area.walls, xy, charger.range_m),
         )
         self._squares = squares_around(xy, charger.range_m, area)
         boxes = np.floor((xy - xy.min(axis=0)) / (2 * charger.range_m))
@@ -127,8 +132,9 @@ class Pricing:
         gap_m2 = np.maximum(abs(dx) - half_m, 0) ** 2 + np.maximum(abs(dy) - half_m, 0) ** 2
         distance_m = np.sqrt(np.maximum(gap_m2, least_m**2) + z**2)
         lit = distance_m <= charger.range_m + np.where(is_cell, SLACK, -RANGE_MARGIN_M)
+        ground_m, radius_m = np.hypot(dx, dy), (half_m * math.sqrt(2) + SLACK) * is_cell
+        keep_seen(self._radio.sight, who, np.column_stack([x, y, radius_m]), lit)
         if charger.beam_deg < 360:
-            ground_m, radius_m = np.hypot(dx, dy), (half_m * math.sqrt(2) + SLACK) * is_cell
             stray = np.arcsin(np.minimum(radius_m / np.maximum(ground_m, 1e-300), 1)) + 2 * SLACK
             slack_deg = np.where(is_cell, np.degrees(stray), -_BEAM_MARGIN_DEG)
             off_axis_deg = abs((np.degrees(np.arctan2(dy, dx)) - angle_deg + 180) % 360 - 180)

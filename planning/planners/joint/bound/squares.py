@@ -45,7 +45,7 @@ def least_ground_m(xy: Floats, area: Area) -> Floats:
 
 def _legal_ground(area: Area, centres: Floats, side_m: float) -> tuple[Indices, Floats, Mask]:
     """The edges near each square of all ground where RF is allowed, and a hair more; and which centres are on it."""
-    if not (area.boundary or area.keep_out or area.no_transmit):
+    if not (area.has_obstacles or area.no_transmit or area.no_beam):
         return np.zeros(len(centres) + 1, np.intp), np.empty((0, 4)), np.ones(len(centres), bool)
     import shapely
 
@@ -59,8 +59,12 @@ def _legal_ground(area: Area, centres: Floats, side_m: float) -> tuple[Indices, 
         legal = grown((area.boundary,), SLACK - keep_m)
     else:
         legal = shapely.box(*(centres.min(axis=0) - 2 * side_m), *(centres.max(axis=0) + 2 * side_m))
+    if area.floor:
+        # Chords lie inside their arcs, so a few of them only leave more ground legal.
+        free = area.floor.outline.free
+        legal = legal.intersection(shapely.buffer(free, -0.98 * keep_m, quad_segs=2) if keep_m else free)
     legal = legal.difference(grown(area.keep_out, keep_m - SLACK))
-    legal = legal.difference(grown(area.no_transmit, _SURE_SHARE * area.margin_m - SLACK))
+    legal = legal.difference(grown(area.no_transmit + area.no_beam, _SURE_SHARE * area.margin_m - SLACK))
     corners, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(legal)), return_index=True)
     edges = np.hstack([corners[:-1], corners[1:]])[ring[:-1] == ring[1:]]
     reach_m = side_m / 2 + 0.01
