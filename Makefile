@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SHARED ?= ../shared
-BENCHMARKS ?= joint fleet policies worlds close_enough tours papers closed_loop daemon dashboard firmware
+BENCHMARKS ?= joint fleet maps policies worlds close_enough tours papers closed_loop daemon wear dashboard firmware
 
 .PHONY: setup demo firmware vehicle test test-slow lint bench faults
 

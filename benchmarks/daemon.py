@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import header, in_fresh_process, reference, row, shared_folder, timed
+from measuring import header, in_fresh_process, reference, row, running, shared_folder, timed, wait_for
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
@@ -67,27 +67,6 @@ move_j_per_m = 2.0
 battery_j = 500000.0
 link = "serial://{folder}/robot?baud=115200"
 """
-
-
-def wait_for(condition: Callable[[], object], what: str) -> None:
-    deadline = time.monotonic() + 120
-    while not condition():
-        if time.monotonic() > deadline:
-            raise TimeoutError(f"Gave up waiting for {what}.")
-        time.sleep(0.005)
-
-
-@contextmanager
-def running(*command: object) -> Iterator[None]:
-    with tempfile.TemporaryFile("w+") as log, subprocess.Popen([*map(str, command)], stderr=log) as process:
-        try:
-            yield
-        except Exception:
-            log.seek(0)
-            print(log.read()[-2000:], file=sys.stderr)
-            raise
-        finally:
-            process.terminate()
 
 
 def packet(topic: str, payload: bytes, number: int) -> bytes:

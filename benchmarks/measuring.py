@@ -1,11 +1,15 @@
-"""What the benchmarks share: their argument, fresh processes, scaled sites and Markdown tables."""
+"""What the benchmarks share: their argument, processes, scaled sites and Markdown tables."""
 
 import argparse
 import math
 import multiprocessing
+import subprocess
+import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -57,6 +61,30 @@ def in_fresh_process(work: Callable[..., T], *arguments: Any) -> T:
     """So that imports count, and the peak of memory is this work's own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(work, *arguments).result()
+
+
+def wait_for(condition: Callable[[], object], what: str) -> None:
+    deadline = time.monotonic() + 120
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"Gave up waiting for {what}.")
+        time.sleep(0.005)
+
+
+@contextmanager
+def running(*command: object, **options: Any) -> Iterator[subprocess.Popen]:
+    with (
+        tempfile.TemporaryFile("w+") as log,
+        subprocess.Popen([*map(str, command)], stderr=log, **options) as process,
+    ):
+        try:
+            yield process
+        except Exception:
+            log.seek(0)
+            print(log.read()[-2000:], file=sys.stderr)
+            raise
+        finally:
+            process.terminate()
 
 
 def header(*columns: str) -> None:

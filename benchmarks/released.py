@@ -33,6 +33,7 @@ def simulate(config: Config, seconds: float, pace: float = FEW_HEARTBEATS, seed:
 class Released:
     def __enter__(self) -> "Released":
         self._folder = tempfile.TemporaryDirectory()
+        self.path = Path(self._folder.name)
         archive = subprocess.check_output(["git", "archive", COMMIT], cwd=Path(__file__).parents[1])
         subprocess.run(["tar", "-x", "-C", self._folder.name], input=archive, check=True)
         return self

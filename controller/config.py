@@ -6,11 +6,14 @@ from dataclasses import dataclass, field, replace
 from controller.core.settings import Settings
 from controller.files.area_table import Backdrop
 from controller.files.zones_file import Zone
+from controller.notify.settings import Notify
+from controller.schedule import Schedule
 from controller.state.retention import Retention
 from drivers.addresses import Broker, LinkAddress
 from drivers.reports import Cell
 from drivers.reports.powercast import Gateway
 from drivers.reports.sources import Source
+from planning.link_budget import LinkBudget
 from planning.registry import PLANNERS, POLICIES
 from planning.site import Site
 from sim_backend.invariants import Rules
@@ -32,6 +35,9 @@ class Config:
     state: Retention = field(default_factory=Retention)
     zones: tuple[Zone, ...] = ()
     backdrop: Backdrop | None = None
+    schedule: Schedule = field(default_factory=Schedule)
+    notify: Notify = field(default_factory=Notify)
+    link_budget: LinkBudget | None = None
 
     def using(self, *, planner: str | None = None, policy: str | None = None) -> "Config":
         """The same with another planner or policy. Options stay only with the one that they were given for."""

@@ -1,17 +1,24 @@
 """The core joined to a protocol session for each robot. Still no I/O: the daemon and `simulate` add theirs."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 from controller.config import Config
 from controller.core.core import Core
 from controller.core.desk import Mode
 from controller.core.effects import Ask, Effect, Halt, Locate, Notice, Reply, Send, StartPlanning
-from controller.core.events import Event
+from controller.core.events import ClosedTimes, Event, Reconfigure
+from controller.schedule import DAY_S, Schedule
 from drivers.addresses import VdaAddress
 from drivers.protocol.host import HostSession
 from drivers.robot import Session, Timing
 from drivers.vda5050.session import VdaSession
+from planning.chargers import Contact
+from planning.site import Robot
+
+DATE_JUMP_S = 5.0
 
 Outward = StartPlanning | Reply | Notice
 
@@ -23,7 +30,10 @@ class Witness(Protocol):
 
 
 class Station:
-    """Bytes for a robot leave through `write`, and every other effect through `act`."""
+    """Bytes for a robot leave through `write`, and every other effect through `act`.
+
+    With `date`, which turns the core's time into seconds since 1970, it tells the core the site's hours.
+    """
 
     def __init__(
         self,
@@ -38,18 +48,16 @@ class Station:
         rehearsal: bool = False,
         link_pace: float | None = None,
         compiled: bool = False,
+        date: Callable[[float], float] | None = None,
     ) -> None:
         site, settings = config.site, config.control
-        timing = Timing(settings.heartbeat_s, settings.watchdog_s, pace)
+        self._config, self._pace, self._token, self._rehearsal = config, pace, token, rehearsal
+        self._numbers = dict(site.sensors.index)
+        self._date, self._date_offset_s, self._hours_due_s = date, 0.0, -math.inf
         self.core = Core(
             site, settings, mode=mode, seed=seed, pace=pace, link_pace=link_pace, compiled=compiled
         )
-        self._sessions: dict[str, Session] = {
-            robot.id: VdaSession(robot, link, timing, token)
-            if isinstance(link := config.links.get(robot.id), VdaAddress) and not rehearsal
-            else HostSession(robot, site.sensors.index, timing, token, rehearsal)
-            for robot in site.robots
-        }
+        self._sessions: dict[str, Session] = {robot.id: self._session(robot) for robot in site.robots}
         self.witness: Witness | None = None
         self._stirred = True
         self._write = write
@@ -59,6 +67,43 @@ class Station:
     def due_s(self) -> float:
         return min(self.core.due_s, *[session.due_s for session in self._sessions.values()])
 
+    def reconfigure(self, config: Config, now_s: float) -> tuple[str, ...]:
+        """Returns the robots that are new or have changed, and so get a new session. Their old one has stopped them."""
+        old, self._config = self._config, config
+        renewed = tuple(r.id for r in config.site.robots if _basis(old, r.id) != _basis(config, r.id))
+        self.handle(Reconfigure(config.site, config.control, renewed), now_s)
+        self._token += 100
+        self._numbers |= config.site.sensors.index
+        self._sessions = {
+            robot.id: self._session(robot) if robot.id in renewed else self._sessions[robot.id]
+            for robot in config.site.robots
+        }
+        self.follow_schedule(config.schedule, now_s)
+        return renewed
+
+    def follow_schedule(self, schedule: Schedule, now_s: float) -> None:
+        self._config, self._hours_due_s = replace(self._config, schedule=schedule), -math.inf
+        self._tell_hours(now_s)
+
+    def _session(self, robot: Robot) -> Session:
+        config = self._config
+        timing = Timing(config.control.heartbeat_s, config.control.watchdog_s, self._pace)
+        if isinstance(link := config.links.get(robot.id), VdaAddress) and not self._rehearsal:
+            return VdaSession(robot, link, timing, self._token)
+        return HostSession(robot, self._numbers, timing, self._token, self._rehearsal)
+
+    def _tell_hours(self, now_s: float) -> None:
+        """Again each day, and when the date jumps."""
+        if not self._date or not (self._config.schedule.hours or self.core.hours.periods):
+            return
+        offset_s = self._date(now_s) - now_s
+        if abs(offset_s - self._date_offset_s) > DATE_JUMP_S:
+            self._date_offset_s, self._hours_due_s = offset_s, now_s
+        if now_s >= self._hours_due_s:
+            offset_s, self._hours_due_s = self._date_offset_s, now_s + DAY_S
+            periods = self._config.schedule.closed(now_s + offset_s)
+            self.handle(ClosedTimes(tuple((a - offset_s, b - offset_s) for a, b in periods)), now_s)
+
     def handle(self, event: Event, now_s: float) -> None:
         effects, self._stirred = self.core.handle(event, now_s), True
         if self.witness:
@@ -66,10 +111,11 @@ class Station:
         self._apply(effects, now_s)
 
     def receive(self, robot: str, data: bytes, now_s: float) -> None:
-        for event in self._sessions[robot].receive(data, now_s):
+        for event in self._sessions[robot].receive(data, now_s) if robot in self._sessions else ():
             self.handle(event, now_s)
 
     def tick(self, now_s: float) -> None:
+        self._tell_hours(now_s)
         # An idle tick changes nothing, and would only fill the record.
         matters = self.witness and (self._stirred or self.core.has_work(now_s))
         effects = self.core.tick(now_s)
@@ -101,3 +147,20 @@ class Station:
                 self._sessions[effect.fix.robot].locate(effect.fix)
             elif isinstance(effect, Outward):
                 self._act(effect)
+
+
+def _basis(config: Config, name: str) -> object:
+    """All that a robot's session and agent take from the site when they are made."""
+    site, control = config.site, config.control
+    robot = next((robot for robot in site.robots if robot.id == name), None)
+    # A contact charger is told its sensor by number.
+    numbers = site.sensors.ids if isinstance(site.charger, Contact) else ()
+    return (
+        robot,
+        config.links.get(name),
+        site.charger,
+        numbers,
+        control.heartbeat_s,
+        control.watchdog_s,
+        control.stray_m,
+    )

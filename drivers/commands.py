@@ -16,6 +16,7 @@ USAGE = {
     "pause": "pause",
     "resume": "resume",
     "replan": "replan",
+    "reload": "reload",
     "planner": "planner NAME",
     "charge": "charge SENSOR",
     "goto": "goto ROBOT X Y [SPEED]",

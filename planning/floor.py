@@ -39,6 +39,22 @@ class Grid:
         height = len(self.cells) // self.width
         return self.to_site(np.array([(0, 0), (self.width, 0), (self.width, height), (0, height)], float))
 
+    @cached_property
+    def extent(self) -> Floats:
+        """Two corners around the free cells. A map often has a wide rim of unknown ones."""
+        free = self.rows == FREE
+        row = np.flatnonzero(free.any(axis=1))
+        ends = (free.argmax(axis=1)[row], self.width - free[:, ::-1].argmax(axis=1)[row])
+        points = self.to_site(np.vstack([np.column_stack([end, row + 0.5]) for end in ends]))
+        return np.array([points.min(axis=0), points.max(axis=0)])
+
+    def kinds_at(self, xy: Floats) -> NDArray[np.uint8]:
+        """Unknown beyond the map."""
+        turned = (xy - self.origin[:2]) @ (1, 1j) * np.exp(-1j * self.origin[2]) / self.resolution_m
+        row, column = (np.floor(each).clip(-1, 1e9).astype(np.intp) for each in (turned.imag, turned.real))
+        inside = (row >= 0) & (row < len(self.rows)) & (column >= 0) & (column < self.width)
+        return np.where(inside, self.rows[row * inside, column * inside], UNKNOWN).astype(np.uint8)
+
     def to_site(self, in_cells: Floats) -> Floats:
         cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])
         return np.asarray(self.resolution_m * in_cells @ [[cos, sin], [-sin, cos]] + self.origin[:2])

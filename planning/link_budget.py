@@ -83,14 +83,32 @@ class LinkBudget:
         require_between(-60, 60, receiver_gain_dbi=self.receiver_gain_dbi, losses_db=self.losses_db)
         require_between(-100, 100, sensitivity_dbm=self.sensitivity_dbm, damage_dbm=self.damage_dbm)
 
-    def charger(self) -> Friis:
-        sender = part("transmitter", TRANSMITTERS, self.transmitter) if self.transmitter else None
-        receiver = part("harvester", HARVESTERS, self.harvester) if self.harvester else None
+    @property
+    def _sender(self) -> Transmitter | None:
+        return part("transmitter", TRANSMITTERS, self.transmitter) if self.transmitter else None
+
+    def emission(self) -> tuple[float, float]:
+        """The EIRP in watts, and the frequency in MHz."""
+        sender = self._sender
         eirp_w = self.eirp_w or (sender and sender.eirp_w)
         frequency_mhz = self.frequency_mhz or (sender and sender.frequency_mhz)
-        efficiency = self.efficiency or (receiver and receiver.efficiency)
         if not (eirp_w and frequency_mhz):
             raise InputError("alpha is missing. Add it, or a transmitter, or eirp_w and frequency_mhz.")
+        return eirp_w, frequency_mhz
+
+    def exposure_distances_m(self) -> dict[str, float]:
+        """Where the far field on the beam's axis falls to the limit for the public, by each rule that covers it."""
+        eirp_w, mhz = self.emission()
+        limits_w_per_m2 = {}
+        if 30 <= mhz <= 100_000:
+            limits_w_per_m2["FCC 1.1310"] = 10 * min(max(mhz, 300), 1500) / 1500
+            limits_w_per_m2["ICNIRP"] = min(max(mhz, 400), 2000) / 200
+        return {rule: math.sqrt(eirp_w / (4 * math.pi * limit)) for rule, limit in limits_w_per_m2.items()}
+
+    def charger(self) -> Friis:
+        sender, (eirp_w, frequency_mhz) = self._sender, self.emission()
+        receiver = part("harvester", HARVESTERS, self.harvester) if self.harvester else None
+        efficiency = self.efficiency or (receiver and receiver.efficiency)
         if not efficiency:
             raise InputError(
                 f"the link budget needs a harvester ({', '.join(HARVESTERS)}), or an efficiency curve."

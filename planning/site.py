@@ -296,6 +296,15 @@ class Site:
         derived = replace(area, receivers=receivers, posts=posts, docks=docks, contacts=contacts)
         return replace(derived, margin_m=margin_m, body_m=body_m)
 
+    @property
+    def extent(self) -> Floats:
+        """The lower-left and upper-right corners around its sensors, docks, boundary and mapped ground."""
+        area, docks = self.area, [robot.dock for robot in self.robots]
+        points = np.vstack(
+            [self.sensors.xy, docks, area.boundary or docks, area.floor.grid.extent if area.floor else docks]
+        )
+        return np.array([points.min(axis=0), points.max(axis=0)])
+
     def robot(self, name: str) -> Robot:
         for robot in self.robots:
             if robot.id == name:

@@ -20,7 +20,7 @@ EDGE = 1e-7
 # A robot is sent to whole millimetres, which may be 0.71 mm from a sensor.
 CONTACT_SLACK_M = 8e-4
 # Past walls a move counts in so many parts, and each only if the sensor is in sight from all of it.
-_PARTS = 8
+_PARTS = 12
 
 Delivery = tuple[Indices, Floats]
 

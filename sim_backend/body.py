@@ -67,7 +67,7 @@ class Body:
         self.locator, self.contacts = Locator(habits, rng), Contacts(habits, rng)
         self.contacts.close(0.0)
         self._gauge = Gauge(robot, habits, rng)
-        self._site, self._blocked, self._radio = site, blocked, radio or Radio(site)
+        self.site, self._blocked, self.radio = site, blocked, radio or Radio(site)
         self._slip, self._off = slip, (0.0, 0.0)
         self._origin = complex(*wire_origin(robot.dock))
         self._turn_radius_m = robot.turn_radius_m if habits.turn_radius_m is None else habits.turn_radius_m
@@ -235,7 +235,7 @@ class Body:
         return (
             (0.0 if resting and self.contacts.closed else robot.idle_w * habits.idle_factor)
             + self.moving * self._speed_mps * robot.move_j_per_m * habits.move_factor
-            + self.transmitting * self._site.charger.draw_w * habits.transmit_factor
+            + self.transmitting * self.site.charger.draw_w * habits.transmit_factor
         )
 
     def _empty_at_s(self) -> float:
@@ -327,12 +327,12 @@ class Body:
             self._steer()
 
     def _radiate(self, start: Point, antenna_deg: float, seconds: float) -> Delivery:
-        sensors, charger = self._radio.sensors, self._site.charger
+        sensors, charger = self.radio.sensors, self.site.charger
         if isinstance(charger, Contact):
-            i, reach_m = self._target - 1, contact_reach_m(self._site, self.robot) + ON_THE_SPOT_M
+            i, reach_m = self._target - 1, contact_reach_m(self.site, self.robot) + ON_THE_SPOT_M
             if 0 <= i < len(sensors) and math.dist(sensors.xy[i], start) <= reach_m and start == self.xy:
                 return np.array([i], np.intp), np.array([charger.power_w * sensors.gain[i] * seconds])
             return _NOBODY
         start, end = ((x + self._off[0], y + self._off[1]) for x, y in (start, self.xy))
-        who, watts = self._radio.watts(charger, start, end, antenna_deg, ON_THE_SPOT_M)
+        who, watts = self.radio.watts(charger, start, end, antenna_deg, ON_THE_SPOT_M)
         return who, watts * seconds

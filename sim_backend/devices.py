@@ -23,7 +23,10 @@ class Devices:
     def __init__(self, site: Site, truth: Truth, field: Field, seed: int, rng: np.random.Generator) -> None:
         self._site, self._truth, self._field, self._rng = site, truth, field, rng
         self._people, self._habits = random.Random(f"{seed} people"), truth.habits_of_sensor("", seed)
-        self.radio, self._inside = Radio(site, self._habits), Area(site.area.boundary).free_space
+        self.radio, self._inside = (
+            Radio(site, self._habits),
+            Area(site.area.boundary, floor=site.area.floor).free_space,
+        )
         self._gauges: Gauges | None = None
         if self._habits != SensorHabits():
             habits = [truth.habits_of_sensor(name, seed) for name in site.sensors.ids]

@@ -7,11 +7,13 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Self
 
 from drivers.addresses import Broker, LinkAddress, MqttAddress, SerialAddress, VdaAddress
+from drivers.clock import Clock
 from drivers.robot import Fix
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection
@@ -48,17 +50,12 @@ class Emulator:
         name_ports: bool = False,
         rules: Rules | None = None,
     ) -> None:
-        self.links = {robot.id: links.get(robot.id, MqttAddress()) for robot in site.robots}
-        for name, link in self.links.items():
-            if isinstance(link, VdaAddress):
-                self.links[name] = MqttAddress()
-                log.warning(
-                    'Robot %s is simulated with wattrover\'s own protocol, as for link = "mqtt".'
-                    " Its VDA 5050 topics are left alone.",
-                    name,
-                )
+        self.links: dict[str, LinkAddress] = {}
+        self.clock, self._wanted = Clock(pace), links
+        self._asked: dict[str, LinkAddress] = {}
+        self._stack = ExitStack()
         self.world = World(
-            site,
+            _own_copy(site),
             truth,
             self._write,
             self._report,
@@ -74,7 +71,7 @@ class Emulator:
         self._topics = Topics(site.name)
         self._mqtt = MqttConnection(broker, on_change=self._on_broker)
         self._writers: dict[str, Callable[[bytes], object]] = {}
-        self._inbox: queue.SimpleQueue[tuple[str, bytes] | None] = queue.SimpleQueue()
+        self._inbox: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._next_report_s = 0.0
         self._violations_logged = 0
         self._problem: str | None = None
@@ -85,24 +82,44 @@ class Emulator:
         return self._thread.is_alive()
 
     def __enter__(self) -> Self:
-        with ExitStack() as stack:
-            for robot, link in self.links.items():
-                if isinstance(link, SerialAddress):
-                    port = PtyPort(
-                        partial(self._heard, robot), Path(link.device) if self._name_ports else None
-                    )
-                    stack.callback(port.close)
-                    self._writers[robot] = port.write
-                    self.links[robot] = SerialAddress(port.device, link.baud)
-                else:
-                    self._mqtt.subscribe(self._topics.down(robot), partial(self._heard_message, robot))
-                    self._writers[robot] = partial(self._mqtt.publish, self._topics.up(robot))
+        with self._stack:
+            self.link_up(self._site, self._wanted)
             self._mqtt.start()
-            stack.callback(self._mqtt.close)
+            self._stack.callback(self._mqtt.close)
             self._mqtt.ready.wait(1.0)
             self._thread.start()
-            self._stack = stack.pop_all()
+            stack = self._stack.pop_all()
+        self._stack = stack
         return self
+
+    def link_up(self, site: Site, links: Mapping[str, LinkAddress]) -> dict[str, LinkAddress]:
+        """Wait for each robot's controller on its link, and say where that is."""
+        for robot in (robot.id for robot in site.robots):
+            link = links.get(robot, MqttAddress())
+            if self._asked.get(robot) == link:
+                continue
+            self._asked[robot] = link
+            if isinstance(link, SerialAddress):
+                port = PtyPort(partial(self._heard, robot), Path(link.device) if self._name_ports else None)
+                self._stack.callback(port.close)
+                self._writers[robot], self.links[robot] = port.write, SerialAddress(port.device, link.baud)
+                continue
+            if isinstance(link, VdaAddress):
+                log.warning(
+                    'Robot %s is simulated with wattrover\'s own protocol, as for link = "mqtt".'
+                    " Its VDA 5050 topics are left alone.",
+                    robot,
+                )
+            self._mqtt.subscribe(self._topics.down(robot), partial(self._heard_message, robot))
+            self._writers[robot], self.links[robot] = (
+                partial(self._mqtt.publish, self._topics.up(robot)),
+                MqttAddress(),
+            )
+        return {robot.id: self.links[robot.id] for robot in site.robots}
+
+    def change(self, site: Site, truth: Truth, rules: Rules) -> None:
+        """From any thread, once `link_up` has been called for this site."""
+        self._inbox.put(partial(self.world.change, _own_copy(site), truth, rules))
 
     def __exit__(self, *exception: object) -> None:
         self._inbox.put(None)
@@ -115,7 +132,7 @@ class Emulator:
         self._problem = problem
 
     def _heard(self, robot: str, data: bytes) -> None:
-        self._inbox.put((robot, data))
+        self._inbox.put(partial(self.world.receive, robot, data))
 
     def _heard_message(self, robot: str, message: Message) -> None:
         if not message.retained:
@@ -130,7 +147,7 @@ class Emulator:
         self._next_report_s = time.monotonic() + len(who) / MOST_REPORTS_PER_S
         for i, joules in zip(who.tolist(), energy_j.tolist(), strict=True):
             payload = json.dumps({"energy_j": float(f"{joules:.7g}")}).encode()
-            self._mqtt.publish(self._topics.report(self._site.sensors.ids[i]), payload)
+            self._mqtt.publish(self._topics.report(self.world.site.sensors.ids[i]), payload)
 
     def _publish_fix(self, fix: Fix) -> None:
         payload = json.dumps({"x": fix.x, "y": fix.y, "heading_deg": fix.heading_deg}).encode()
@@ -143,19 +160,23 @@ class Emulator:
         self._violations_logged = len(violations)
 
     def _serve(self) -> None:
-        started = time.monotonic()
-
-        def now_s() -> float:
-            return (time.monotonic() - started) * self._pace
-
+        self.clock.start()
         while True:
             self._log_violations()
             try:
-                heard = self._inbox.get(timeout=max((self.world.due_s - now_s()) / self._pace, 0.001))
+                heard = self._inbox.get(
+                    timeout=max((self.world.due_s - self.clock.now_s) / self._pace, 0.001)
+                )
             except queue.Empty:
-                self.world.advance(now_s())
+                self.world.advance(self.clock.now_s)
                 continue
             if heard is None:
                 return
-            self.world.advance(now_s())
-            self.world.receive(*heard)
+            self.world.advance(self.clock.now_s)
+            heard()
+
+
+def _own_copy(site: Site) -> Site:
+    """Geometry is cached as it is used, which is not safe for two threads at once."""
+    area = site.area
+    return replace(site, area=replace(area, floor=area.floor and replace(area.floor), walls=None))

@@ -19,6 +19,16 @@ class Field:
         self.lifetime_s: float | None = None
         self.lowest_share = float(np.min(self.energy_j / self.capacity_j, initial=1.0))
 
+    def carry_on(self, old: "Field", pairs: list[tuple[int, int]]) -> None:
+        """From the field of the site as it was. Each pair is a sensor's index there and here."""
+        rows, who = np.array(pairs, np.intp).reshape(-1, 2).T
+        self.energy_j[who], self.flat_s[who] = (
+            np.minimum(old.energy_j[rows], self.capacity_j[who]),
+            old.flat_s[rows],
+        )
+        self.stored_j, self.spilled_j, self.consumed_j = old.stored_j, old.spilled_j, old.consumed_j
+        self.lifetime_s, self.lowest_share = old.lifetime_s, old.lowest_share
+
     def drain(self, from_s: float, to_s: float) -> None:
         """The same as `advance` with nothing received, and quicker."""
         wanted_j = self.drain_w * (to_s - from_s)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
 
+import numpy as np
+
 from drivers.protocol.frames import is_after
 from planning.chargers import Friis
 from planning.geometry.lines import to_segment_m
@@ -35,6 +37,7 @@ class Motion:
     transmitting: bool
     powered: bool
     off_aim_deg: float
+    antenna_deg: float = 0.0
 
 
 class Inspector:
@@ -45,13 +48,27 @@ class Inspector:
         self._rules = rules
         area, self._solids = site.area, solids
         self._space = Area(
-            area.boundary, area.keep_out, area.no_transmit, receivers=area.receivers
+            area.boundary,
+            area.keep_out,
+            area.no_transmit + area.no_beam,
+            receivers=area.receivers,
+            floor=area.floor,
         ).free_space
         self._can_transmit = lru_cache(len(site.robots))(self._space.can_transmit)
+        self._site = site
+        self._touches_no_beam = lru_cache(len(site.robots))(self._beam_touches)
         self._has_beam = isinstance(site.charger, Friis) and site.charger.beam_deg < 360
         self._heard_s = dict.fromkeys((robot.id for robot in site.robots), -math.inf)
         self._last_step: dict[str, tuple[int, int]] = {}
         self._still_from_s = math.inf
+
+    def carry_on(self, old: "Inspector") -> None:
+        self.violations, self._last_step, self._still_from_s = (
+            old.violations,
+            old._last_step,
+            old._still_from_s,
+        )
+        self._heard_s |= old._heard_s
 
     def heard(self, robot: str, now_s: float) -> None:
         self._heard_s[robot] = now_s
@@ -79,6 +96,8 @@ class Inspector:
                 self._note(f"Robot {name} left the boundary or entered a keep-out zone.", now_s)
             if motion.transmitting and not self._can_transmit(motion.start, motion.end):
                 self._note(f"Robot {name} transmitted in a no-transmit zone or too near a receiver.", now_s)
+            if motion.transmitting and self._touches_no_beam(motion.start, motion.end, motion.antenna_deg):
+                self._note(f"The beam of robot {name} touched a no_beam zone.", now_s)
             if motion.transmitting and self._has_beam and motion.off_aim_deg > OFF_AIM_DEG:
                 self._note(f"Robot {name} transmitted off aim.", now_s)
             if moved and (thing := self._solids.struck(bodies[name].robot, motion.start, motion.end)):
@@ -97,6 +116,19 @@ class Inspector:
                 name: motions.get(name) or Motion(b.xy, b.xy, False, False, 0.0) for name, b in bodies.items()
             }
             self._check_gaps(bodies, every, now_s)
+
+    def _beam_touches(self, start: Point, end: Point, antenna_deg: float) -> bool:
+        """By the ground that the beam sweeps, which is not how the controller works it out."""
+        charger, zones = self._site.charger, self._site.area.no_beam
+        if not (zones and isinstance(charger, Friis)):
+            return False
+        import shapely
+
+        angles = np.radians(antenna_deg + charger.beam_deg * np.linspace(-0.5, 0.5, 65))
+        arc = charger.range_m * np.column_stack([np.cos(angles), np.sin(angles)])
+        halves = [np.vstack([start, end, half + start, half + end]) for half in (arc[:33], arc[32:])]
+        swept = shapely.convex_hull(shapely.multipoints(halves))
+        return any(shapely.intersects(swept, shapely.Polygon(zone)).any() for zone in zones)
 
     def _check_gaps(self, bodies: Mapping[str, Body], motions: Mapping[str, Motion], now_s: float) -> None:
         for (first, a), (second, b) in combinations(motions.items(), 2):

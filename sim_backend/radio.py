@@ -22,7 +22,7 @@ class Radio:
 
     def __init__(self, site: Site, habits: SensorHabits | None = None) -> None:
         self.sensors, self._habits = site.sensors, habits or SensorHabits()
-        habits = self._habits
+        habits, self._walls = self._habits, site.area.walls
         self._plain = not (habits.beam_edge_deg or habits.floor_reflection or habits.wall_reflection)
         corners = np.reshape(site.area.boundary or (), (-1, 2)) @ (1, 1j)
         sides = np.roll(corners, -1) - corners
@@ -52,8 +52,8 @@ class Radio:
             places = complex(*start) + (complex(*end) - complex(*start)) * (np.arange(count) + 0.5) / count
             return self._with_habits(charger, places, antenna_deg, overhead_m)
         if not metres:
-            return standing_w(self.sensors, charger, start, antenna_deg, overhead_m)
-        who, watt_metres = passing_wm(self.sensors, charger, start, end, antenna_deg)
+            return standing_w(self.sensors, charger, start, antenna_deg, overhead_m, walls=self._walls)
+        who, watt_metres = passing_wm(self.sensors, charger, start, end, antenna_deg, walls=self._walls)
         return who, watt_metres / metres
 
     def _with_habits(
@@ -92,4 +92,8 @@ class Radio:
             )
             total = total - habits.wall_reflection * rays.sum(axis=2, keepdims=True)
         gain = self.sensors.gain[who, None] * np.abs(total) ** 2
-        return who, (charger.power_w(direct_m, gain) * (direct_m <= charger.range_m)).mean(axis=0)[:, 0]
+        lit = direct_m <= charger.range_m
+        if self._walls:
+            place, row, _ = np.nonzero(lit)
+            lit[lit] = self._walls.in_sight(self.sensors.xy[who[row]], places[place, None].view(float))
+        return who, (charger.power_w(direct_m, gain) * lit).mean(axis=0)[:, 0]

@@ -41,14 +41,17 @@ class Solids:
         import shapely
 
         area = self._site.area
-        return shapely.MultiLineString([[*ring, ring[0]] for ring in (area.boundary, *area.keep_out) if ring])
+        rings = [shapely.LinearRing(ring) for ring in (area.boundary, *area.keep_out) if ring]
+        rings += list(shapely.get_rings(shapely.get_parts(area.floor.outline.free))) if area.floor else []
+        shapely.prepare(walls := shapely.multilinestrings(rings))
+        return walls
 
     def struck(self, robot: Robot, start: Point, end: Point) -> str | None:
         """The thing on the map that this body runs into, if any."""
         reach_m, sensors, area = robot.radius_m - _TOUCH_M, self._site.sensors, self._site.area
         if reach_m <= 0:
             return None
-        if area.boundary or area.keep_out:
+        if area.has_obstacles:
             import shapely
 
             if shapely.dwithin(self._walls, shapely.linestrings([start, end]), reach_m):

@@ -12,7 +12,7 @@ import numpy as np
 from drivers.robot import Capabilities, Fix
 from firmware_stubs.twin import Board, Twin
 from planning.geometry.avoiding import parking
-from planning.site import Site
+from planning.site import Robot, Site
 from planning.transfer import turn_deg
 from planning.values import Floats, Indices, Point
 from sim_backend.body import Body
@@ -60,43 +60,63 @@ class World:
         firmware: Mapping[str, FirmwareFactory] | None = None,
         fix: Callable[[Fix], None] = lambda fix: None,
     ) -> None:
-        self.now_s = 0.0
-        self.site = site = truth.of(site, seed)
-        self.field = Field(site.sensors, site.sensors.drain_w.copy())
+        self.now_s, self._seed = 0.0, seed
         self._rng = random.Random(f"{seed} world")
         self._random = np.random.default_rng(seed)
+        self._write, self._pace, self._firmware = write, pace, firmware or {}
+        self._report, self._report_at_s = report, min(first_report_s, truth.report_s)
+        self._fix, self._fixed = fix, dict[str, tuple[float, float]]()
+        self.bodies: dict[str, Body] = {}
+        self._twins: dict[str, Firmware] = {}
+        self._build(site, truth, rules or Rules())
+
+    def change(self, site: Site, truth: Truth, rules: Rules) -> None:
+        """Sensors keep their energy, and robots their place and battery. A docked robot goes with its dock."""
+        ids, field, inspector = self.site.sensors.ids, self.field, self.inspector
+        self._build(site, truth, rules)
+        self.field.carry_on(
+            field,
+            [(i, index) for i, name in enumerate(ids) if (index := site.sensors.index.get(name)) is not None],
+        )
+        self.inspector.carry_on(inspector)
+
+    def _build(self, site: Site, truth: Truth, rules: Rules) -> None:
+        seed, before, self._truth = self._seed, self.bodies, truth
+        self.site = site = truth.of(site, seed)
+        self.field = Field(site.sensors, site.sensors.drain_w.copy())
         self.devices = Devices(site, truth, self.field, seed, self._random)
         self._nothing_j = np.zeros(len(site.sensors))
         self.solids = Solids(site, truth.habits_of(site.robots[0], seed), self._rng)
-        self.bodies = {
-            robot.id: Body(
-                site,
-                robot,
-                self._slip,
-                truth.habits_of(robot, seed),
-                random.Random(f"{seed} {robot.id} body"),
-                partial(self._blocked, robot.id),
-                self.devices.radio,
-            )
-            for robot in site.robots
-        }
-        rules = rules or Rules()
         self.inspector = Inspector(site, rules, self.solids)
+        places = docks = [robot.dock for robot in site.robots]
         body_m = site.area.body_m
         if separation_m := max(rules.separation_m, body_m and 2 * body_m + _PARKING_GAP_M):
-            places = parking(site.area, [robot.dock for robot in site.robots], separation_m)
-            for body, place in zip(self.bodies.values(), places, strict=True):
-                if place != body.xy:
-                    body.xy = place
-                    body.contacts.leave()
-        self._fix, self._fixed = fix, dict.fromkeys(self.bodies, (-math.inf, 0.0))
-        self._write, self._pace, self._firmware = write, pace, firmware or {}
-        self._twins: dict[str, Firmware] = {}
-        for name in self.bodies:
-            self.reboot(name)
-        self._truth = truth
-        self._report = report
-        self._report_at_s = min(first_report_s, truth.report_s)
+            places = parking(site.area, docks, separation_m)
+        self.bodies = {
+            r.id: self._body(r, place, before.get(r.id)) for r, place in zip(site.robots, places, strict=True)
+        }
+        self._twins = {name: twin for name, twin in self._twins.items() if name in self.bodies}
+        for name, body in self.bodies.items():
+            if body is not before.get(name):
+                self._fixed[name] = (-math.inf, 0.0)
+                self.reboot(name)
+
+    def _body(self, robot: Robot, place: Point, old: Body | None) -> Body:
+        habits = self._truth.habits_of(robot, self._seed)
+        if old and (old.robot, old.habits) == (robot, habits):
+            old.site, old.radio = self.site, self.devices.radio
+            return old
+        rng = random.Random(f"{self._seed} {robot.id} body")
+        body = Body(
+            self.site, robot, self._slip, habits, rng, partial(self._blocked, robot.id), self.devices.radio
+        )
+        body.advance(self.now_s)
+        if old:
+            body.battery_j, place = min(old.battery_j, robot.battery_j), place if old.at_dock else old.xy
+        if place != body.xy:
+            body.xy = place
+            body.contacts.leave()
+        return body
 
     @property
     def due_s(self) -> float:
@@ -125,10 +145,10 @@ class World:
         )
 
     def receive(self, robot: str, data: bytes) -> None:
-        self.inspector.heard(robot, self.now_s)
-        twin = self._twins[robot]
-        twin.receive(data, self.now_s)
-        twin.poll(self.now_s)
+        if twin := self._twins.get(robot):
+            self.inspector.heard(robot, self.now_s)
+            twin.receive(data, self.now_s)
+            twin.poll(self.now_s)
 
     def advance(self, to_s: float) -> None:
         while (due_s := self.due_s) <= to_s:
@@ -187,9 +207,10 @@ class World:
                 body.advance(to_s)
                 continue
             start, transmitting, powered = body.xy, body.transmitting, body.moving
-            off_aim_deg = abs(turn_deg(body.aim_deg, body.antenna_deg)) if transmitting else 0.0
+            antenna_deg = body.antenna_deg if transmitting else 0.0
+            off_aim_deg = abs(turn_deg(body.aim_deg, antenna_deg)) if transmitting else 0.0
             who, joules = body.advance(to_s)
-            motions[name] = Motion(start, body.xy, transmitting, powered, off_aim_deg)
+            motions[name] = Motion(start, body.xy, transmitting, powered, off_aim_deg, antenna_deg)
             if len(who):
                 received_j = received_j.copy()
                 received_j[who] += joules

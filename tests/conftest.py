@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.processes import Mosquitto, Processes, Watcher
+from tests.support.webhook import Webhook
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
@@ -53,3 +54,11 @@ def watch():
     """Makes watchers, and closes them after the test."""
     with ExitStack() as stack:
         yield lambda *where: stack.enter_context(closing(Watcher(*where)))
+
+
+@pytest.fixture
+def webhook(monkeypatch):
+    """Makes receivers of alerts, and closes them after the test."""
+    monkeypatch.setenv("no_proxy", "*")
+    with ExitStack() as stack:
+        yield lambda: stack.enter_context(closing(Webhook()))

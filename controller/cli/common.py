@@ -23,7 +23,17 @@ def configure(
     """The site file, with what the command line overrides."""
     from controller.files.site_file import load_config
 
-    config = load_config(site)
+    return overridden(load_config(site), planner=planner, policy=policy, broker=broker, world=world)
+
+
+def overridden(
+    config: "Config",
+    *,
+    planner: str | None = None,
+    policy: str | None = None,
+    broker: str | None = None,
+    world: str | None = None,
+) -> "Config":
     config = config.using(planner=planner, policy=policy)
     if world:
         config = replace(config, truth=replace(config.truth, world="field" if world == "field" else "ideal"))

@@ -1,10 +1,11 @@
 """`wattrover doctor`"""
 
+from functools import partial
 from typing import Annotated
 
 import typer
 
-from controller.cli.common import configure
+from controller.cli.common import overridden
 from controller.cli.options import BrokerOption, SiteArgument
 
 
@@ -17,6 +18,7 @@ def doctor(
     move: Annotated[
         bool, typer.Option("--move", help="Have each robot drive 0.5 m, turn its antenna and return.")
     ] = False,
+    notify: Annotated[bool, typer.Option("--notify", help="Send a test to each receiver of alerts.")] = False,
 ) -> None:
     """Check the site, broker, ports, robots and reports, and name each remedy. Exits 1 on any failure.
 
@@ -28,14 +30,17 @@ def doctor(
 
     from controller.daemon.launch import stop_signals
     from controller.doctor.examination import examine
+    from controller.files.revision import read_revision
     from planning.errors import JobError
     from planning.wording import counted, parse_duration
 
     wait_s = 0.0 if wait.strip() in ("0", "0s") else parse_duration(wait)
-    config = configure(site, broker=broker)
+    files = read_revision(site, partial(overridden, broker=broker))
     verdicts: Counter[str] = Counter()
     with stop_signals() as stopping:
-        for finding in examine(config, wait_s=wait_s, move=move, stopping=stopping):
+        for finding in examine(
+            files.config, wait_s=wait_s, move=move, stopping=stopping, notify=notify, parts=files.parts
+        ):
             if not stopping():
                 print(finding, flush=True)
             verdicts[finding.verdict] += 1

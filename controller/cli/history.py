@@ -28,11 +28,14 @@ class Table(StrEnum):
     REPORTS = "reports"
     COMMANDS = "commands"
     SESSIONS = "sessions"
+    EVENTS = "events"
 
 
 def export(
     site: SiteArgument,
-    table: Annotated[Table, typer.Argument(metavar="reports|commands|sessions", help="What to write.")],
+    table: Annotated[
+        Table, typer.Argument(metavar="reports|commands|sessions|events", help="What to write.")
+    ],
     state_dir: StateOption = None,
     backend: BackendOption = None,
 ) -> None:

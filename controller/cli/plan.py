@@ -69,5 +69,5 @@ def plan(
     if plot:
         from controller.plots.plan_picture import save_plan_picture
 
-        save_plan_picture(plot, site, made, evaluation)
+        save_plan_picture(plot, site, made, evaluation, config.backdrop)
         typer.echo(f"Wrote {plot}", err=True)

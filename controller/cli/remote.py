@@ -29,12 +29,14 @@ def send(
     words: Annotated[list[str], typer.Argument(metavar="WORDS...", help="The command.")],
     broker: BrokerOption = None,
     as_json: JsonOption = False,
-    timeout: TimeoutOption = 5.0,
+    timeout: Annotated[
+        float | None, typer.Option(min=0.1, max=600, help="Seconds to wait: 5, or 60 for reload.")
+    ] = None,
 ) -> None:
     """Give the running controller a command, and print its reply. Exits 1 if it is refused.
 
     \b
-    estop | reset | pause | resume | replan | planner NAME | charge SENSOR | dock ROBOT
+    estop | reset | pause | resume | replan | reload | planner NAME | charge SENSOR | dock ROBOT
     goto ROBOT X Y [SPEED] | speed ROBOT MPS | antenna ROBOT DEG | transmit ROBOT on|off
 
     Example: wattrover send lab.toml goto r1 3 4
@@ -46,6 +48,7 @@ def send(
 
     name, address = _address(site, broker)
     request = decode_request((words[0] if len(words) == 1 else shlex.join(words)).encode(errors="replace"))
+    timeout = timeout or (60.0 if request.command and request.command.do == "reload" else 5.0)
     reply = send_command(name, address, request.command, timeout) if request.command else None
     reply = reply or {"ok": False, "id": None, "error": request.error}
     if as_json:

@@ -1,18 +1,20 @@
 """`run`, `emulate` and `demo`: the commands that keep going until they are stopped."""
 
 import logging
+import math
 import os
 import sys
 import time
 from contextlib import ExitStack
 from dataclasses import replace
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.cli.common import check_speed, configure, log_to_stderr
+from controller.cli.common import check_speed, configure, log_to_stderr, overridden
 from controller.cli.options import (
     BrokerOption,
     LogJsonOption,
@@ -24,6 +26,9 @@ from controller.cli.options import (
     WorldOption,
 )
 from planning.errors import InputError
+
+if TYPE_CHECKING:
+    from controller.daemon.loop import Daemon
 
 log = logging.getLogger(__name__)
 
@@ -73,21 +78,23 @@ def run(
     log_json: LogJsonOption = False,
     world: WorldOption = None,
 ) -> None:
-    """Run the controller until Ctrl-C or SIGTERM, which stop the robots and cut RF first.
+    """Run the controller until Ctrl-C or SIGTERM, which stop the robots and cut RF first. SIGHUP reloads the site.
 
     Example: wattrover run lab.toml --backend sim --speed 100
     """
     from controller.daemon.launch import daemon_for, stop_signals
+    from controller.daemon.reloader import Reloader
     from controller.terminal.live import live_view
     from controller.web.guard import TOKEN_VARIABLE, Access
 
     if world and backend is not Backend.SIM:
         raise InputError("--world is for simulated devices. Add --backend sim, or give it to `emulate`.")
-    config = configure(site, planner=planner, policy=policy, broker=broker, world=world)
+    reloader = Reloader(site, partial(overridden, planner=planner, policy=policy, broker=broker, world=world))
+    config, started = reloader.running.config, list["Daemon"]()
     access = Access(http_host, tuple(http_name or ()), os.environ.get(TOKEN_VARIABLE))
     log_to_stderr(log_json)
     with ExitStack() as stack:
-        stopping = stack.enter_context(stop_signals())
+        stopping = stack.enter_context(stop_signals(lambda: started[0].hang_up() if started else None))
         daemon = stack.enter_context(
             daemon_for(
                 config,
@@ -97,8 +104,10 @@ def run(
                 seed=seed,
                 state_dir=state_dir,
                 home_assistant=home_assistant,
+                reloader=reloader,
             )
         )
+        started.append(daemon)
         watchers = []
         if http:
             from controller.web.server import dashboard
@@ -157,34 +166,49 @@ def demo(
     seconds: Annotated[float | None, typer.Option(min=0, help="End after this many real seconds.")] = None,
     http_port: HttpPortOption = None,
 ) -> None:
-    """Watch a simulated robot keep the example site alive. There is nothing to set up.
+    """Watch a simulated robot keep a mapped museum's sensors alive. There is nothing to set up.
+
+    It hurries through the hours in which nothing moves. Edits in the dashboard go to a copy of the site.
 
     Example: wattrover demo --speed 500
     """
+    from shutil import copyfile, copytree
     from tempfile import TemporaryDirectory
 
     from controller.daemon.launch import daemon_for, stop_signals
-    from controller.example import SITE_FILE, warm_up
+    from controller.daemon.reloader import Reloader
+    from controller.example import DEMO_FILE, warm_up
     from controller.terminal.live import live_view
     from controller.web.guard import Access
     from controller.web.server import dashboard
     from drivers.addresses import Broker
     from drivers.transports.embedded_broker import free_port
 
-    config = configure(SITE_FILE)
     # A broker of its own keeps the demo apart from anything else that runs here.
-    config = replace(config, broker=Broker(embedded_port=free_port()))
+    broker = Broker(embedded_port=free_port())
     print("Getting ready. The first run compiles the planner, which takes a little while.", file=sys.stderr)
     warm_up()
     log_to_stderr()
-    hint = f"Try: wattrover send {SITE_FILE} estop --broker mqtt://127.0.0.1:{config.broker.embedded_port}"
-    with (
-        stop_signals() as stopping,
-        TemporaryDirectory(prefix="wattrover-demo-") as state_dir,
-        daemon_for(config, backend="sim", pace=check_speed(speed), state_dir=Path(state_dir)) as daemon,
-        dashboard(daemon, Access(), http_port) as page,
-        live_view(daemon, f"Dashboard: {page.url}\n{hint}\nCtrl-C stops the robot and exits.") as watch,
-    ):
-        daemon.run(
-            lambda: stopping() or (seconds is not None and daemon.now_s >= seconds * speed), watch, page.watch
+    hint = f"Try: wattrover send {DEMO_FILE} estop --broker mqtt://127.0.0.1:{broker.embedded_port}"
+    with ExitStack() as stack:
+        stopping = stack.enter_context(stop_signals())
+        folder = Path(stack.enter_context(TemporaryDirectory(prefix="wattrover-demo-")))
+        copytree(DEMO_FILE.parent, folder / "site", copy_function=copyfile)
+        (folder / "site").chmod(0o700)
+        reloader = Reloader(folder / "site" / DEMO_FILE.name, lambda config: replace(config, broker=broker))
+        daemon = stack.enter_context(
+            daemon_for(
+                reloader.running.config,
+                backend="sim",
+                pace=check_speed(speed),
+                state_dir=folder,
+                reloader=reloader,
+                hurry=True,
+            )
         )
+        page = stack.enter_context(dashboard(daemon, Access(), http_port))
+        watch = stack.enter_context(
+            live_view(daemon, f"Dashboard: {page.url}\n{hint}\nCtrl-C stops the robot and exits.")
+        )
+        ends_at = math.inf if seconds is None else time.monotonic() + seconds
+        daemon.run(lambda: stopping() or time.monotonic() >= ends_at, watch, page.watch)

@@ -4,6 +4,7 @@ import json
 import sys
 import time
 from dataclasses import asdict
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -37,6 +38,14 @@ def simulate(
         Path | None, typer.Option(metavar="FILE", help="Write a report with plots, as one file.")
     ] = None,
     world: WorldOption = None,
+    start: Annotated[
+        datetime | None,
+        typer.Option(
+            metavar="DATE",
+            formats=["%Y-%m-%d", "%Y-%m-%dT%H:%M"],
+            help="For a [schedule]. By default a Monday, 00:00.",
+        ),
+    ] = None,
 ) -> None:
     """Run the controller against the simulated world, as fast as the machine allows.
 
@@ -46,6 +55,7 @@ def simulate(
     from controller.integrations.junit import junit_xml
     from controller.simulation import Simulation
     from controller.simulation.trace import Trace
+    from controller.simulation.virtual import START
     from controller.terminal.progress import progress_bar
     from controller.terminal.summary import outcome_lines
     from planning.wording import parse_duration, some
@@ -55,7 +65,7 @@ def simulate(
     spare_inputs(junit, ".xml")
     spare_inputs(html, ".html")
     config = configure(site, planner=planner, policy=policy, world=world)
-    simulation = Simulation(config, seed=seed)
+    simulation = Simulation(config, seed=seed, start=start or START)
     trace, started = Trace(simulation.world, seconds) if html else None, time.monotonic()
     with progress_bar("Simulating", seconds) as show:
 

@@ -8,11 +8,22 @@ import numpy as np
 from controller.core.alerts import Alerts
 from controller.core.desk import Desk, Mode
 from controller.core.dispatch import Dispatcher
-from controller.core.effects import Effect, Reply
-from controller.core.events import Event, PlanFinished, Reports, Shutdown, Trouble
+from controller.core.effects import Effect, Notice, Reply
+from controller.core.events import (
+    Answered,
+    ClosedTimes,
+    Event,
+    Occupied,
+    PlanFinished,
+    Reconfigure,
+    Reports,
+    Shutdown,
+    Trouble,
+)
+from controller.core.hours import Hours
 from controller.core.memory import Controls, Memory
 from controller.core.robots.delays import Delays
-from controller.core.robots.fleet import Fleet
+from controller.core.robots.fleet import Fleet, Member
 from controller.core.robots.manual import Manual
 from controller.core.robots.position import Cause, Doubt
 from controller.core.robots.site_map import Obstacle
@@ -24,10 +35,11 @@ from drivers.commands import Command, Request
 from drivers.robot import Fix, LinkEvent
 from planning.errors import InputError
 from planning.site import Site
-from planning.wording import some
 
 # Dispatch waits this long on the wall for the first reports, and then trusts the site file.
 FIRST_REPORTS_S = 3.0
+# A robot that has not answered for so long on the wall since the start is named in an alert.
+FIRST_ANSWER_S = 60.0
 
 
 class Core:
@@ -52,14 +64,21 @@ class Core:
         emit = self._effects.append
         self.network = Network(site, settings, 0.0, emit, compiled)
         self.alerts = Alerts(emit)
-        self.fleet = Fleet(self.network, self.alerts, Delays.of(settings, pace, link_pace or pace), emit)
+        self._paces = (pace, link_pace or pace)
+        self.fleet = Fleet(self.network, self.alerts, Delays.of(settings, *self._paces), emit)
+        self.hours = Hours(self.fleet, emit)
         self._dispatcher = Dispatcher(
-            self.network, self.fleet, settings, self.alerts, emit, seed=seed, start_s=FIRST_REPORTS_S * pace
+            self.network,
+            self.fleet,
+            self.hours,
+            settings,
+            self.alerts,
+            emit,
+            seed=seed,
+            start_s=FIRST_REPORTS_S * pace,
         )
-        self._desk = Desk(self.network, self.fleet, self._dispatcher, settings, mode)
-        self._settings = settings
-        self._unheard_s = settings.watchdog_s * pace
-        self._check_sensors_s = 0.0
+        self._desk = Desk(self.network, self.fleet, self._dispatcher, self.hours, mode)
+        self._check_sensors_s, self._answer_by_s = 0.0, FIRST_ANSWER_S * pace
         self._closing = False
 
     @property
@@ -68,7 +87,17 @@ class Core:
 
     @property
     def due_s(self) -> float:
-        return min(self.fleet.due_s, self._dispatcher.due_s if self._dispatching else math.inf)
+        return min(
+            self.fleet.due_s, self.hours.due_s, self._dispatcher.due_s if self._dispatching else math.inf
+        )
+
+    @property
+    def planning(self) -> bool:
+        return self._dispatcher.planning
+
+    @property
+    def _unheard_s(self) -> float:
+        return self.network.settings.watchdog_s * self._paces[0]
 
     @property
     def _dispatching(self) -> bool:
@@ -86,42 +115,52 @@ class Core:
         return now_s >= min(self.due_s, self._check_sensors_s)
 
     def remember(self, now_s: float) -> Memory:
-        network = self.network
-        arrays = network.estimator.snapshot(now_s) | network.harvest.snapshot(now_s)
+        arrays = self.network.snapshot(now_s)
         arrays |= {_key(m.agent.robot.id): m.agent.belief.snapshot() for m in self.fleet}
         rows = [(o.x, o.y, o.radius_m, o.until_s - now_s) for o in self.fleet.map.obstacles]
-        arrays["obstacles"] = np.reshape(rows, (-1, 4))
-        return Memory(network.site.sensors.ids, arrays | {"urgent": 1.0 * network.urgent})
+        return Memory(self.network.site.sensors.ids, arrays | {"obstacles": np.reshape(rows, (-1, 4))})
 
     def restore(self, controls: Controls, memory: Memory | None, now_s: float, away_s: float) -> None:
         """Before any event. No step is restored: each robot's handshake stops it, and says where it is."""
         self._desk.mode = controls.mode
         for member in self.fleet:
-            robot = member.agent.robot
-            if robot.id in controls.manual:
-                speed_mps = max(controls.manual[robot.id], robot.min_speed_mps)
-                member.manual = Manual(min(speed_mps, robot.max_speed_mps))
-            if robot.id in controls.held:
-                member.agent.faults.excluded_until_s = math.inf
-                text = f'Robot {robot.id} was stopped for a fault. It stays out of dispatch until "resume".'
-                self.alerts.set(f"fault {robot.id}", text)
-            if robot.id in controls.doubts:
-                cause, text, xy, reach_m = controls.doubts[robot.id]
-                member.agent.belief.position.recall(Doubt(Cause(cause), text, xy, reach_m))
-            if memory and _key(robot.id) in memory.arrays:
-                member.agent.belief.restore(memory.arrays[_key(robot.id)])
+            self._restore_robot(member, controls, memory)
         if memory:
             obstacles = memory.arrays.get("obstacles", np.empty((0, 4))).tolist()
             self.fleet.map.keep([Obstacle(x, y, r, now_s + s - away_s) for x, y, r, s in obstacles])
-            network, index = self.network, self.network.site.sensors.index
-            pairs = [(row, index[name]) for row, name in enumerate(memory.ids) if name in index]
-            rows, who = np.array(pairs, np.intp).reshape(-1, 2).T
-            network.estimator.restore(memory.arrays, rows, who, now_s, away_s)
-            network.urgent[who] = memory.arrays["urgent"][rows]
-            if self._settings.closed_loop:
-                network.harvest.restore(memory.arrays, rows, who, now_s, away_s)
-            else:
-                network.harvest.tops.forget(who)
+            self.network.restore(memory.ids, memory.arrays, now_s, away_s)
+
+    def _restore_robot(self, member: Member, controls: Controls, memory: Memory | None) -> None:
+        robot = member.agent.robot
+        if robot.id in controls.manual:
+            speed_mps = max(controls.manual[robot.id], robot.min_speed_mps)
+            member.manual = Manual(min(speed_mps, robot.max_speed_mps))
+        if robot.id in controls.held:
+            member.agent.faults.excluded_until_s = math.inf
+            text = f'Robot {robot.id} was stopped for a fault. It stays out of dispatch until "resume".'
+            self.alerts.set(f"fault {robot.id}", text)
+        if robot.id in controls.doubts:
+            cause, text, xy, reach_m = controls.doubts[robot.id]
+            member.agent.belief.position.recall(Doubt(Cause(cause), text, xy, reach_m))
+        if memory and _key(robot.id) in memory.arrays:
+            member.agent.belief.restore(memory.arrays[_key(robot.id)])
+
+    def _reconfigure(self, change: Reconfigure, now_s: float) -> None:
+        kept = {robot.id for robot in change.site.robots} - set(change.renewed)
+        for member in self.fleet:
+            member.agent.work.transmission.stop(now_s)
+            if member.agent.robot.id not in kept:
+                self.fleet.stop(member, now_s)
+        controls, memory = self.controls, self.remember(now_s)
+        self.network.start_with(change.site, change.settings, now_s)
+        self.network.restore(memory.ids, memory.arrays, now_s, 0.0)
+        self.fleet.reconfigure(change.renewed, Delays.of(change.settings, *self._paces), now_s)
+        for name in change.renewed:
+            self._restore_robot(self.fleet[name], controls, memory)
+        self._answer_by_s = now_s + FIRST_ANSWER_S * self._paces[0]
+        self._dispatcher.reconfigure(change.settings, now_s)
+        self._review_hours(now_s)
+        self._check_sensors_s = min(self._check_sensors_s, now_s)
 
     def handle(self, event: Event, now_s: float) -> list[Effect]:
         match event:
@@ -131,13 +170,26 @@ class Core:
                     member.agent.hear_reports(now_s)
                 self._dispatcher.hear_reports(now_s, notable)
             case Request():
-                self._effects.append(self._answer(event, now_s))
+                mode, reply = self.mode, self._answer(event, now_s)
+                if mode != self.mode:
+                    self._effects.append(Notice("detail", reply.text, "mode", event.source))
+                self._effects.append(reply)
+            case Answered(request, ok, text):
+                self._effects.append(
+                    Notice("detail", text if ok else f"Refused: {text}", "site", request.source)
+                )
+                self._effects.append(Reply(request, ok, text))
+            case Reconfigure():
+                self._reconfigure(event, now_s)
+            case ClosedTimes() | Occupied():
+                self.hours.hear(event)
+                self._review_hours(now_s)
             case PlanFinished():
                 self._dispatcher.hear_plan(event, now_s)
             case Trouble(key, problem):
                 self.alerts.set(key, problem)
             case Shutdown():
-                self._closing = True
+                self._closing = self.fleet.paused = True
                 for member in self.fleet:
                     self.fleet.stop(member, now_s)
             case _:
@@ -145,9 +197,12 @@ class Core:
         return self._take_effects()
 
     def tick(self, now_s: float) -> list[Effect]:
+        if now_s >= self.hours.due_s:
+            self._review_hours(now_s)
         self.fleet.tick(now_s)
         if now_s >= self._check_sensors_s:
             self._check_sensors(now_s)
+            self._check_answers(now_s)
         if self._dispatching and now_s >= self._dispatcher.due_s:
             self._dispatcher.decide(now_s)
         return self._take_effects()
@@ -156,27 +211,40 @@ class Core:
         network, sensors = self.network, self.network.site.sensors
         energy_j = network.estimator.energy_j(now_s)
         percent = 100 * energy_j / sensors.capacity_j
-        flat = [sensors.ids[i] for i in np.flatnonzero(energy_j <= 0)]
         summary = SensorSummary(
             count=len(sensors),
             reporting=int(np.isfinite(network.estimator.alive_s).sum()),
             low=int((energy_j <= network.low_j).sum()),
-            flat=len(flat),
+            flat=int((energy_j <= 0).sum()),
             mean_percent=round(float(percent.mean()), 1) if len(sensors) else 100.0,
             lowest_percent=round(float(percent.min(initial=100.0)), 1),
         )
         why = {
-            "auto": self._dispatcher.why,
+            "auto": self.hours.why(now_s) or self._dispatcher.why,
             "manual": 'Automatic dispatch is paused until "resume".',
             "estop": 'The emergency stop holds until "reset".',
         }[self.mode]
-        alerts = self.alerts.active + ((f"Flat: {some(flat)}.",) if flat else ())
         robots = tuple(robot_status(member) for member in self.fleet)
         obstacles = tuple((o.x, o.y, o.radius_m) for o in self.fleet.map.obstacles)
-        planner, policy = self._dispatcher.planner, self._settings.policy
+        planner, policy = self._dispatcher.planner, network.settings.policy
         return Status(
-            self.mode, why, planner, policy, alerts, summary, robots, obstacles, self.fleet.map.area.margin_m
+            self.mode,
+            why,
+            planner,
+            policy,
+            self.alerts.active,
+            summary,
+            robots,
+            obstacles,
+            self.fleet.map.area.margin_m,
+            bool(self.hours.closed(now_s)),
         )
+
+    def _review_hours(self, now_s: float) -> None:
+        before = self.hours.recalled
+        self.hours.review(now_s)
+        if self.hours.recalled != before:
+            self._dispatcher.wake(now_s)
 
     def _check_sensors(self, now_s: float) -> None:
         since_s, self._check_sensors_s = (
@@ -185,13 +253,26 @@ class Core:
         )
         searches = self.network.harvest.searches
         if searches and not (
-            self._dispatching and any(m.automatic and m.agent.available(now_s) for m in self.fleet)
+            self._dispatching
+            and not self.hours.closed(now_s)
+            and any(m.automatic and m.agent.available(now_s) for m in self.fleet)
         ):
             searches.postpone(since_s)
         if self.network.check(now_s, 3 * self._unheard_s):
             self._dispatcher.hear_reports(now_s)
         for key, text in concerns(self.network, now_s).items():
             self.alerts.set(key, text)
+        self.alerts.set("hours", self.hours.forecast(self.network, now_s))
+
+    def _check_answers(self, now_s: float) -> None:
+        if now_s >= self._answer_by_s:
+            self._answer_by_s = math.inf
+            for name in (
+                m.agent.robot.id for m in self.fleet if not (m.agent.online or m.agent.belief.heard_s)
+            ):
+                self.alerts.set(
+                    f"link {name}", f"Robot {name} has not answered. Check its power and its link."
+                )
 
     def _answer(self, request: Request, now_s: float) -> Reply:
         if request.command is None:
@@ -215,6 +296,8 @@ class Core:
             agent.hear_fix(event, now_s)
         if agent.online:
             self.fleet.guard(member, self.mode != "estop" and not self._closing, now_s)
+            self.hours.send_home(member, now_s)
+            self._dispatcher.note_return(member, now_s)
         if before != (agent.available(now_s), agent.idle, agent.halting, self.fleet.map.widenings):
             self._dispatcher.wake(now_s)
 

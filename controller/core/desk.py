@@ -9,11 +9,11 @@ from typing import Literal
 import numpy as np
 
 from controller.core.dispatch import Dispatcher
+from controller.core.hours import Hours
 from controller.core.robots.fleet import Fleet, Member
 from controller.core.robots.manual import Manual
 from controller.core.robots.position import Cause
 from controller.core.sensors.network import Network
-from controller.core.settings import Settings
 from drivers.commands import Command
 from drivers.robot import Fix
 from planning.errors import InputError
@@ -28,13 +28,13 @@ MOST_ERRANDS = 100
 
 class Desk:
     def __init__(
-        self, network: Network, fleet: Fleet, dispatcher: Dispatcher, settings: Settings, mode: Mode
+        self, network: Network, fleet: Fleet, dispatcher: Dispatcher, hours: Hours, mode: Mode
     ) -> None:
         self._network = network
         self._fleet = fleet
         self.mode = mode
         self._dispatcher = dispatcher
-        self._settings = settings
+        self._hours = hours
 
     @property
     def mode(self) -> Mode:
@@ -56,8 +56,13 @@ class Desk:
             fix = Fix(command.robot, command.x, command.y, command.heading_deg % 360)
             self._fleet.locate(self._fleet[command.robot], fix, now_s)
             return f"Robot {fix.robot} is taken to be at ({fix.x:g}, {fix.y:g}) once it reports that."
+        if command.do == "reload":
+            raise InputError("This controller was not started from a site file.")
         if self.mode == "estop":
             raise InputError('The emergency stop holds. Send "reset" first.')
+        why = self._hours.why(now_s) if command.do == "charge" else self._hours.closed(now_s)
+        if why and command.do in ("charge", "transmit"):
+            raise InputError(f"{why} RF stays off.")
         match command.do:
             case "pause":
                 return self._pause(now_s)
@@ -130,7 +135,11 @@ class Desk:
         site = replace(self._network.as_now(now_s, learnt=False), area=self._fleet.map.area)
         i = site.sensor_index(sensor)
         members = [m for m in self._fleet if m.agent.online and not m.agent.belief.position.doubt]
-        members = [m for m in members if len(m.errands) < MOST_ERRANDS]
+        members = [
+            m
+            for m in members
+            if len(m.errands) < MOST_ERRANDS and m.agent.robot.id not in self._hours.recalled
+        ]
         if not members:
             raise InputError("No robot is online, sure of its place and with room for another errand.")
         if site.sensors.demand_j[i] <= 0:
@@ -188,7 +197,7 @@ class Desk:
             case "transmit":
                 if wish.docking:
                     raise InputError(f"Robot {robot.id} is on its way to dock, with the transmitter off.")
-                longest_s = self._settings.manual_transmit_s
+                longest_s = self._network.settings.manual_transmit_s
                 wish, doing = (
                     replace(wish, transmit_until_s=now_s + longest_s),
                     f"transmits for at most {longest_s:g} s",

@@ -10,14 +10,16 @@ import numpy as np
 from controller.core.alerts import Alerts
 from controller.core.effects import Effect, Notice, StartPlanning
 from controller.core.events import PlanFinished
+from controller.core.hours import Hours
 from controller.core.robots.fleet import Fleet, Member
 from controller.core.robots.states import State
 from controller.core.sensors.network import Network
 from controller.core.sensors.stop_watch import Promise
 from controller.core.settings import Settings
+from planning.plan import transmits
 from planning.policy import Follow, Planned, PlanRound, Policy, RobotView, Situation
 from planning.registry import PLANNERS, POLICIES
-from planning.wording import some
+from planning.wording import duration, some
 
 # Reports trickle in one by one on a real site, and a decision looks at every sensor.
 LEAST_GAP_S = 1.0
@@ -33,6 +35,7 @@ class Dispatcher:
         self,
         network: Network,
         fleet: Fleet,
+        hours: Hours,
         settings: Settings,
         alerts: Alerts,
         emit: Callable[[Effect], None],
@@ -44,14 +47,15 @@ class Dispatcher:
         self.why = "Waiting for the first reports."
         self.due_s = self._not_before_s = start_s
         self._network = network
-        self._fleet = fleet
+        self._fleet, self._hours = fleet, hours
+        self._out_since_s: dict[str, float] = {}
         self._settings = settings
         self._alerts = alerts
         self._emit = emit
         self._seed = seed
         self._ticket = 0
         self._decided_s = -math.inf
-        self._planning = self._patient = False
+        self.planning = self._patient = False
         self._planned: Planned | None = None
         self._planned_site, self._withheld_j = network.site, np.empty(0)
         self._asked_at_s: deque[float] = deque(maxlen=MOST_PLANS_AT_ONCE)
@@ -74,13 +78,30 @@ class Dispatcher:
         """Drop all that the policy intended, and any plan under way."""
         self._policy = self._new_policy()
         self._ticket += 1
-        self._planning, self._planned = False, None
+        self.planning, self._planned = False, None
         self.due_s = self._not_before_s = now_s
+
+    def reconfigure(self, settings: Settings, now_s: float) -> None:
+        """A planner that an operator has chosen stays, unless the file now names another or it no longer fits."""
+        fits = self.planner in PLANNERS.names(self._network.site.charger.model)
+        self.planner = (
+            self.planner if fits and settings.planner == self._settings.planner else settings.planner
+        )
+        self._settings = settings
+        for key in ("planner", "unserved", "overload"):
+            self._alerts.set(key, None)
+        self.restart(now_s)
+
+    def note_return(self, member: Member, now_s: float) -> None:
+        name = member.agent.robot.id
+        if name in self._out_since_s and member.agent.idle and self._fleet.is_home(member):
+            text = f"Robot {name} is home after {duration(now_s - self._out_since_s.pop(name))}."
+            self._emit(Notice("detail", text, "round", name))
 
     def hear_plan(self, finished: PlanFinished, now_s: float) -> None:
         if finished.ticket != self._ticket:
             return
-        self._planning, self._planned = False, finished.planned
+        self.planning, self._planned = False, finished.planned
         self._alerts.set(
             "planner",
             finished.error and f"The planner {self._asked.planner or self.planner} failed: {finished.error}",
@@ -105,6 +126,7 @@ class Dispatcher:
 
     def decide(self, now_s: float) -> None:
         members = [m for m in self._fleet if m.automatic and m.agent.available(now_s)]
+        members = [m for m in members if m.agent.robot.id not in self._hours.recalled]
         if any(member.agent.halting for member in members):
             # Its answer wakes the dispatcher, and says where the robot came to rest.
             self.due_s = math.inf
@@ -118,12 +140,13 @@ class Dispatcher:
             low_j=network.low_j,
             urgent=network.urgent | (network.harvest.searches.sought > network.estimator.disturbed),
             robots=tuple(_view(member, self._fleet.is_home(member), now_s) for member in members),
-            planning=self._planning,
+            planning=self.planning,
             planned=planned,
             interruptions=sum(member.agent.interruptions for member in self._fleet),
             revision=network.harvest.revision + self._fleet.map.widenings,
             drain_error_w=network.estimator.drain_error_w,
             excluded=network.harvest.excluded(now_s),
+            closed=self._hours.periods,
         )
         decision = self._policy.decide(situation)
         self.why, self._decided_s, self._patient = decision.why or self.why, now_s, decision.patient
@@ -141,15 +164,17 @@ class Dispatcher:
                 self._follow(order, now_s)
 
     def _follow(self, order: Follow, now_s: float) -> None:
-        if order.from_dock:
-            self._emit(Notice("info", f"Robot {order.robot} sets out. {self.why}"))
+        if order.from_dock or (order.robot not in self._out_since_s and any(map(transmits, order.steps))):
+            self._out_since_s.setdefault(order.robot, now_s)
+            text = f"Robot {order.robot} sets out. {self.why}"
+            self._emit(Notice("info" if order.from_dock else "detail", text, "round", order.robot))
         if order.planned and self._promise:
             self._promise.tops_up = order.tops_up
         self._fleet.follow(order, now_s, self._promise if order.planned else None)
 
     def _start_planning(self, order: PlanRound, now_s: float) -> None:
         self._ticket += 1
-        self._planning, self._asked = True, order
+        self.planning, self._asked = True, order
         self._asked_at_s.append(now_s)
         if self._asked_at_s.count(now_s) == MOST_PLANS_AT_ONCE:
             self._not_before_s = now_s + RETRY_PLANNING_S

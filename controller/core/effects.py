@@ -64,8 +64,12 @@ class Reply:
 
 @dataclass(frozen=True)
 class Notice:
-    level: Literal["info", "warning"]
+    """A `detail` is not logged. One with a `kind` goes into the journal, and `subject` is a robot or an alert's key."""
+
+    level: Literal["detail", "info", "warning"]
     text: str
+    kind: str = ""
+    subject: str = ""
 
 
 @dataclass(frozen=True, eq=False)

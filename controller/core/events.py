@@ -4,9 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from controller.core.settings import Settings
 from drivers.commands import Request
 from drivers.robot import Fix, LinkEvent
 from planning.policy import Planned
+from planning.site import Site
 from planning.values import Floats, Indices
 
 _NOBODY = np.empty(0, np.intp)
@@ -49,4 +51,48 @@ class Trouble:
     problem: str | None
 
 
-Event = Reports | Request | PlanFinished | Shutdown | Trouble | Fix | LinkEvent
+@dataclass(frozen=True)
+class ClosedTimes:
+    """From and to, in order, for the next two weeks: the times at which no robot may be out."""
+
+    periods: tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class Occupied:
+    """A presence sensor closes the floor; or with no `why`, opens it."""
+
+    why: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Reconfigure:
+    """The site has changed. The `renewed` robots get a new link, and begin as they would after a restart."""
+
+    site: Site
+    settings: Settings
+    renewed: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Answered:
+    """A command that needs files has been carried out around the core, or refused."""
+
+    request: Request
+    ok: bool
+    text: str
+
+
+Event = (
+    Reports
+    | Request
+    | PlanFinished
+    | Shutdown
+    | Trouble
+    | ClosedTimes
+    | Occupied
+    | Reconfigure
+    | Answered
+    | Fix
+    | LinkEvent
+)

@@ -40,7 +40,10 @@ class SensorSummary:
 
 @dataclass(frozen=True)
 class Status:
-    """`obstacles` has x, y and the radius of each that robots have met. `margin_m` is kept for position error."""
+    """`obstacles` has x, y and the radius of each that robots have met. `margin_m` is kept for position error.
+
+    The floor is `closed` outside the site's hours, and while its presence topic says so.
+    """
 
     mode: str
     why: str
@@ -51,6 +54,7 @@ class Status:
     robots: tuple[RobotStatus, ...]
     obstacles: tuple[tuple[float, float, float], ...] = ()
     margin_m: float = 0.0
+    closed: bool = False
 
 
 def robot_status(member: Member) -> RobotStatus:

@@ -107,7 +107,7 @@ class Commands:
     ) -> None:
         self._inbox, self._handle, self._on_change = inbox, handle, on_change
         self._topics = topics = Topics(config.site.name)
-        self._robots = {robot.id for robot in config.site.robots}
+        self.robots = {robot.id for robot in config.site.robots}
         self._lock = threading.RLock()
         self._orders, self._stops, self._replies = (_Allowance(MOST_AT_ONCE, MOST_PER_S) for _ in range(3))
         self._records = _Allowance(RECORDED_AT_ONCE, RECORDED_PER_S)
@@ -146,6 +146,17 @@ class Commands:
         callback = self._reply_callback
         return lambda final: callback(reply_document(final)) if callback else None
 
+    def answer_later(self) -> Callable[[Callable[[], None]], None]:
+        """For a `handle` that has no reply yet. What this returns runs, on the loop, the work that gives one."""
+        callback = self._reply_callback
+
+        def resume(work: Callable[[], None]) -> None:
+            self._reply_callback = callback
+            work()
+            self._reply_callback = None
+
+        return resume
+
     def _changed(self, problem: str | None) -> None:
         self._markers.restart()
         self._on_change(problem)
@@ -176,7 +187,7 @@ class Commands:
                 return self._refuse(request, callback)
             if command != _ESTOP and time.monotonic() - sent > FRESH_S:
                 return self._first_reply(request) or self._refuse(_void(request, _STALE), callback)
-            if command == _ESTOP or (command.stops and command.robot in self._robots):
+            if command == _ESTOP or (command.stops and command.robot in self.robots):
                 if not self._stops.take() and command in self._in_force:
                     return reply_document(Reply(request, True, "The same stop has already been given."))
                 self._in_force.add(command)

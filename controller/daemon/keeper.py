@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from controller.config import Config
 from controller.core.effects import Reply
+from controller.daemon.journal import Journal
 from controller.daemon.reports.collector import Collector
 from controller.state.folder import Folder
 from controller.state.recall import recall
@@ -40,6 +41,7 @@ class Keeper:
         folder: Folder,
         station: Station,
         collector: Collector,
+        journal: Journal,
         post: Callable[[Callable[[], None]], None],
         trouble: Callable[[str | None], None],
         *,
@@ -56,6 +58,7 @@ class Keeper:
         self._date_offset_s = time.time() - time.monotonic()
         self._store = Store(folder, config.state, found.lived_s, collector.connection.acknowledge, trouble)
         collector.store_in(self._store)
+        journal.begin(self._store, found.open_alerts)
         reach_s = config.state.replay_days * DAY_S
         station.witness = self._recorder = Recorder(core, self._store, seed=seed, pace=pace, reach_s=reach_s)
         self._recorder.begin(found, 0.0)

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -12,6 +13,7 @@ from pathlib import Path
 from controller.config import Config
 from controller.daemon.loop import Daemon
 from controller.daemon.presence import Presence
+from controller.daemon.reloader import Reloader
 from controller.state.folder import Folder
 from drivers.transports.embedded_broker import embedded_broker
 from sim_backend.emulator import Emulator
@@ -20,15 +22,26 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def stop_signals() -> Iterator[Callable[[], bool]]:
-    """Turn Ctrl-C, SIGTERM and a closed terminal into a question that a loop can ask."""
+def stop_signals(reload: Callable[[], None] | None = None) -> Iterator[Callable[[], bool]]:
+    """Turn Ctrl-C, SIGTERM and a closed terminal into a question that a loop can ask. Other SIGHUPs `reload`."""
     caught: list[int] = []
+    terminals = [descriptor for descriptor in range(3) if os.isatty(descriptor)]
+
+    def hear(number: int, frame: object) -> None:
+        # Under nohup, a closed terminal is not meant to end the process.
+        is_hangup, is_ignored = (
+            number not in (signal.SIGINT, signal.SIGTERM),
+            before[number] is signal.SIG_IGN,
+        )
+        if is_hangup and reload and (is_ignored or all(map(os.isatty, terminals))):
+            reload()
+        elif not (is_hangup and is_ignored):
+            caught.append(number)
+
     numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
     before = {number: signal.getsignal(number) for number in numbers}
-    for number, handler in before.items():
-        # Under nohup, a closed terminal is not meant to end the process.
-        if number in (signal.SIGINT, signal.SIGTERM) or handler is not signal.SIG_IGN:
-            signal.signal(number, lambda number, frame: caught.append(number))
+    for number in numbers:
+        signal.signal(number, hear)
     try:
         yield lambda: bool(caught)
     finally:
@@ -46,6 +59,8 @@ def daemon_for(
     seed: int = 0,
     state_dir: Path | None = None,
     home_assistant: bool = False,
+    reloader: Reloader | None = None,
+    hurry: bool = False,
 ) -> Iterator[Daemon]:
     with ExitStack() as stack:
         folder = Folder.of(config.site.name, backend, state_dir)
@@ -54,7 +69,8 @@ def daemon_for(
             stack.enter_context(embedded_broker(config.broker))
         presence = stack.enter_context(closing(Presence(config)))
         presence.claim()
-        _prepare_for_stops(config)
+        _prepare_for_stops()
+        emulator = None
         if backend == "sim":
             emulator = Emulator(
                 config.site,
@@ -87,13 +103,14 @@ def daemon_for(
             folder=folder,
             presence=presence,
             home_assistant=home_assistant,
+            reloader=reloader,
+            emulator=emulator,
+            hurry=hurry,
         )
 
 
-def _prepare_for_stops(config: Config) -> None:
+def _prepare_for_stops() -> None:
     """Get out of the way whatever would later hold up the loop, and so a stop."""
-    # The first charge would otherwise import scipy there, with the transmitter on.
-    _ = config.site.sensors.tree
     # A thread that decodes a flood of reports gives way to the loop only this often.
     sys.setswitchinterval(0.001)
     # A full collection would walk through all that has been imported.

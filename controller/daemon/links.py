@@ -4,18 +4,18 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import ExitStack
 from functools import partial
 
 from controller.config import Config
 from controller.daemon.inbox import Inbox
-from drivers.addresses import SerialAddress, VdaAddress
+from drivers.addresses import LinkAddress, SerialAddress, VdaAddress
 from drivers.commands import decode_fix
 from drivers.protocol.frames import Frame
 from drivers.robot import Fix
 from drivers.topics import Topics
-from drivers.transports.mqtt import Message, MqttConnection
+from drivers.transports.mqtt import Handler, Message, MqttConnection
 from drivers.transports.serial_port import SerialPort
 from drivers.vda5050.messages import join, split
 from planning.errors import InputError
@@ -95,47 +95,90 @@ class _Fixes:
             self._inbox.post(lambda: self._locate(self._newest.pop()))
 
 
-def open_links(
-    config: Config,
-    stack: ExitStack,
-    inbox: Inbox,
-    receive: Callable[[str, bytes], None],
-    locate: Callable[[Fix], None],
-    trouble: Callable[[str, str | None], None],
-    pace: float = 1.0,
-) -> dict[str, Writer]:
-    """A writer for each robot. `receive` and `locate` run on the loop, `trouble` on other threads."""
-    connection = MqttConnection(config.broker)
-    topics = Topics(config.site.name)
-    writers: dict[str, Writer] = {}
-    for robot in (robot.id for robot in config.site.robots):
-        link, uplink = config.links.get(robot), _Uplink(robot, inbox, receive)
-        connection.subscribe(topics.fix(robot), _Fixes(robot, inbox, locate, pace).hear)
+class Links:
+    """`receive` and `locate` run on the loop, `trouble` on other threads."""
+
+    def __init__(
+        self,
+        config: Config,
+        inbox: Inbox,
+        receive: Callable[[str, bytes], None],
+        locate: Callable[[Fix], None],
+        trouble: Callable[[str, str | None], None],
+        pace: float = 1.0,
+    ) -> None:
+        self._inbox, self._receive, self._locate, self._trouble, self._pace = (
+            inbox,
+            receive,
+            locate,
+            trouble,
+            pace,
+        )
+        self._connection, self._topics = MqttConnection(config.broker), Topics(config.site.name)
+        self._open: dict[str, tuple[LinkAddress | None, Writer, ExitStack]] = {}
+        self.follow(config)
+        inbox.when_held_up = self._stop_past_the_loop
+        self._connection.start()
+        self._connection.ready.wait(0.5)
+
+    def write(self, robot: str, data: bytes) -> None:
+        self._open[robot][1](data)
+
+    def follow(self, config: Config, renewed: Collection[str] = ()) -> None:
+        """A port that stays is left open, since opening one resets some boards.
+
+        A vehicle with a new session needs its retained messages again.
+        """
+        wanted = {robot.id: config.links.get(robot.id) for robot in config.site.robots}
+        for robot, (link, _, stack) in list(self._open.items()):
+            if wanted.get(robot, "") != link or (robot in renewed and isinstance(link, VdaAddress)):
+                self._open = {name: each for name, each in self._open.items() if name != robot}
+                stack.close()
+        for robot, link in wanted.items():
+            if robot not in self._open:
+                self._open = self._open | {
+                    robot: (link, self._join(robot, link, stack := ExitStack()), stack)
+                }
+
+    def close(self) -> None:
+        self._connection.close()
+        for *_, stack in self._open.values():
+            stack.close()
+
+    def _join(self, robot: str, link: LinkAddress | None, stack: ExitStack) -> Writer:
+        connection, topics, uplink = (
+            self._connection,
+            self._topics,
+            _Uplink(robot, self._inbox, self._receive),
+        )
+
+        def subscribe(topic: str, handler: Handler, qos: int = 0) -> None:
+            connection.subscribe(topic, handler, qos)
+            stack.callback(connection.unsubscribe, topic)
+
+        subscribe(topics.fix(robot), _Fixes(robot, self._inbox, self._locate, self._pace).hear)
         if isinstance(link, SerialAddress):
-            port = SerialPort(link, uplink.hear, partial(trouble, f"port {robot}"))
+            port = SerialPort(link, uplink.hear, partial(self._trouble, f"port {robot}"))
             stack.callback(port.close)
-            writers[robot] = port.write
-        elif isinstance(link, VdaAddress):
-            writers[robot] = _open_vehicle(link, connection, uplink.hear)
-        else:
-            connection.subscribe(topics.up(robot), partial(_heard_frames, uplink))
-            writers[robot] = partial(connection.publish, topics.down(robot))
-    framed = [
-        write for robot, write in writers.items() if not isinstance(config.links.get(robot), VdaAddress)
-    ]
-    inbox.when_held_up = partial(_stop_past_the_loop, framed)
-    connection.start()
-    stack.callback(connection.close)
-    connection.ready.wait(0.5)
-    return writers
+            return port.write
+        if isinstance(link, VdaAddress):
+            subscribe(
+                link.topic("state"), lambda m: None if m.retained else uplink.hear(join("state", m.payload))
+            )
+            subscribe(link.topic("connection"), lambda m: uplink.hear(join("connection", m.payload)), 1)
+            return partial(_write_to_vehicle, link, connection)
+        subscribe(topics.up(robot), partial(_heard_frames, uplink))
+        return partial(connection.publish, topics.down(robot))
 
-
-def _stop_past_the_loop(writers: list[Writer]) -> None:
-    """A stop outside any session also ends the session, so nothing that the loop still sends can undo it."""
-    for write in writers:
-        write(Frame(0, 0, "stop").encode())
-    if writers:
-        log.warning("The controller was busy, so the stop went straight to the robots. They will reconnect.")
+    def _stop_past_the_loop(self) -> None:
+        """A stop outside any session also ends the session, so nothing that the loop still sends can undo it."""
+        writers = [write for link, write, _ in self._open.values() if not isinstance(link, VdaAddress)]
+        for write in writers:
+            write(Frame(0, 0, "stop").encode())
+        if writers:
+            log.warning(
+                "The controller was busy, so the stop went straight to the robots. They will reconnect."
+            )
 
 
 def _heard_frames(uplink: _Uplink, message: Message) -> None:
@@ -143,15 +186,6 @@ def _heard_frames(uplink: _Uplink, message: Message) -> None:
         uplink.hear(message.payload, MOST_UP_MESSAGE_BYTES)
 
 
-def _open_vehicle(link: VdaAddress, connection: MqttConnection, heard: Callable[[bytes], None]) -> Writer:
-    def heard_state(message: Message) -> None:
-        if not message.retained:
-            heard(join("state", message.payload))
-
-    def write(data: bytes) -> None:
-        topic, payload = split(data)
-        connection.publish(link.topic(topic), payload)
-
-    connection.subscribe(link.topic("state"), heard_state)
-    connection.subscribe(link.topic("connection"), lambda m: heard(join("connection", m.payload)), qos=1)
-    return write
+def _write_to_vehicle(link: VdaAddress, connection: MqttConnection, data: bytes) -> None:
+    topic, payload = split(data)
+    connection.publish(link.topic(topic), payload)

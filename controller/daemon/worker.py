@@ -23,7 +23,7 @@ class PlanningWorker:
 
     def __init__(self, deliver: Callable[[PlanFinished], None], timeout_s: float) -> None:
         self._deliver = deliver
-        self._timeout_s = timeout_s
+        self.timeout_s = timeout_s
         self._jobs: queue.SimpleQueue[StartPlanning | None] = queue.SimpleQueue()
         self._process, self._pipe = _spawn()
         self._thread = threading.Thread(target=self._serve, name="planning", daemon=True)
@@ -46,14 +46,14 @@ class PlanningWorker:
         if not self._process.is_alive():
             self._pipe.close()
             self._process, self._pipe = _spawn()
-        deadline = time.monotonic() + self._timeout_s
+        deadline = time.monotonic() + self.timeout_s
         try:
             self._pipe.send(job)
             while self._jobs.empty() and time.monotonic() < deadline:
                 if self._pipe.poll(0.05):
                     finished: PlanFinished = self._pipe.recv()
                     return finished
-            error = f"it gave no plan within {self._timeout_s:g} s."
+            error = f"it gave no plan within {self.timeout_s:g} s."
         except (EOFError, OSError):
             error = "its process crashed."
         self._end_process()

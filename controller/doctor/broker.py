@@ -4,12 +4,13 @@ import queue
 import secrets
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, suppress
 
 from controller.client import Document, read_status
 from controller.config import Config
 from controller.doctor.findings import Finding
+from controller.files.revision import difference_text, differing
 from drivers.addresses import VdaAddress
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection, is_absent
@@ -73,7 +74,7 @@ def hears_heartbeats(config: Config) -> bool:
         return heard.wait(1.5 * config.control.heartbeat_s)
 
 
-def check_controller(config: Config, status: Document) -> Iterator[Finding]:
+def check_controller(config: Config, status: Document, parts: Mapping[str, str]) -> Iterator[Finding]:
     yield Finding(
         "ok", "controller", f"It is running in {status['mode']} mode, so its robots are left alone."
     )
@@ -81,14 +82,15 @@ def check_controller(config: Config, status: Document) -> Iterator[Finding]:
         yield Finding("warn", "controller", "Its devices are simulated.", "Stop it to check the real ones.")
     if status["mode"] == "estop":
         yield Finding("warn", "controller", "The emergency stop holds.", 'Send "reset" when it is safe.')
-    for alert in status.get("alerts", []):
+    differs = difference_text(differing(status.get("site", {}), parts))
+    for alert in dict.fromkeys([*status.get("alerts", []), *filter(None, [differs])]):
         yield Finding("warn", "controller", alert)
     states = {state["id"]: state for state in status["robots"]}
     for robot in config.site.robots:
         subject, state = f"robot {robot.id}", states.get(robot.id)
         if state is None:
             yield Finding(
-                "FAIL", subject, "The controller does not know it.", "Restart it with this site file."
+                "FAIL", subject, "The controller does not know it.", 'Send "reload", or restart it.'
             )
         elif not state["online"]:
             remedy = (

@@ -1,6 +1,6 @@
 """The checks in order. Each is skipped where an earlier one makes it unsafe or pointless."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
@@ -8,7 +8,9 @@ from controller.config import Config
 from controller.doctor.broker import check_broker, check_controller, hears_heartbeats, running_controller
 from controller.doctor.findings import Finding
 from controller.doctor.handshake import shake_hands
+from controller.doctor.hours import check_hours
 from controller.doctor.ports import check_port
+from controller.doctor.receivers import check_receivers
 from controller.doctor.reports import Listener
 from controller.doctor.robots import check_robot
 from controller.doctor.site import check_site
@@ -19,8 +21,19 @@ from drivers.transports.embedded_broker import embedded_broker
 from planning.site import Robot
 
 
-def examine(config: Config, *, wait_s: float, move: bool, stopping: Callable[[], bool]) -> Iterator[Finding]:
-    yield from check_site(config.site)
+def examine(
+    config: Config,
+    *,
+    wait_s: float,
+    move: bool,
+    stopping: Callable[[], bool],
+    notify: bool = False,
+    parts: Mapping[str, str] | None = None,
+) -> Iterator[Finding]:
+    """`parts` are those of the site's files, to compare with a running controller's."""
+    yield from check_site(config)
+    yield from check_hours(config)
+    yield from check_receivers(config, notify)
     with ExitStack() as stack:
         if config.broker.url is None:
             stack.enter_context(embedded_broker(config.broker))
@@ -32,7 +45,7 @@ def examine(config: Config, *, wait_s: float, move: bool, stopping: Callable[[],
         listener = stack.enter_context(closing(Listener(config)))
         sound: list[Robot] = []
         if status := running_controller(config):
-            yield from check_controller(config, status)
+            yield from check_controller(config, status, parts or {})
         elif hears_heartbeats(config):
             text = "Something is commanding the robots, but gives no status. They are left alone."
             yield Finding("FAIL", "controller", text, "Stop or restart it.")

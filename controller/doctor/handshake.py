@@ -4,12 +4,12 @@ import math
 import secrets
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import closing
 from dataclasses import dataclass
 
 from controller.config import Config
 from controller.daemon.inbox import Inbox
-from controller.daemon.links import open_links
+from controller.daemon.links import Links
 from drivers.addresses import VdaAddress
 from drivers.protocol.host import HostSession
 from drivers.robot import Capabilities, Connected, LinkEvent, Telemetry, Timing
@@ -61,8 +61,7 @@ def shake_hands(config: Config, stopping: Callable[[], bool]) -> dict[str, Hands
     def trouble(key: str, problem: str | None) -> None:
         shakes[key.removeprefix("port ")].problem = problem
 
-    with ExitStack() as stack:
-        writers = open_links(config, stack, inbox, receive, lambda fix: None, trouble)
+    with closing(Links(config, inbox, receive, lambda fix: None, trouble)) as links:
         started = time.monotonic()
         while (now_s := time.monotonic() - started) < PATIENCE_S + 2 * timing.heartbeat_s and not stopping():
             if all(shake.telemetry for shake in shakes.values()):
@@ -71,6 +70,6 @@ def shake_hands(config: Config, stopping: Callable[[], bool]) -> dict[str, Hands
                 messages, events = session.poll(now_s)
                 shakes[robot].note(events, now_s)
                 for message in messages:
-                    writers[robot](message)
+                    links.write(robot, message)
             inbox.serve(TURN_S, TURN_S)
     return shakes

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from controller.files.projection import Origin
 from controller.files.ros_map import opened_image, read_floor
 from controller.files.text import beside
@@ -11,7 +13,7 @@ from controller.files.validation import validated
 from controller.files.zones_file import KINDS, Zone, check_polygon, read_zones
 from planning.errors import InputError
 from planning.site import Area
-from planning.values import Point, Polygon, require_between
+from planning.values import Floats, Point, Polygon, require_between
 
 MOST_CORNERS = 20_000
 
@@ -48,6 +50,11 @@ class Backdrop:
 
     path: Path
     extent: tuple[float, float, float, float]
+
+    @property
+    def corners(self) -> Floats:
+        left, right, bottom, top = self.extent
+        return np.array([(left, bottom), (right, bottom), (right, top), (left, top)])
 
 
 @dataclass(frozen=True)

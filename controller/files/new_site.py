@@ -7,12 +7,15 @@ import math
 import os
 import re
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from controller.files.projection import Origin
-from controller.files.sensor_list import natural_origin, read_list, to_sensors
+from controller.files.new_area import Ground, area_and_dock
+from controller.files.projection import Origin, look_like_degrees
+from controller.files.sensor_list import DEGREES_AS_METRES, natural_origin, read_list, to_sensors
+from controller.files.site_file import load_config
 from controller.files.tables.table import Table
 from controller.files.text import write_bytes
 from controller.files.toml_file import FORMAT, MOST_NAME_CHARACTERS
@@ -20,7 +23,7 @@ from drivers.reports import Cell
 from planning.chargers import Friis
 from planning.errors import InputError
 from planning.link_budget import LinkBudget
-from planning.site import Sensors
+from planning.site import Sensors, Site
 from planning.values import Floats
 
 _CAPACITY_J = 1.0
@@ -31,6 +34,10 @@ _EMPTY_V, _FULL_V = 1.8, 3.3
 _CHARGER = Friis(alpha=0.002, beta_m=0.2316, range_m=4.0, draw_w=5.0, beam_deg=60.0)
 _KIT = LinkBudget(_CHARGER.draw_w, transmitter="TX91501", harvester="P2110B")
 _LEAST_DISTANCE_M = math.ceil(1000 * _KIT.charger().least_distance_m) / 1000
+_MOST_RANGE_M = math.floor(10 * _KIT.charger().range_m) / 10
+_ONE_USUAL_SENSOR = Sensors.of(
+    [(0, 0)], capacity_j=_CAPACITY_J, energy_j=_CAPACITY_J * _START_PERCENT / 100, drain_w=_DRAIN_W
+)
 
 # Each column of the list that is written, and the columns of the user's list that give it.
 _GIVEN_BY = {
@@ -69,12 +76,7 @@ least_distance_m = {least_m}  # RF stays off nearer to a sensor than this, where
 # transmitter = "{kit.transmitter}"
 # harvester = "{kit.harvester}"
 
-# Without an [area] the robot drives and transmits anywhere. Describe yours before a real robot moves.
-# [area]
-# boundary = {boundary}
-# clearance_m = 0.3  # kept from the boundary and from keep-out zones
-# keep_out = []  # polygons like the boundary, where the robot never drives
-# no_transmit = []  # polygons where its transmitter stays off
+{area}
 
 [[robots]]
 id = "r1"
@@ -102,44 +104,67 @@ link = "mqtt"  # or "serial:///dev/ttyUSB0?baud=115200"
 class NewSite:
     """`sensor_list` is the one that the site file names; `assumed` has the columns that were not given."""
 
-    sensors: Sensors
+    site: Site
     sensor_list: Path
     assumed: tuple[str, ...]
+
+    @property
+    def sensors(self) -> Sensors:
+        return self.site.sensors
+
+    @property
+    def has_raised_range(self) -> bool:
+        return self.site.charger.range_m > _CHARGER.range_m
 
     @property
     def duty(self) -> float:
         """The share of its time that the robot must transmit, if it charges sensors one by one from close by."""
         z = self.sensors.z
         nearest_m = np.maximum(np.hypot(z, _RADIUS_M * (z <= _HEIGHT_M)), _LEAST_DISTANCE_M)
-        return float((self.sensors.drain_w / _CHARGER.power_w(nearest_m)).sum())
+        shares = self.sensors.drain_w / _CHARGER.power_w(nearest_m)
+        return float(shares[nearest_m <= self.site.charger.range_m].sum())
 
 
-def write_site(source: Path, target: Path, *, force: bool = False, encoding: str | None = None) -> NewSite:
-    table = read_list(source, encoding)
-    origin = natural_origin(table)
-    sensors = _with_defaults(table, origin)
-    assumed = tuple(key for key, names in _GIVEN_BY.items() if not any(map(table.has, names)))
+def write_site(
+    source: Path | None,
+    target: Path,
+    *,
+    force: bool = False,
+    encoding: str | None = None,
+    ground: Ground | None = None,
+) -> NewSite:
+    """With no `source`, the list is empty until sensors are placed on the map."""
+    ground, origin, assumed = ground or Ground(), None, tuple(_GIVEN_BY)
+    sensors = _ONE_USUAL_SENSOR
+    if source:
+        table = read_list(source, encoding)
+        if not (origin := natural_origin(table)) and look_like_degrees(
+            np.column_stack([*map(table.required, "xy")])
+        ):
+            raise InputError(f"{source}: {DEGREES_AS_METRES}")
+        sensors = _with_defaults(table, origin)
+        assumed = tuple(key for key, names in _GIVEN_BY.items() if not any(map(table.has, names)))
+    elif not ground.picture:
+        raise InputError("Name a list of sensors, or a map with --map on which to place them later.")
+    alike = [key for key in assumed if np.ptp(getattr(sensors, key)) == 0]
+    shared = {key: float(getattr(sensors, key)[0]) for key in alike}
+    sensors = sensors if source else sensors.subset(np.empty(0, np.intp))
     columns = {"x": sensors.xy[:, 0], "y": sensors.xy[:, 1]}
-    shared = {}
-    for key in _GIVEN_BY:
-        values = getattr(sensors, key)
-        if key in assumed and (values == values[0]).all():
-            shared[key] = float(values[0])
-        else:
-            columns[key] = values
+    columns |= {key: getattr(sensors, key) for key in _GIVEN_BY if key not in shared}
 
-    listed = source if _is_clean(source, sensors, columns) else _copy_path(source, target)
+    listed = source if source and _is_clean(source, sensors, columns) else _copy_path(source, target)
     files = {} if listed == source else {listed: _csv_text(sensors, columns)}
-    files[target] = _site_text(target, listed, sensors, shared, origin)
+    files[target] = _site_text(target, listed, sensors, shared, origin, ground)
     for path in files:
-        if _same_file(path, source):
-            raise InputError(f"{path} is the sensor list itself. Name another site file with -o.")
+        for name, given in (("sensor list", source), ("map", ground.picture), ("mask", ground.mask)):
+            if _same_file(path, given):
+                raise InputError(f"{path} is the {name} itself. Name another site file with -o.")
     for path in reversed(files):
         if os.path.lexists(path) and not force:
             raise InputError(f"{path} exists. Name another site file with -o, or replace it with --force.")
     for path, text in files.items():
         write_bytes(path, text.encode())
-    return NewSite(sensors, listed, assumed)
+    return NewSite(load_config(target).site, listed, assumed)
 
 
 def _with_defaults(table: Table, origin: Origin | None) -> Sensors:
@@ -156,11 +181,11 @@ def _capacitor_curve() -> Cell:
     return Cell(cell_curve=tuple(zip(volts.round(2).tolist(), percent.round(1).tolist(), strict=True)))
 
 
-def _same_file(one: Path, other: Path) -> bool:
-    return os.path.lexists(one) and one.exists() and one.samefile(other)
+def _same_file(one: Path, other: Path | None) -> bool:
+    return other is not None and os.path.lexists(one) and one.exists() and one.samefile(other)
 
 
-def _copy_path(source: Path, target: Path) -> Path:
+def _copy_path(source: Path | None, target: Path) -> Path:
     path = target.parent / f"{target.stem}-sensors.csv"
     return path.with_stem(f"{path.stem}-clean") if _same_file(path, source) else path
 
@@ -191,7 +216,12 @@ def _quoted(text: str) -> str:
 
 
 def _site_text(
-    target: Path, listed: Path, sensors: Sensors, shared: dict[str, float], origin: Origin | None
+    target: Path,
+    listed: Path,
+    sensors: Sensors,
+    shared: dict[str, float],
+    origin: Origin | None,
+    ground: Ground,
 ) -> str:
     lines = [f"file = {_quoted(_seen_from(target, listed))}"]
     if origin:
@@ -201,8 +231,7 @@ def _site_text(
         lines.append(
             "# z in the list counts from the robot's antenna: subtract the antenna's height from it."
         )
-    west, south = (np.floor(sensors.xy.min(axis=0)) - 2).tolist()
-    east, north = (np.ceil(sensors.xy.max(axis=0)) + 2).tolist()
+    area, dock = area_and_dock(ground, sensors.xy, partial(_seen_from, target))
     return _TEMPLATE.format(
         format=FORMAT,
         charger=_CHARGER,
@@ -210,12 +239,13 @@ def _site_text(
         least_m=_LEAST_DISTANCE_M,
         name=_quoted(re.sub(r"[^\w.-]+", "-", target.stem)[:MOST_NAME_CHARACTERS] or "site"),
         sensors="\n".join([*lines, *_cell_lines(sensors)]),
-        range_m=max(_CHARGER.range_m, float(math.ceil(np.abs(sensors.z).max() + 0.1))),
-        boundary=[[west, south], [east, south], [east, north], [west, north]],
+        range_m=min(
+            max(_CHARGER.range_m, float(math.ceil(np.abs(sensors.z).max(initial=0) + 0.1))), _MOST_RANGE_M
+        ),
+        area=area,
         radius_m=_RADIUS_M,
         height_m=_HEIGHT_M,
-        # A metre from every sensor and from the suggested boundary, which leaves room for the body.
-        dock=[west + 1, south + 1],
+        dock=dock,
     )
 
 
@@ -230,8 +260,9 @@ def _seen_from(target: Path, listed: Path) -> str:
 
 def _cell_lines(sensors: Sensors) -> list[str]:
     lines = [f"# For reports in volts: a capacitor that is empty at {_EMPTY_V} V and full at {_FULL_V} V."]
-    if (sensors.capacity_j != sensors.capacity_j[0]).any():
+    capacity_j = set(sensors.capacity_j.tolist()) or {_CAPACITY_J}
+    if len(capacity_j) > 1:
         curve = [list(pair) for pair in _capacitor_curve().cell_curve]
         return [*lines, f"cell_curve = {curve}  # [volts, percent]"]
-    capacitance_f = 2 * sensors.capacity_j[0] / (_FULL_V**2 - _EMPTY_V**2)
+    capacitance_f = 2 * capacity_j.pop() / (_FULL_V**2 - _EMPTY_V**2)
     return [*lines, f"capacitance_f = {capacitance_f:.4g}", f"empty_v = {_EMPTY_V}"]

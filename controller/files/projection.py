@@ -12,12 +12,10 @@ _WGS84_ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 
 def look_like_degrees(xy: Floats) -> bool:
-    """Places that would be within 20 cm of each other as metres, and are given to less than a millimetre."""
-    return len(xy) > 1 and bool(
-        0 < np.ptp(xy, axis=0).max() < 0.2
-        and np.abs(xy).max() <= 180
-        and (np.abs(xy - xy.round(3)) > 1e-9).any()
-    )
+    """As metres they would all be within 2 cm, or within 20 cm and given to less than a millimetre."""
+    if len(xy) < 2 or np.abs(xy).max() > 180 or np.abs(xy).max(axis=0).min() > 90:
+        return False
+    return bool(0 < np.ptp(xy, axis=0).max() < (0.2 if (np.abs(xy - xy.round(3)) > 1e-9).any() else 0.02))
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,14 @@ class Origin:
         # Longitudes are compared by way of the first, so that a site may straddle the 180th meridian.
         west = np.argmin((lon - lon[0] + 180) % 360)
         return cls(float(lat.min()), float(lon[west]))
+
+    def degrees(self, xy: Floats) -> Floats:
+        """Longitude and latitude of places in the site, by correcting a guess until it maps back to them."""
+        lon_lat = np.tile([self.lon, self.lat], (len(xy), 1))
+        per_m = np.degrees(1 / _WGS84_RADIUS_M) / np.array([np.cos(np.radians(self.lat)), 1.0])
+        for _ in range(8):
+            lon_lat = lon_lat + (xy - self.offsets_m(lon_lat[:, 1], lon_lat[:, 0])[:, :2]) * per_m
+        return lon_lat
 
     def offsets_m(self, lat: Floats, lon: Floats) -> Floats:
         """East, north and up from the plane that touches the WGS 84 ellipsoid here; one row a point."""

@@ -1,12 +1,13 @@
 """Sensor lists: their columns, and how those become `Sensors`."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from controller.files.projection import MOST_FROM_ORIGIN_M, Origin
+from controller.files.projection import MOST_FROM_ORIGIN_M, Origin, look_like_degrees
 from controller.files.tables.columns import Column, Layout
 from controller.files.tables.table import Table, read_table
 from controller.files.toml_file import located, topic_name
@@ -16,6 +17,12 @@ from planning.site import Sensors
 from planning.studies.routing import Radio, routed_drain_w
 from planning.values import Floats, Point
 
+log = logging.getLogger(__name__)
+
+DEGREES_AS_METRES = (
+    "x and y look like degrees: as metres, all sensors would be within a hand's breadth."
+    ' If they are, name the columns "lon" and "lat".'
+)
 METRES = {"m": 1, "metres": 1, "meters": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
 _DEGREES = {"deg": 1, "degrees": 1, "dd": 1, "wgs84": 1}
 JOULES = {"j": 1, "joules": 1, "mj": 1e-3, "kj": 1e3, "wh": 3600, "mwh": 3.6}
@@ -60,8 +67,8 @@ class ListSource:
     origin: Origin | None = None
 
 
-def read_list(path: Path, encoding: str | None = None) -> Table:
-    return read_table(path, _LAYOUT, encoding)
+def read_list(path: Path, encoding: str | None = None, *, may_be_empty: bool = False) -> Table:
+    return read_table(path, _LAYOUT, encoding, may_be_empty=may_be_empty)
 
 
 def read_sensors(
@@ -73,8 +80,9 @@ def read_sensors(
     *,
     radio: Radio | None = None,
     dock: Point = (0.0, 0.0),
+    may_be_empty: bool = False,
 ) -> Sensors:
-    table = read_list(path, encoding)
+    table = read_list(path, encoding, may_be_empty=may_be_empty)
     return _with_routed_drain(to_sensors(table, shared, cell, origin), table, shared, radio or Radio(), dock)
 
 
@@ -132,7 +140,9 @@ def _ids(table: Table) -> tuple[str, ...]:
 def _positions(table: Table, origin: Origin | None) -> Floats:
     corner = natural_origin(table)
     if corner is None:
-        return np.column_stack([table.required("x"), table.required("y")])
+        if look_like_degrees(xy := np.column_stack([table.required("x"), table.required("y")])):
+            log.warning("%s: %s", table.path, DEGREES_AS_METRES)
+        return xy
     if origin is None:
         raise InputError(
             f"{table.path}: latitude and longitude need the place of the site's (0, 0). In [sensors], add"

@@ -1,6 +1,7 @@
 """Read a site file. Each table is checked as the dataclass that holds it, so a new field is a new key."""
 
 from dataclasses import replace
+from os.path import expanduser
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,6 +13,8 @@ from controller.files.site_address import read_broker
 from controller.files.text import beside
 from controller.files.toml_file import located, read_toml, refuse_unknown, topic_name
 from controller.files.validation import as_table, keys_of, validated
+from controller.notify.settings import Notify
+from controller.schedule import Schedule
 from controller.state.retention import Retention
 from drivers.addresses import LinkAddress, VdaAddress, parse_link
 from drivers.reports import Cell
@@ -43,6 +46,8 @@ _TOP_KEYS = (
     "gateway",
     "simulation",
     "state",
+    "schedule",
+    "notify",
 )
 _CHARGERS: dict[str, type[Charger]] = {kind.model: kind for kind in get_args(Charger)}
 
@@ -54,7 +59,7 @@ def load_config(path: Path, sensors: Path | None = None) -> Config:
         refuse_unknown(raw, _TOP_KEYS)
         name = topic_name("name", raw.get("name"))
     with located(f"{path}, [charger]"):
-        charger = _charger(raw.get("charger"))
+        charger, budget = _charger(raw.get("charger"))
     with located(f"{path}, [sensors]"):
         source = validated(ListSource, raw.get("sensors", {}), beside=[*SHARED_COLUMNS, *keys_of(Cell)])
     layout = read_area(path, raw.get("area", {}), source.origin)
@@ -67,8 +72,22 @@ def load_config(path: Path, sensors: Path | None = None) -> Config:
         state = validated(Retention, raw.get("state", {}))
     with located(f"{path}, [radio]"):
         radio = validated(Radio, raw.get("radio", {}))
+    with located(f"{path}, [schedule]"):
+        schedule = validated(Schedule, raw.get("schedule", {}))
+    with located(f"{path}, [notify]"):
+        notify = validated(Notify, raw.get("notify", {}))
+        if notify.urls_file:
+            notify = replace(notify, urls_file=str(beside(path.absolute(), expanduser(notify.urls_file))))  # noqa: PTH111
     robots, links = _robots(path, raw.get("robots"), layout)
-    listed, cell = _sensors(path, raw.get("sensors", {}), source, sensors, radio, robots[0].dock)
+    listed, cell = _sensors(
+        path,
+        raw.get("sensors", {}),
+        source,
+        sensors,
+        radio,
+        robots[0].dock,
+        may_be_empty=bool(layout.area.floor or layout.backdrop),
+    )
     with located(path):
         site = Site(name, listed, charger, robots, layout.area)
     for number, robot in enumerate(robots, 1):
@@ -90,11 +109,14 @@ def load_config(path: Path, sensors: Path | None = None) -> Config:
         gateway=gateway,
         state=state,
         zones=layout.zones,
+        schedule=schedule,
+        notify=notify,
+        link_budget=budget,
         backdrop=layout.backdrop,
     )
 
 
-def _charger(raw: object) -> Charger:
+def _charger(raw: object) -> tuple[Charger, LinkBudget | None]:
     if raw is None:
         raise InputError("the table is missing. `wattrover init` writes one to start from.")
     model = as_table(raw).get("model")
@@ -104,11 +126,12 @@ def _charger(raw: object) -> Charger:
         remedy = suggestion(str(model), _CHARGERS) or f" Write one of: {', '.join(_CHARGERS)}."
         raise InputError(cause + remedy)
     if kind is Contact:
-        return validated(Contact, raw, beside=["model"])
+        return validated(Contact, raw, beside=["model"]), None
     if "alpha" in as_table(raw):
-        return validated(Friis, raw, beside=["model"]).within_sensitivity()
+        return validated(Friis, raw, beside=["model"]).within_sensitivity(), None
     refuse_unknown(as_table(raw), ["model", "alpha", *keys_of(LinkBudget)])
-    return validated(LinkBudget, raw, beside=["model"]).charger()
+    budget = validated(LinkBudget, raw, beside=["model"])
+    return budget.charger(), budget
 
 
 def _control(raw: object, charger: Charger) -> Settings:
@@ -177,7 +200,13 @@ def _check_dock(dock: Point, layout: Layout) -> None:
 
 
 def _sensors(
-    path: Path, raw: Any, source: ListSource, instead: Path | None, radio: Radio, dock: Point
+    path: Path,
+    raw: Any,
+    source: ListSource,
+    instead: Path | None,
+    radio: Radio,
+    dock: Point,
+    may_be_empty: bool,
 ) -> tuple[Sensors, Cell]:
     with located(f"{path}, [sensors]"):
         cell = validated(Cell, raw, beside=[*SHARED_COLUMNS, *keys_of(ListSource)])
@@ -188,4 +217,6 @@ def _sensors(
             raise InputError('file is missing. Name the sensor list, as in file = "sensors.csv".')
     listed = instead or beside(path, source.file)
     encoding = None if instead else source.encoding
-    return read_sensors(listed, shared, cell, source.origin, encoding, radio=radio, dock=dock), cell
+    return read_sensors(
+        listed, shared, cell, source.origin, encoding, radio=radio, dock=dock, may_be_empty=may_be_empty
+    ), cell

@@ -4,6 +4,9 @@ import codecs
 import logging
 import os
 import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from planning.errors import InputError, suggestion
@@ -20,7 +23,33 @@ _MARKS = (
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk", "cp949", "cp950"]
 
 
+_NOTED: ContextVar[tuple[dict[Path, bytes | None], ...]] = ContextVar("noted", default=())
+_INSTEAD: ContextVar[Mapping[Path, bytes] | None] = ContextVar("instead", default=None)
+
+
+@contextmanager
+def noting_reads(instead: Mapping[Path, bytes] | None = None) -> Iterator[dict[Path, bytes | None]]:
+    """Gives what this thread reads meanwhile by absolute path, or None if it fails. `instead` replaces some files."""
+    files: dict[Path, bytes | None] = {}
+    tokens = _NOTED.set((*_NOTED.get(), files)), _INSTEAD.set(instead)
+    try:
+        yield files
+    finally:
+        _NOTED.reset(tokens[0])
+        _INSTEAD.reset(tokens[1])
+
+
 def read_bytes(path: Path, most_mb: int) -> bytes:
+    data = (_INSTEAD.get() or {}).get(path.absolute())
+    try:
+        data = _read_bytes(path, most_mb) if data is None else data
+    finally:
+        for files in _NOTED.get():
+            files[path.absolute()] = data
+    return data
+
+
+def _read_bytes(path: Path, most_mb: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(most_mb * 10**6 + 1)
@@ -71,6 +100,19 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> str:
     if "\0" in text:
         raise InputError(f"{path}: it holds binary data. Save it as UTF-8 text.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def encode_like(path: Path, old: bytes, text: str, encoding: str | None = None) -> bytes:
+    """`text` with the encoding, byte-order mark and line ends of `old`."""
+    encoding = encoding or _detect(path, old)
+    was = old.decode(encoding)
+    text = "\ufeff" * was.startswith("\ufeff") + text.replace("\n", "\r\n" if "\r\n" in was else "\n")
+    try:
+        return text.encode(encoding)
+    except UnicodeError:
+        raise InputError(
+            f"{path} is in {encoding}, which lacks some of these letters. Save it as UTF-8."
+        ) from None
 
 
 def _detect(path: Path, data: bytes) -> str:

@@ -22,6 +22,7 @@ def simulated_site(monkeypatch: pytest.MonkeyPatch) -> Callable[..., Simulation]
     from controller.example import SITE_FILE
     from controller.files.site_file import load_config
     from controller.simulation import Simulation
+    from controller.simulation.virtual import PACE
     from planning.registry import PLANNERS, POLICIES, Entry, Registry
 
     def named(registry: Registry[Any], choice: str | type | None) -> str | None:
@@ -44,8 +45,8 @@ def simulated_site(monkeypatch: pytest.MonkeyPatch) -> Callable[..., Simulation]
         )
         mode: Any = "manual" if manual else "auto"
         # A robot of the user's counts its watchdog in real seconds.
-        pace = {"pace": 1.0} if firmware else {}
-        simulation = Simulation(config, seed=seed, mode=mode, firmware=firmware, **pace)
+        pace = 1.0 if firmware else PACE
+        simulation = Simulation(config, seed=seed, mode=mode, firmware=firmware, pace=pace)
         simulation.run(0.01)
         return simulation
 

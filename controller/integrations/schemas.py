@@ -7,9 +7,12 @@ from pydantic import TypeAdapter
 
 from controller.core.settings import Settings
 from controller.core.status import RobotStatus, Status
+from controller.daemon.journal import OpenAlert
 from controller.files.area_table import AreaTable
 from controller.files.plan_file import FORMAT
 from controller.files.sensor_list import SHARED_COLUMNS, ListSource
+from controller.notify.settings import Notify
+from controller.schedule import Schedule
 from controller.state.retention import Retention
 from drivers.addresses import Broker
 from drivers.commands import KEYS, USAGE, Command
@@ -33,20 +36,20 @@ _CALLER_ID = {
 }
 
 
-def _plain(part: Any, definitions: Schema) -> Any:
+def plain(part: Any, definitions: Schema) -> Any:
     """In draft 7, which editors and AsyncAPI read, with references written out and no note meant for Python."""
     if isinstance(part, list):
-        return [_plain(item, definitions) for item in part]
+        return [plain(item, definitions) for item in part]
     if not isinstance(part, dict):
         return part
     if "$ref" in part:
-        return _plain(definitions[part["$ref"].rpartition("/")[2]], definitions)
+        return plain(definitions[part["$ref"].rpartition("/")[2]], definitions)
     kept = {
         key: value
         for key, value in part.items()
         if key not in ("title", "description", "$defs") and value is not None
     }
-    return {{"prefixItems": "items"}.get(key, key): _plain(value, definitions) for key, value in kept.items()}
+    return {{"prefixItems": "items"}.get(key, key): plain(value, definitions) for key, value in kept.items()}
 
 
 def _object(properties: Schema, *required: str, closed: bool = True) -> Schema:
@@ -69,7 +72,7 @@ def _table(
     properties, required = {key: {"const": value} for key, value in (tags or {}).items()}, list(tags or {})
     for kind in kinds:
         raw = TypeAdapter(kind).json_schema()
-        fields = _plain(raw, raw.get("$defs", {}))
+        fields = plain(raw, raw.get("$defs", {}))
         properties |= {key: value for key, value in fields["properties"].items() if key not in without}
         required += fields.get("required", [])
     return _object(properties | more, *required, closed=closed)
@@ -99,6 +102,8 @@ def _site() -> Schema:
         "gateway": _table(Gateway),
         "simulation": _table(Truth),
         "state": _table(Retention),
+        "schedule": _table(Schedule),
+        "notify": _table(Notify),
     }
     return _object(tables, "name", "sensors", "charger", "robots")
 
@@ -161,7 +166,16 @@ def _reply() -> Schema:
 
 def _status() -> Schema:
     mode, backend = {"enum": ["auto", "manual", "estop"]}, {"enum": ["hardware", "sim"]}
-    whole = _table(Status, closed=False, online=_FLAG, mode=mode, backend=backend, robots=_list(_TEXT))
+    whole = _table(
+        Status,
+        closed=False,
+        online=_FLAG,
+        mode=mode,
+        backend=backend,
+        robots=_list(_TEXT),
+        alert_details=_list(_table(OpenAlert)),
+        site={"type": "object", "additionalProperties": _TEXT},
+    )
     # The last will has no more than this.
     return whole | {"required": ["online", "mode"]}
 

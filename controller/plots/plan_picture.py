@@ -7,10 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Polygon, Wedge
-from matplotlib.transforms import Bbox
+from matplotlib.patches import Patch, Polygon, Wedge
+from matplotlib.transforms import Affine2D, Bbox
 
+from controller.files.area_table import Backdrop
+from controller.files.ros_map import opened_image
 from controller.files.text import write_bytes
+from controller.plots.floor import grid_pixels
 from controller.plots.formats import picture_format
 from controller.plots.saving import COLOURS, DASHES, render
 from planning.chargers import Friis
@@ -26,11 +29,13 @@ _MOST_LABELS = 80
 _MOST_ROBOTS_IN_LEGEND = 12
 
 
-def save_plan_picture(path: Path, site: Site, plan: Plan, evaluation: Evaluation) -> None:
-    write_bytes(path, render(lambda: draw_plan(site, plan, evaluation), picture_format(path)))
+def save_plan_picture(
+    path: Path, site: Site, plan: Plan, evaluation: Evaluation, backdrop: Backdrop | None = None
+) -> None:
+    write_bytes(path, render(lambda: draw_plan(site, plan, evaluation, backdrop), picture_format(path)))
 
 
-def _map(site: Site, plan: Plan) -> tuple[Figure, Axes]:
+def _map(site: Site, plan: Plan, backdrop: Backdrop | None) -> tuple[Figure, Axes]:
     low, high = _extent(site, plan)
     width_m, height_m = high - low
     inches_per_m = min(11 / width_m, 8 / height_m)
@@ -39,18 +44,19 @@ def _map(site: Site, plan: Plan) -> tuple[Figure, Axes]:
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.spines[:].set_color("#bbbbbb")
     _draw_area(axes, site.area)
+    _draw_pictures(axes, site.area, backdrop)
     return figure, axes
 
 
-def draw_site(site: Site, level_label: str) -> Figure:
-    figure, axes = _map(site, Plan(()))
+def draw_site(site: Site, level_label: str, backdrop: Backdrop | None = None) -> Figure:
+    figure, axes = _map(site, Plan(()), backdrop)
     _draw_docks(axes, site, [COLOURS[0]] * len(site.robots))
     _draw_sensors(figure, axes, site, Plan(()), level_label)
     return figure
 
 
-def draw_plan(site: Site, plan: Plan, evaluation: Evaluation) -> Figure:
-    figure, axes = _map(site, plan)
+def draw_plan(site: Site, plan: Plan, evaluation: Evaluation, backdrop: Backdrop | None = None) -> Figure:
+    figure, axes = _map(site, plan, backdrop)
     extent_m = float(max(np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim())))
     _draw_beams(axes, site, plan)
     pens = dict(zip((r.id for r in site.robots), cycle(product(DASHES, COLOURS)), strict=False))
@@ -77,9 +83,7 @@ def draw_plan(site: Site, plan: Plan, evaluation: Evaluation) -> Figure:
 
 def _extent(site: Site, plan: Plan) -> tuple[Floats, Floats]:
     moves = [step.xy for route in plan.routes for step in route.steps if isinstance(step, Move)]
-    points = np.vstack(
-        [site.sensors.xy, [*moves, *(r.dock for r in site.robots), *(site.area.boundary or ())]]
-    )
+    points = np.vstack([site.extent, *moves])
     low, high = points.min(axis=0), points.max(axis=0)
     longest_m = max(float((high - low).max()), 2.0)
     # A corridor or a single sensor still gets a picture with room for its labels.
@@ -99,6 +103,23 @@ def _draw_area(axes: Axes, area: Area) -> None:
         axes.add_patch(
             Polygon(zone, fill=False, hatch="///", edgecolor="#dd9c8c", label="no transmitting", zorder=1)
         )
+    for zone in area.no_beam:
+        axes.add_patch(Polygon(zone, fill=False, hatch="xx", edgecolor="#b0527f", label="no beam", zorder=1))
+
+
+def _draw_pictures(axes: Axes, area: Area, backdrop: Backdrop | None) -> None:
+    limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
+    for grid, is_mask in ((area.floor.grid, False), (area.floor.mask, True)) if area.floor else ():
+        if grid:
+            height, width = grid.rows.shape
+            placed = Affine2D().scale(grid.resolution_m).rotate(grid.origin[2]).translate(*grid.origin[:2])
+            pixels = grid_pixels(grid, is_mask=is_mask)
+            axes.imshow(pixels, extent=(0, width, 0, height), transform=placed + axes.transData, zorder=0.4)
+            axes.set_facecolor("#e2e6ea")
+    if backdrop:
+        with opened_image(backdrop.path) as image:
+            axes.imshow(np.asarray(image.convert("RGBA")), extent=backdrop.extent, alpha=0.5, zorder=0.5)
+    axes.set(**limits)
 
 
 def _draw_beams(axes: Axes, site: Site, plan: Plan) -> None:
@@ -114,7 +135,13 @@ def _draw_beams(axes: Axes, site: Site, plan: Plan) -> None:
     if not aims:
         return
     half_deg = charger.beam_deg / 2
-    beams = [Wedge((x, y), charger.range_m, deg - half_deg, deg + half_deg) for x, y, deg in sorted(aims)]
+    beams: list[Patch] = [
+        Wedge((x, y), charger.range_m, deg - half_deg, deg + half_deg) for x, y, deg in sorted(aims)
+    ]
+    if walls := site.area.walls:
+        beams = [
+            Polygon(walls.lit_from((x, y), deg, half_deg, charger.range_m)) for x, y, deg in sorted(aims)
+        ]
     # The more the beams overlap, the fainter each is, so that together they never hide the map.
     covered_m2 = len(beams) * np.radians(half_deg) * charger.range_m**2
     layers = covered_m2 / (np.ptp(axes.get_xlim()) * np.ptp(axes.get_ylim()))
@@ -183,7 +210,7 @@ def _draw_docks(axes: Axes, site: Site, colours: list[str]) -> None:
 
 def _draw_sensors(figure: Figure, axes: Axes, site: Site, plan: Plan, level_label: str) -> None:
     sensors = site.sensors
-    size = float(np.clip(9000 / len(sensors), 4, 60))
+    size = float(np.clip(9000 / max(len(sensors), 1), 4, 60))
     percent = 100 * sensors.energy_j / sensors.capacity_j
     # Where sensors stand above one another, the emptiest is the one to show.
     order = np.argsort(-percent)

@@ -39,4 +39,4 @@ def draw_timeline(config: Config, trace: Trace) -> Figure:
 def draw_lowest_levels(config: Config, trace: Trace) -> Figure:
     sensors = config.site.sensors
     at_lowest = replace(sensors, energy_j=trace.lowest * sensors.capacity_j)
-    return draw_site(replace(config.site, sensors=at_lowest), "lowest level in the run (%)")
+    return draw_site(replace(config.site, sensors=at_lowest), "lowest level in the run (%)", config.backdrop)

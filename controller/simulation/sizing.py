@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from controller.config import Config
+from controller.schedule import DAY_S, Schedule
 from controller.simulation import Simulation
 from controller.simulation.virtual import PACE
 from planning.chargers import Friis
@@ -15,6 +16,7 @@ from planning.policies.circuit import STOP_PLANNERS, Circuit, Timing, circuits_o
 from planning.site import Site
 from planning.solve import plan_round
 from planning.studies.estimates import Capability, capability, mmccs_robots
+from planning.wording import duration
 
 MOST_ROBOTS = 64
 # A run is made of spans, each the time in which the sensors would use up twice what they hold.
@@ -55,7 +57,7 @@ class Sizing:
 
 
 def size_site(config: Config, progress: Progress, seed: int = 0) -> Sizing:
-    site, left_out = _servable(config.site)
+    site, left_out = _servable(config.site, config.schedule)
     config, runs = replace(config, site=site), []
 
     def enough(robots: int) -> bool:
@@ -74,7 +76,8 @@ def size_site(config: Config, progress: Progress, seed: int = 0) -> Sizing:
         sensors=len(site.sensors),
         left_out=left_out,
         longest_cycle_s=None if tightest.obstacle else tightest.longest_s,
-        cycle_note=tightest.obstacle or f"limited by {limit}",
+        cycle_note=(tightest.obstacle or f"limited by {limit}")
+        + ", if the floor never closed" * bool(config.schedule.hours),
         one_robot_sensors=_one_robot_sensors(config),
         mmccs_robots=mmccs_robots(site),
         directional=_capability(site),
@@ -95,12 +98,14 @@ def _timings(config: Config, site: Site) -> list[Timing]:
     return timings if covered else [*timings, Timing(0.0, np.inf, -np.inf)]
 
 
-def _servable(site: Site) -> tuple[Site, dict[str, str]]:
-    """The site with full sensors, less those that no number of robots could reach."""
+def _servable(site: Site, schedule: Schedule) -> tuple[Site, dict[str, str]]:
+    """The site with full sensors, less those that no number of robots could reach, or keep through the closed hours."""
     sensors = site.sensors
     if not sensors.drain_w.any():
         raise InputError("No sensor drains, so there is nothing to size. Give drain_w or rate_bps.")
     left_out = dict(plan_round(site, "visit", survey_demand_j(sensors.capacity_j, sensors.drain_w)).unserved)
+    closed = f"Even when full, it cannot last the {duration(schedule.longest_closed_s)} for which the floor is closed."
+    left_out = dict.fromkeys(schedule.outlasted(sensors), closed) | left_out
     kept = sensors.subset(np.flatnonzero([name not in left_out for name in sensors.ids]))
     if not kept.drain_w.any():
         name, reason = next(iter(left_out.items()))
@@ -146,7 +151,8 @@ def _capability(site: Site) -> Capability | None:
 def _simulate(config: Config, robots: int, progress: Progress, seed: int) -> Run:
     site, truth = config.site, config.truth
     per_s = site.sensors.drain_w * (truth.drain_factor or 1) / site.sensors.capacity_j
-    span_s = 2 / float(per_s.mean())
+    # With hours, the least run takes in the longest closed period of the week.
+    span_s = max(2 / float(per_s.mean()), 8 * DAY_S / _LEAST_SPANS * bool(config.schedule.hours))
     # Sensors that last for months need no report each minute, and the run would take hours with them.
     report_s = max(truth.report_s, 1 / float(per_s.max()) / _REPORTS_PER_LIFE)
     trial = replace(

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from heapq import heappop, heappush
 from itertools import count
@@ -22,6 +23,8 @@ from sim_backend.world import FirmwareFactory, World
 
 # Heartbeats count wall time, of which there is none here. They run as they would under `run --speed 60`.
 PACE = 60.0
+# Unless told otherwise a run starts on a Monday at midnight, by the site's clocks.
+START = datetime(2026, 1, 5)
 
 
 class Simulation:
@@ -35,7 +38,9 @@ class Simulation:
         mode: Mode = "auto",
         pace: float = PACE,
         firmware: Mapping[str, FirmwareFactory] | None = None,
+        start: datetime = START,
     ) -> None:
+        self._start_s = start.replace(tzinfo=start.tzinfo or config.schedule.zone).timestamp()
         self.notices: deque[tuple[float, Notice]] = deque(maxlen=1000)
         self.config, self._seed, self._pace = config, seed, pace
         self.world = World(
@@ -93,6 +98,14 @@ class Simulation:
         self._settle()
         return self._replies.pop()
 
+    def reload(self, config: Config) -> None:
+        """The site has changed, for the controller and in the world."""
+        self.config = config
+        self.station.reconfigure(replace(config, links={}), self.now_s)
+        self._settle(ticking=False)
+        self.world.change(config.site, config.truth, config.rules(self._pace))
+        self._settle()
+
     def warnings(self) -> list[str]:
         """Each of the recent ones once, in the order in which they first came."""
         first_s: dict[str, float] = {}
@@ -118,13 +131,15 @@ class Simulation:
             token=token,
             link_pace=1.0,
             compiled=True,
+            date=lambda now_s: self._start_s + now_s,
         )
 
-    def _settle(self) -> None:
+    def _settle(self, ticking: bool = True) -> None:
         while True:
             while self._in_flight:
                 self._in_flight.popleft()()
-            self.station.tick(self.now_s)
+            if ticking:
+                self.station.tick(self.now_s)
             if not self._in_flight:
                 return
 
@@ -145,5 +160,5 @@ class Simulation:
             self._in_flight.append(lambda: self.station.handle(answer(effect), self.now_s))
         elif isinstance(effect, Reply):
             self._replies.append(effect)
-        else:
+        elif effect.level != "detail":
             self.notices.append((self.now_s, effect))

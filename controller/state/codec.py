@@ -1,8 +1,10 @@
 """Events as JSON, memory as numpy's own format, and effects as sentences. Reading any of them runs no code."""
 
 import base64
+import hashlib
 import io
 import json
+import zlib
 from collections.abc import Mapping
 from dataclasses import asdict, fields
 from typing import Any, get_args
@@ -12,13 +14,18 @@ import numpy as np
 from controller.core.effects import Effect, Halt, Locate, Notice, Reply, Send, StartPlanning
 from controller.core.events import Event
 from controller.core.memory import Controls, Memory
+from controller.core.settings import Settings
 from drivers.commands import Command
 from drivers.robot import Capabilities
+from planning.chargers import Charger
 from planning.evaluator import Evaluation
+from planning.floor import Floor, Grid
 from planning.plan import Charge, Move, Plan, Route, Step
 from planning.policy import Planned
+from planning.site import Area, Robot, Sensors, Site
 
-_PARTS = (Command, Capabilities, Planned, Plan, Route, Evaluation, *get_args(Step))
+_SITE_PARTS = (Site, Sensors, Robot, Area, Floor, Grid, Settings, *get_args(Charger))
+_PARTS = (Command, Capabilities, Planned, Plan, Route, Evaluation, *get_args(Step), *_SITE_PARTS)
 _KINDS = {kind.__name__: kind for kind in (*get_args(Event), *_PARTS)}
 
 
@@ -32,7 +39,15 @@ def decode(text: str) -> Any:
 
 def _plain(value: Any) -> object:
     if isinstance(value, np.ndarray):
-        return {"$": ["array", [value.dtype.str, base64.b64encode(value.tobytes()).decode()]]}
+        return {
+            "$": ["array", [value.dtype.str, base64.b64encode(value.tobytes()).decode(), *value.shape[1:]]]
+        }
+    if isinstance(value, bytes):
+        return {"$": ["bytes", base64.b64encode(zlib.compress(value)).decode()]}
+    if isinstance(value, Area):
+        # The site works out the rest again.
+        stated = value.stated
+        return {"$": ["Area", {f.name: getattr(stated, f.name) for f in fields(Area) if f.name != "walls"}]}
     if isinstance(value, np.generic):
         return value.item()
     if isinstance(value, Mapping):
@@ -49,8 +64,14 @@ def _revive(value: Any) -> Any:
         return {key: _revive(item) for key, item in value.items()}
     kind, content = value["$"]
     if kind == "array":
-        return np.frombuffer(base64.b64decode(content[1]), content[0]).copy()
+        return np.frombuffer(base64.b64decode(content[1]), content[0]).reshape(-1, *content[2:]).copy()
+    if kind == "bytes":
+        return zlib.decompress(base64.b64decode(content))
     return _KINDS[kind](**_revive(content))
+
+
+def site_digest(site: Site, settings: Settings) -> str:
+    return hashlib.sha256(encode([site, settings]).encode()).hexdigest()
 
 
 def encode_controls(controls: Controls) -> str:
@@ -98,6 +119,6 @@ def describe(effect: Effect) -> str | None:
             return f"plan {effect.demand_j.sum():.4g} J with {effect.planner}"
         case Reply(request, ok, text):
             return f'command "{request.command or ""}" {"accepted" if ok else "refused"}: {text}'
-        case Notice(level, text):
+        case Notice(level, text) if level != "detail":
             return f"{level}: {text}"
     return None

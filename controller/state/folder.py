@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
 
+from controller.state.spool import Spool
 from planning.errors import InputError, JobError
 
 BACKENDS = ("hardware", "sim")
@@ -44,6 +45,10 @@ class Folder:
     @property
     def database(self) -> Path:
         return self.path / f"{self.backend}.db"
+
+    @property
+    def spool(self) -> Spool:
+        return Spool(self.path / f"{self.backend}.spool")
 
     @property
     def _latch(self) -> Path:

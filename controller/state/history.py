@@ -4,6 +4,7 @@ import csv
 import sqlite3
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from itertools import chain
 from typing import Any, TextIO
 
 from controller.state.folder import Folder
@@ -14,6 +15,7 @@ _COLUMNS = {
     "reports": "at AS time, sensor, energy_j, rx_dbm, seq, sent_at AS sent_time, urgent, late",
     "commands": "at AS time, source, caller_id, command, ok, reply",
     "sessions": "at AS time, robot, sensor, x, y, seconds, expected_w * seconds AS expected_j",
+    "journal": "at AS time, kind, severity, subject, text, began_at AS start_time",
 }
 # The index is by block of rows first, so that a new report touches only its newest pages.
 _OF_SENSOR = """
@@ -32,6 +34,12 @@ def sensor_history(
         return []
     with reading(folder.database) as db:
         points: list[tuple[float, float]] = db.execute(_OF_SENSOR, (sensor, since)).fetchall()
+        spooled = folder.spool.read(db)[1]
+    points += [
+        (at, joules)
+        for _, at, name, joules, *_ in spooled
+        if name == sensor and joules is not None and at >= since
+    ]
     if len(points) <= most:
         return points
     size = -(-len(points) // max((most - 1) // 2, 1))
@@ -52,7 +60,18 @@ def latest_commands(folder: Folder, most: int = 50) -> list[dict[str, Any]]:
         return [{**row, "ok": bool(row["ok"])} for row in rows]
 
 
+def latest_events(folder: Folder, most: int = 100, before: int | None = None) -> list[dict[str, Any]]:
+    """Newest first, from the one whose `id` comes `before` that, with the columns of `export events`."""
+    if not folder.database.exists():
+        return []
+    with reading(folder.database) as db:
+        db.row_factory = sqlite3.Row
+        query = f"SELECT id, {_COLUMNS['journal']} FROM journal WHERE id < ? ORDER BY id DESC LIMIT ?"
+        return [dict(row) for row in db.execute(query, (before or 2**62, most))]
+
+
 def export(folder: Folder, table: str, output: TextIO) -> None:
+    table = "journal" if table == "events" else table
     with reading(folder.database) as db:
         folder.check_site(db)
         names = [
@@ -61,14 +80,23 @@ def export(folder: Folder, table: str, output: TextIO) -> None:
         # Quotes mark what is text, so that 007 stays 007 for any reader that heeds them.
         writer = csv.writer(output, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
         output.write(",".join(names) + "\n")
-        for row in paged(db, table, _COLUMNS[table]):
+        last, spooled = folder.spool.read(db) if table == "reports" else (None, [])
+        for row in chain(paged(db, table, _COLUMNS[table], last=last), (row[1:] for row in spooled)):
             writer.writerow(map(_cell, names, row))
 
 
-def paged(db: sqlite3.Connection, table: str, columns: str, after: int = 0) -> Iterator[list[Any]]:
+def paged(
+    db: sqlite3.Connection,
+    table: str,
+    columns: str,
+    after: int = 0,
+    *,
+    last: int | None = None,
+    page: int = _PAGE,
+) -> Iterator[list[Any]]:
     """The rows that there are now, in short reads: a long one would make the daemon's log file grow."""
-    last = db.execute(f"SELECT max(id) FROM {table}").fetchone()[0]
-    query = f"SELECT id, {columns} FROM {table} WHERE id > ? AND id <= ? ORDER BY id LIMIT {_PAGE}"
+    last = db.execute(f"SELECT max(id) FROM {table}").fetchone()[0] if last is None else last
+    query = f"SELECT id, {columns} FROM {table} WHERE id > ? AND id <= ? ORDER BY id LIMIT {page}"
     while rows := db.execute(query, (after, last)).fetchall():
         after = rows[-1][0]
         yield from (list(row[1:]) for row in rows)

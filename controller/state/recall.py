@@ -5,6 +5,7 @@ import sqlite3
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -15,6 +16,7 @@ from controller.core.memory import Controls, Memory
 from controller.state.codec import decode_controls, decode_memory
 from controller.state.folder import Folder
 from controller.state.schema import reading
+from controller.state.spool import Row
 from planning.errors import InputError
 from planning.site import Sensors
 
@@ -52,6 +54,7 @@ class Recalled:
     memory: Memory | None = None
     away_s: float = 0.0
     later: Reports | None = None
+    open_alerts: str = "[]"
 
 
 def recall(folder: Folder, sensors: Sensors, pace: float) -> Recalled:
@@ -60,7 +63,9 @@ def recall(folder: Folder, sensors: Sensors, pace: float) -> Recalled:
         with reading(folder.database) as db:
             folder.check_site(db)
             try:
-                found = _read(db, sensors, pace, with_memory=folder.backend != "sim")
+                found = _read(
+                    db, folder.spool.read(db)[1], sensors, pace, with_memory=folder.backend != "sim"
+                )
             except (ValueError, TypeError, KeyError, BadZipFile) as error:
                 raise InputError(
                     f"{folder.database} is damaged: {error}. Put back a copy, or move it away to start with no history."
@@ -71,14 +76,17 @@ def recall(folder: Folder, sensors: Sensors, pace: float) -> Recalled:
     return replace(found, controls=replace(controls, mode="estop") if stopped else controls)
 
 
-def _read(db: sqlite3.Connection, sensors: Sensors, pace: float, with_memory: bool) -> Recalled:
+def _read(
+    db: sqlite3.Connection, spooled: list[Row], sensors: Sensors, pace: float, with_memory: bool
+) -> Recalled:
     facts = dict(db.execute("SELECT name, value FROM facts"))
+    last_rows = (
+        db.execute(f"SELECT lived_s FROM {table} ORDER BY id DESC LIMIT 1").fetchone() or (-1,)
+        for table in ("reports", "events", "commands", "journal")
+    )
+    lived_s = 1 + max(row[0] for row in (*last_rows, *spooled[-1:]))
     found = Recalled(
-        decode_controls(facts.get("controls", "{}")),
-        max(
-            db.execute(f"SELECT lived_s + 1 FROM {table} ORDER BY id DESC LIMIT 1").fetchone() or (0,)
-            for table in ("reports", "events", "commands")
-        )[0],
+        decode_controls(facts.get("controls", "{}")), lived_s, open_alerts=facts.get("alerts", "[]")
     )
     taken = json.loads(facts.get("memory_taken", "{}"))
     # Another pace shows that one of the two runs had emulated devices.
@@ -86,9 +94,8 @@ def _read(db: sqlite3.Connection, sensors: Sensors, pace: float, with_memory: bo
         return found
     away_s = max(Moment.now().seconds_since(Moment(**taken["moment"])), 1e-3)
     newest: dict[int, tuple[float, float]] = {}
-    for lived_s, sensor, energy_j in db.execute(
-        "SELECT lived_s, sensor, energy_j FROM reports ORDER BY id DESC"
-    ):
+    stored = db.execute("SELECT lived_s, at, sensor, energy_j FROM reports ORDER BY id DESC")
+    for lived_s, _, sensor, energy_j, *_ in chain(reversed(spooled), stored):
         if lived_s < taken["lived_s"]:
             break
         if energy_j is not None and (i := sensors.index.get(sensor)) is not None:

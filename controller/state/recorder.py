@@ -3,7 +3,6 @@
 import json
 import math
 import secrets
-import sqlite3
 import time
 from dataclasses import asdict
 from itertools import count
@@ -11,23 +10,24 @@ from typing import Any
 
 from controller.core.core import Core
 from controller.core.effects import ChargingBegan, ChargingEnded, Effect, Halt, Reply, Send, StartPlanning
-from controller.core.events import Event, PlanFinished
+from controller.core.events import ClosedTimes, Event, Occupied, PlanFinished, Reconfigure
 from controller.core.memory import Controls, Memory
 from controller.files.plan_file import plan_to_json
-from controller.state.codec import describe, encode, encode_controls, encode_memory
+from controller.state.codec import describe, encode, encode_controls, encode_memory, site_digest
 from controller.state.recall import Moment, Recalled
-from controller.state.store import Store
+from controller.state.spool import Row
+from controller.state.store import Store, storable
 from drivers.robot import Connected, Disconnected, Telemetry
 from planning.policy import Planned
 
 # Memory is saved as often as this rate of writing allows, within these limits.
-MEMORY_BYTES_PER_S = 10_000
-MEMORY_EVERY_S = (2.0, 600.0)
+MEMORY_BYTES_PER_S = 300
+MEMORY_EVERY_S = (60.0, 3600.0)
 SNAPSHOTS_IN_REACH = 28
 # The place for each column after id, lived_s and at.
 _INSERTS = {
     table: f"INSERT INTO {table} VALUES (NULL, ?, ?{', ?' * columns})"
-    for table, columns in {"events": 5, "commands": 5, "sessions": 8, "plans": 1, "snapshots": 4}.items()
+    for table, columns in {"commands": 5, "sessions": 8, "plans": 1, "snapshots": 4}.items()
 }
 
 
@@ -43,6 +43,7 @@ class Recorder:
         self._controls: Controls | None = None
         self._links: dict[str, list[Event]] = {}
         self._step_numbers: dict[str, int] = {}
+        self._hours: dict[type, Event] = {}
         self._planning = False
         self._snapshot_every_s = reach_s / SNAPSHOTS_IN_REACH
         self._save_at = self._snapshot_at = math.inf
@@ -50,6 +51,7 @@ class Recorder:
     def begin(self, found: Recalled, now_s: float) -> None:
         """The core has just been given what was `found`."""
         self._note_controls()
+        self._note_site()
         self._snapshot(found.memory, now_s, found.away_s)
         self._save_at = time.monotonic()
 
@@ -58,16 +60,14 @@ class Recorder:
         stamp = self._store.stamp()
         head = (*stamp, self._run, self._number, now_s)
 
-        def write(db: sqlite3.Connection) -> None:
+        def record() -> Row:
             done = [text for effect in effects if (text := describe(effect))]
-            db.execute(
-                _INSERTS["events"], (*head, event and encode(event), json.dumps(done) if done else None)
-            )
+            return (*head, event and encode(event), json.dumps(done) if done else None)
 
-        self._store.add_event(write)
-        self._note_event(event)
+        self._store.add_event(record)
         for effect in effects:
             self._note_effect(effect, now_s)
+        self._note_event(event)
         if effects:
             self._note_controls()
 
@@ -85,6 +85,10 @@ class Recorder:
         wait_s = sum(array.nbytes for array in memory.arrays.values()) / MEMORY_BYTES_PER_S
         self._save_at = time.monotonic() + min(max(wait_s, MEMORY_EVERY_S[0]), MEMORY_EVERY_S[1])
 
+    def _note_site(self) -> None:
+        site, settings = self._core.network.site, self._core.network.settings
+        self._store.set_facts(newest_site=lambda: site_digest(site, settings))
+
     def _note_controls(self) -> None:
         if (controls := self._core.controls) != self._controls:
             self._controls = controls
@@ -98,6 +102,14 @@ class Recorder:
                 self._links.setdefault(robot, [])[1:] = [event]
             case Disconnected(robot):
                 self._links[robot] = [*self._links.get(robot, [])[:2], event]
+            case ClosedTimes() | Occupied():
+                self._hours[type(event)] = event
+            case Reconfigure(site, _, renewed):
+                kept = {robot.id for robot in site.robots} - set(renewed)
+                self._links = {robot: events for robot, events in self._links.items() if robot in kept}
+                self._step_numbers = {robot: n for robot, n in self._step_numbers.items() if robot in kept}
+                self._planning, self._save_at = False, time.monotonic()
+                self._note_site()
             case PlanFinished(_, planned):
                 self._planning = False
                 if planned:
@@ -112,7 +124,7 @@ class Recorder:
             case Reply(request, ok, text):
                 caller = "" if request.id is None else request.id
                 source, caller, command, text = map(
-                    _text, (request.source, caller, request.command or "", text)
+                    storable, (request.source, caller, request.command or "", text)
                 )
                 row = (*self._store.stamp(), source, caller, command, ok, text)
                 self._store.add(lambda db: db.execute(_INSERTS["commands"], row))
@@ -158,7 +170,9 @@ class Recorder:
             "sensors": self._core.network.site.sensors.ids,
             "robots": [robot.id for robot in status.robots],
             "controls": encode_controls(self._core.controls),
-            "links": [event for events in self._links.values() for event in events],
+            "site": self._core.network.site,
+            "settings": self._core.network.settings,
+            "links": [*(event for events in self._links.values() for event in events), *self._hours.values()],
             "step_numbers": list(self._step_numbers.items()),
         }
         head = (*self._store.stamp(), self._run, self._number)
@@ -168,8 +182,3 @@ class Recorder:
             )
         )
         self._snapshot_at = time.monotonic() + self._snapshot_every_s
-
-
-def _text(value: object) -> str:
-    """JSON can carry half a surrogate pair, which SQLite refuses."""
-    return str(value).encode(errors="backslashreplace").decode().replace("\0", "\\0")

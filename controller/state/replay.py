@@ -3,6 +3,7 @@
 import json
 import math
 import sqlite3
+import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,13 +11,15 @@ from typing import Any
 from controller.config import Config
 from controller.core.core import Core
 from controller.core.effects import Effect, StartPlanning
-from controller.core.events import Event, PlanFinished
-from controller.state.codec import decode, decode_controls, decode_memory, describe
+from controller.core.events import Event, PlanFinished, Reconfigure
+from controller.core.settings import Settings
+from controller.state.codec import decode, decode_controls, decode_memory, describe, site_digest
 from controller.state.folder import Folder
 from controller.state.history import iso, paged
 from controller.state.schema import reading
 from drivers.robot import Telemetry
 from planning.errors import InputError
+from planning.site import Site
 
 
 @dataclass
@@ -40,16 +43,23 @@ def replay(
     """A verdict for each run that has events between these dates. `show` gets what the core does there."""
     with reading(folder.database) as db:
         folder.check_site(db)
-        runs = "SELECT run, min(id), min(number) FROM events GROUP BY run HAVING max(at >= ? AND at <= ?) ORDER BY 2"
+        newest = db.execute("SELECT value FROM facts WHERE name = 'newest_site'").fetchone()
+        having = "HAVING max(coalesce(last_at, at) >= ? AND at <= ?)"
+        runs = f"SELECT run, min(id), min(number) FROM events GROUP BY run {having} ORDER BY 2"
         for run, first_id, first_number in db.execute(runs, (since, until)).fetchall():
             if snapshot := _best_snapshot(db, run, first_number, since, until):
                 at, number, setting, memory = snapshot
-                again = _Again(config, decode(setting), memory, from_start=not number)
+                again = _Again(config, newest and newest[0], decode(setting), memory, from_start=not number)
                 show(
                     f"{iso(max(at, since))}  replaying from {'a snapshot' if number else 'a start'} at {iso(at)}"
                 )
-                rows = paged(db, "events", "run, number, at, now_s, event, effects", first_id - 1)
-                yield _compare(again, rows, run, number, show, since, until)
+                yield _compare(again, recorded_events(db, first_id), run, number, show, since, until)
+
+
+def recorded_events(db: sqlite3.Connection, first_id: int = 1) -> Iterator[list[Any]]:
+    """The date, run, number, core's time, event and effects of each. Schema 1 had a row for each event."""
+    for row in paged(db, "events", "at, run, number, now_s, event, effects", first_id - 1, page=50):
+        yield from json.loads(zlib.decompress(row[4])) if isinstance(row[4], bytes) else [row]
 
 
 def _best_snapshot(db: sqlite3.Connection, run: int, first_number: int, since: float, until: float) -> Any:
@@ -71,7 +81,7 @@ def _compare(
     until: float,
 ) -> Verdict:
     verdict, start = Verdict(again.from_start), last
-    for its_run, number, at, now_s, event, effects in rows:
+    for at, its_run, number, now_s, event, effects in rows:
         if its_run != run or at > until:
             break
         if number <= start:
@@ -102,21 +112,31 @@ def _actions(texts: list[str]) -> list[str]:
 
 
 class _Again:
-    """A core as a snapshot has it. It counts its steps and plans from 1, wherever the recorded one had got to."""
+    """A core as a snapshot has it. It counts its steps and plans from 1, wherever the recorded one had got to.
+
+    `config` stands for the `newest` site on record, so that an edit shows its effect. Earlier ones are as recorded.
+    """
 
     def __init__(
-        self, config: Config, setting: dict[str, Any], memory: bytes | None, from_start: bool
+        self,
+        config: Config,
+        newest: str | None,
+        setting: dict[str, Any],
+        memory: bytes | None,
+        from_start: bool,
     ) -> None:
-        site, now_s = config.site, setting["now_s"]
-        if (setting["sensors"], setting["robots"]) != (
-            site.sensors.ids,
-            tuple(robot.id for robot in site.robots),
-        ):
+        self._config, self._newest, now_s = config, newest, setting["now_s"]
+        site, control = (
+            self._in_force(setting["site"], setting["settings"])
+            if "site" in setting
+            else (config.site, config.control)
+        )
+        if (setting["sensors"], setting["robots"]) != _members(site):
             raise InputError(
                 "The record is of other sensors or robots than the site file lists."
                 " Give the site file of that time, or a later --since."
             )
-        control = config.using(planner=setting["planner"], policy=setting["policy"]).control
+        control = Config(site, control).using(planner=setting["planner"], policy=setting["policy"]).control
         self.from_start = from_start
         self._core = Core(site, control, seed=setting["seed"], pace=setting["pace"])
         controls = decode_controls(setting["controls"])
@@ -126,11 +146,26 @@ class _Again:
         for event in setting["links"]:
             self.feed(event, now_s)
 
+    def _in_force(self, site: Site, settings: Settings) -> tuple[Site, Settings]:
+        config = self._config
+        if site_digest(site, settings) != self._newest or _members(site) != _members(config.site):
+            return site, settings
+        return config.site, config.using(planner=settings.planner, policy=settings.policy).control
+
     def feed(self, event: Event | None, now_s: float) -> list[Effect]:
         if isinstance(event, Telemetry):
             event = replace(event, done=max(event.done - self._step_numbers.get(event.robot, 0), 0))
+        elif isinstance(event, Reconfigure):
+            event = Reconfigure(*self._in_force(event.site, event.settings), event.renewed)
+            self._step_numbers = {
+                robot: n for robot, n in self._step_numbers.items() if robot not in event.renewed
+            }
         elif isinstance(event, PlanFinished) and not self.from_start:
             event = replace(event, ticket=self._ticket)
         effects = self._core.tick(now_s) if event is None else self._core.handle(event, now_s)
         self._ticket = max([self._ticket, *(e.ticket for e in effects if isinstance(e, StartPlanning))])
         return effects
+
+
+def _members(site: Site) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    return site.sensors.ids, tuple(robot.id for robot in site.robots)

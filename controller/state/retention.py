@@ -25,7 +25,7 @@ class Retention:
 def prune(db: sqlite3.Connection, retention: Retention, lived_s: float) -> None:
     """Delete some of what is due. A little at a time, since reports wait meanwhile."""
     keep_s, replay_s = retention.keep_days * DAY_S, retention.replay_days * DAY_S
-    spans_s = dict.fromkeys(("reports", "sessions", "plans", "commands"), keep_s)
+    spans_s = dict.fromkeys(("reports", "sessions", "plans", "commands", "journal"), keep_s)
     spans_s |= {"events": replay_s, "snapshots": replay_s}
     rows = int(min(200 * retention.most_mb, 2000))
     for _ in range(_MOST_BATCHES):
@@ -38,14 +38,14 @@ def prune(db: sqlite3.Connection, retention: Retention, lived_s: float) -> None:
             table = overdue[0]
             before_s = lived_s + 1 - spans_s[table]
         elif spent and _used_mb(db) > retention.most_mb:
-            # The audit trail is small and matters most, so it goes last.
-            table = max(spent, key=lambda name: spent[name] / (100 if name == "commands" else 1))
+            # The audit trail and the journal are small and matter most, so they go last.
+            table = max(spent, key=lambda name: spent[name] / (100 if name in ("commands", "journal") else 1))
             before_s = lived_s + 1
         else:
             break
         db.execute(
             f"DELETE FROM {table} WHERE id < (SELECT min(id) FROM {table}) + ? AND lived_s < ?",
-            (1 if table in ("plans", "snapshots") else rows, before_s),
+            ({"plans": 1, "snapshots": 1, "events": rows // 100}.get(table, rows), before_s),
         )
     if _megabytes(db, "page_count") > 1.2 * retention.most_mb:
         db.executescript("PRAGMA incremental_vacuum(2000)")

@@ -31,6 +31,13 @@ MIGRATIONS = (
         id INTEGER PRIMARY KEY, lived_s INTEGER, at REAL, run INTEGER, number INTEGER,
         setting TEXT, memory BLOB);
     """,
+    # A row of `events` now holds many, compressed, and `last_at` is the date of its last one.
+    """
+    CREATE TABLE journal (
+        id INTEGER PRIMARY KEY, lived_s INTEGER, at REAL,
+        kind TEXT, severity TEXT, subject TEXT, text TEXT, began_at REAL);
+    ALTER TABLE events ADD COLUMN last_at REAL;
+    """,
 )
 VERSION = len(MIGRATIONS)
 

@@ -1,31 +1,37 @@
 """The one thread that writes the state file. Whoever gives it work never waits for the disk."""
 
+import json
 import logging
 import sqlite3
 import threading
 import time
+import zlib
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import chain
 from typing import Any
 
 from controller.state.folder import Folder
 from controller.state.retention import Retention, prune
 from controller.state.schema import open_for_writing
+from controller.state.spool import Row, last_report
 
 log = logging.getLogger(__name__)
 
-# Work that nobody waits for is gathered for this long, which spares a flash card.
+# Work that nobody waits for is gathered for this long.
 GATHER_S = 0.25
+# Each commit writes whole pages, which wears a flash card. So reports wait in the spool and events in memory.
+SPOOLED_S, SPOOLED_ROWS, EVENTS_WAIT_S = 900.0, 1000, 60.0
 RETRY_S = PRUNE_EVERY_S = 1.0
 MOST_REPORTS, MOST_JOBS, MOST_EVENTS = 100_000, 20_000, 10_000
-_ROWS_AT_ONCE = 256
+_ROWS_AT_ONCE, _EVENTS_IN_A_ROW = 256, 500
 _PATIENCE_S = 2.0
 
-# The columns of the table `reports`, without its id.
-Row = tuple[Any, ...]
 Job = Callable[[sqlite3.Connection], object]
+# It gives lived_s, the date, the run, the event's number, the core's time, the event and its effects.
+EventRecord = Callable[[], Row]
 
 
 class Store:
@@ -52,11 +58,12 @@ class Store:
         self._unstored: deque[Row] = deque(maxlen=MOST_REPORTS)
         self._jobs: deque[Job] = deque(maxlen=MOST_JOBS)
         self._unfinished: deque[Job] = deque(maxlen=MOST_JOBS)
-        self._events: deque[Job] = deque(maxlen=MOST_EVENTS)
-        self._unwritten: deque[Job] = deque(maxlen=MOST_EVENTS)
+        self._events: deque[EventRecord] = deque(maxlen=MOST_EVENTS)
+        self._unwritten: deque[EventRecord] = deque(maxlen=MOST_EVENTS)
         self._facts: dict[str, Callable[[], object]] = {}
         self._unsaved: dict[str, Callable[[], object]] = {"site": lambda: folder.site}
-        self._others = (self._unfinished, self._unwritten, self._unsaved)
+        self._spool, self._last_report = folder.spool, -1
+        self._reports_due_s = self._events_due_s = 0.0
         self._promises: deque[tuple[bool, Callable[[bool], None]]] = deque()
         self._lock = threading.Lock()
         self._wake, self._room = threading.Event(), threading.Event()
@@ -85,9 +92,9 @@ class Store:
     def add(self, job: Job) -> None:
         self._jobs.append(job)
 
-    def add_event(self, job: Job) -> None:
+    def add_event(self, record: EventRecord) -> None:
         """Events are many, and must not crowd out the audit trail while the disk is full."""
-        self._events.append(job)
+        self._events.append(record)
 
     def set_facts(self, **facts: Callable[[], object]) -> None:
         """Only the newest value of each is written, and none gives way to other work."""
@@ -111,6 +118,7 @@ class Store:
             self._turn()
         self._retry_at_s = 0.0
         self._turn()
+        self._spool.close()
         self._disconnect()
 
     def _turn(self) -> None:
@@ -125,12 +133,26 @@ class Store:
         with self._lock:
             self._unsaved |= self._facts
             self._facts = {}
-        if (self._unstored or any(self._others)) and time.monotonic() >= self._retry_at_s:
-            self._attempt(flush=bool(promises))
+        now_s, hurry = time.monotonic(), self._closing or bool(self.problem)
+        is_many = len(rows) >= _ROWS_AT_ONCE or len(self._unstored) >= SPOOLED_ROWS
+        with_reports = hurry or is_many or now_s >= self._reports_due_s or not self._spooled(rows)
+        events_due = (
+            hurry or promises or now_s >= self._events_due_s or len(self._unwritten) >= _EVENTS_IN_A_ROW
+        )
+        is_due = (self._unstored and with_reports) or (self._unwritten and events_due)
+        if (is_due or self._unfinished or self._unsaved) and now_s >= self._retry_at_s:
+            self._attempt(bool(promises), with_reports)
         if receipts := [receipt for _, receipt in messages if receipt is not None]:
             self._acknowledge(receipts)
         for stopped, then in promises:
             then(not self.problem or (stopped and latched))
+
+    def _spooled(self, rows: Sequence[Row]) -> bool:
+        with suppress(OSError, ValueError):
+            if rows:
+                self._spool.append(rows, self._last_report)
+            return True
+        return False
 
     def _latch(self, stopped: bool) -> bool:
         with suppress(OSError):
@@ -138,7 +160,7 @@ class Store:
             return True
         return False
 
-    def _attempt(self, flush: bool) -> None:
+    def _attempt(self, flush: bool, with_reports: bool) -> None:
         began_s = time.monotonic()
         try:
             self._db = db = self._db or open_for_writing(self.folder.database)
@@ -146,7 +168,15 @@ class Store:
             if self._synchronous != (wanted := "FULL" if flush else "NORMAL"):
                 db.execute(f"PRAGMA synchronous = {wanted}")
                 self._synchronous = wanted
-            self._write(db)
+            if self._last_report < 0:
+                self._last_report, left = self._spool.read(db)
+                self._unstored.extendleft(reversed(left))
+            self._write(db, list(self._unstored) if with_reports else [])
+            self._events_due_s = began_s + EVENTS_WAIT_S
+            if with_reports:
+                self._unstored.clear()
+                self._spool.clear()
+                self._last_report, self._reports_due_s = last_report(db), began_s + SPOOLED_S
             if time.monotonic() >= self._prune_at_s:
                 self._prune_at_s = time.monotonic() + PRUNE_EVERY_S
                 prune(db, self._retention, self.stamp()[0])
@@ -161,9 +191,9 @@ class Store:
                 log.info("The state is stored again. Reports lost so far: %d.", self.lost)
             self._say(None)
 
-    def _write(self, db: sqlite3.Connection) -> None:
-        rows = list(self._unstored)
-        alone = len(rows) <= _ROWS_AT_ONCE and not any(self._others)
+    def _write(self, db: sqlite3.Connection, rows: list[Row]) -> None:
+        others = (self._unfinished, self._unwritten, self._unsaved)
+        alone = len(rows) <= _ROWS_AT_ONCE and not any(others)
         if not alone:
             db.execute("BEGIN")
         # One statement for many rows: each call into SQLite must win the interpreter's lock back.
@@ -171,7 +201,12 @@ class Store:
             some = rows[start : start + _ROWS_AT_ONCE]
             marks = ",".join(["(NULL,?,?,?,?,?,?,?,?,?)"] * len(some))
             db.execute(f"INSERT INTO reports VALUES {marks}", list(chain.from_iterable(some)))
-        for job in chain(self._unfinished, self._unwritten):
+        events = list(self._unwritten)
+        blocks = (
+            events[start : start + _EVENTS_IN_A_ROW] for start in range(0, len(events), _EVENTS_IN_A_ROW)
+        )
+        jobs: list[Job] = [*self._unfinished, *(partial(_write_events, block) for block in blocks)]
+        for job in jobs:
             try:
                 job(db)
             except (TypeError, ValueError, OverflowError):  # One odd record must not end all storing.
@@ -180,7 +215,7 @@ class Store:
             db.execute("REPLACE INTO facts VALUES (?, ?)", (name, value()))
         if not alone:
             db.execute("COMMIT")
-        for waiting in (self._unstored, *self._others):
+        for waiting in others:
             waiting.clear()
 
     def _disconnect(self) -> None:
@@ -193,6 +228,19 @@ class Store:
         if problem != self.problem:
             self.problem = problem
             self._trouble(problem)
+
+
+def _write_events(records: Sequence[EventRecord], db: sqlite3.Connection) -> None:
+    rows = [record() for record in records]
+    packed = zlib.compress(json.dumps([row[1:] for row in rows]).encode())
+    db.execute(
+        "INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?, ?, NULL, ?)", (*rows[0][:5], packed, rows[-1][1])
+    )
+
+
+def storable(value: object) -> str:
+    """JSON can carry half a surrogate pair, which SQLite refuses."""
+    return str(value).encode(errors="backslashreplace").decode().replace("\0", "\\0")
 
 
 def _drain(waiting: deque[Any]) -> list[Any]:

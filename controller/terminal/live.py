@@ -17,6 +17,7 @@ from controller.core.status import Status
 from controller.daemon.loop import Daemon
 from controller.terminal.site_map import LEGEND, SiteMap
 from controller.terminal.summary import status_lines
+from planning.site import Site
 from planning.values import Floats
 from planning.wording import duration
 
@@ -28,6 +29,8 @@ class _Frame:
     now_s: float
     status: Status
     energy_j: Floats
+    low_j: Floats
+    site: Site
 
 
 class _View:
@@ -38,11 +41,11 @@ class _View:
         self._footer = footer
         self._console = console
         self._frame: _Frame | None = None
-        self._map = lru_cache(1)(lambda columns, rows: SiteMap(daemon.config.site, columns, rows))
+        self._map = lru_cache(1)(SiteMap)
 
     def watch(self, status: Status) -> None:
-        now_s = self._daemon.now_s
-        self._frame = _Frame(now_s, status, self._daemon.station.core.network.estimator.energy_j(now_s))
+        now_s, network = self._daemon.now_s, self._daemon.station.core.network
+        self._frame = _Frame(now_s, status, network.estimator.energy_j(now_s), network.low_j, network.site)
 
     def lines(self) -> list[str]:
         if (frame := self._frame) is None:
@@ -57,12 +60,11 @@ class _View:
         below = Text("\n".join([*self.lines(), self._footer]))
         width, height = self._console.size
         rows = height - 4 - max(len(below.wrap(self._console, width)), 8)
-        network = self._daemon.station.core.network
-        capacity_j = network.site.sensors.capacity_j
-        site_map = self._map(max(width - 4, 10), max(rows, 5))
+        capacity_j = frame.site.sensors.capacity_j
+        site_map = self._map(frame.site, max(width - 4, 10), max(rows, 5))
         drawn = site_map.draw(
             frame.energy_j / capacity_j,
-            network.low_j / capacity_j,
+            frame.low_j / capacity_j,
             frame.status.robots,
             frame.status.obstacles,
         )

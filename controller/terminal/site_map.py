@@ -8,6 +8,7 @@ from rich.text import Text
 
 from controller.core.status import RobotStatus
 from planning.chargers import Friis
+from planning.floor import FREE, OCCUPIED
 from planning.site import Sensors, Site
 from planning.transfer import standing_w
 from planning.values import Floats
@@ -22,7 +23,7 @@ class SiteMap:
     def __init__(self, site: Site, most_columns: int, most_rows: int) -> None:
         area = site.area
         docks = [robot.dock for robot in site.robots]
-        points = np.vstack([site.sensors.xy, docks, *([area.boundary] if area.boundary else [])])
+        points = site.extent
         self._site = site
         self._low = points.min(axis=0)
         width, height = np.maximum(points.max(axis=0) - self._low, 1.0)
@@ -33,12 +34,19 @@ class SiteMap:
         centres = self._low + (np.column_stack([column, row]) + 0.5) * self._cell_m
         self._probes = Sensors.of(centres, capacity_j=1.0)
         self._ground = [(" ", "")] * len(centres)
-        layers = [(zone, True, "·") for zone in area.no_transmit] + [
+        layers = [(zone, True, "·") for zone in area.no_transmit + area.no_beam] + [
             (zone, True, "▒") for zone in area.keep_out
         ]
         for polygon, inside, mark in layers + ([(area.boundary, False, "▒")] if area.boundary else []):
             for cell in np.flatnonzero(shapely.contains_xy(shapely.Polygon(polygon), *centres.T) == inside):
                 self._ground[cell] = (mark, "grey42")
+        if floor := area.floor:
+            # A wall is far thinner than a character, so each is sampled at several places.
+            shifts = (np.indices((6, 6)).reshape(2, -1).T - 2.5) / 6 * self._cell_m
+            walled = np.mean([floor.grid.kinds_at(centres + shift) != FREE for shift in shifts], axis=0) > 0.3
+            walled |= floor.mask.kinds_at(centres) == OCCUPIED if floor.mask else False
+            for cell in np.flatnonzero(walled):
+                self._ground[cell] = ("▒", "grey42")
         for dock in self._cells(np.array(docks)):
             self._ground[dock] = ("D", "bold")
 

@@ -6,22 +6,23 @@ import time
 from concurrent.futures import Future
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import FastAPI, HTTPException, Request, Response
+from fastapi import FastAPI, HTTPException, Query, Request, Response
 from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
 from controller.daemon.loop import Daemon
-from controller.state.history import latest_commands, sensor_history
+from controller.state.history import latest_commands, latest_events, sensor_history
 from controller.web import documents
 from controller.web.frames import Frames
 from controller.web.metrics import Metrics
-from drivers.commands import MOST_COMMAND_BYTES
+from controller.web.site_routes import add_site_routes, body_of, source_of
+from drivers.commands import MOST_COMMAND_BYTES, Command, decode_request
 
 STATIC = Path(__file__).with_name("static")
-REPLY_TIMEOUT_S = 3.0
+REPLY_TIMEOUT_S, RELOAD_TIMEOUT_S = 3.0, 60.0
 HEALTHY_AGE_S = 5.0
 HISTORY_S = 14 * 86400.0
 _NO_DRAIN_FORECAST_S = 86400.0
@@ -41,8 +42,8 @@ def create_app(daemon: Daemon, frames: Frames) -> FastAPI:
     # FastAPI's own pages load their scripts from the internet.
     app = FastAPI(title="wattrover", version=version("wattrover"), docs_url=None, redoc_url=None)
     app.mount("/static", StaticFiles(directory=STATIC))
-    sensors, run = daemon.config.site.sensors, secrets.token_hex(4)
-    site = documents.site_document(daemon.config)
+    run = secrets.token_hex(4)
+    add_site_routes(app, daemon, frames)
     registry = CollectorRegistry()
     registry.register(Metrics(lambda: frames.latest, daemon.intake, daemon.backend))
 
@@ -50,27 +51,28 @@ def create_app(daemon: Daemon, frames: Frames) -> FastAPI:
     def page() -> FileResponse:
         return FileResponse(STATIC / "index.html")
 
-    @app.get("/api/site")
-    def get_site() -> documents.SiteDocument:
-        return site
-
     @app.get("/api/state")
     def get_state() -> documents.StateDocument:
-        return documents.state_document(frames.latest, run, daemon.backend, daemon.pace)
+        return documents.state_document(
+            frames.latest, run, daemon.backend, daemon.pace, sorted(daemon.intake.strangers)
+        )
 
     @app.get("/api/sensors")
     def get_sensors() -> documents.SensorsDocument:
         """Each list is in the order of `ids` in /api/site."""
-        return documents.sensors_document(frames.latest, sensors.capacity_j)
+        return documents.sensors_document(frames.latest)
 
     @app.get("/api/history", responses={404: {"description": "There is no such sensor"}})
     def get_history(sensor: str) -> documents.HistoryDocument:
+        frame = frames.latest
+        sensors = frame.config.site.sensors
         if (i := sensors.index.get(sensor)) is None:
             raise HTTPException(404, "There is no such sensor.")
-        frame, now, per_j = frames.latest, time.time(), 100 / float(sensors.capacity_j[i])
+        now, per_j = time.time(), 100 / float(sensors.capacity_j[i])
         # A simulated world starts afresh with its daemon.
-        back_s = frame.now_s / daemon.pace if daemon.backend == "sim" else HISTORY_S
-        stored = sensor_history(daemon.folder, sensor, since=now - back_s, most=300) if daemon.folder else []
+        since = daemon.clock.started_at if daemon.backend == "sim" else now - HISTORY_S
+        stored = sensor_history(daemon.folder, sensor, since=since, most=300) if daemon.folder else []
+        ages_s = daemon.clock.seconds_since([at for at, _ in stored])
         ahead_s = min(
             float(documents.seconds_left(frame)[i]), 1e9 if frame.drain_w[i] else _NO_DRAIN_FORECAST_S
         )
@@ -78,7 +80,7 @@ def create_app(daemon: Daemon, frames: Frames) -> FastAPI:
         return documents.HistoryDocument(
             id=sensor,
             drain_w=frame.drain_w[i],
-            history=[(min(at - now, 0) * daemon.pace, joules * per_j) for at, joules in stored],
+            history=[(-ago_s, joules * per_j) for ago_s, (_, joules) in zip(ages_s, stored, strict=True)],
             forecast=[(0, levels_j[0] * per_j), (ahead_s, levels_j[1] * per_j)],
         )
 
@@ -86,6 +88,14 @@ def create_app(daemon: Daemon, frames: Frames) -> FastAPI:
     def get_commands() -> list[dict[str, Any]]:
         """The end of the audit trail, newest first."""
         return latest_commands(daemon.folder) if daemon.folder else []
+
+    @app.get("/api/events")
+    def get_events(
+        most: Annotated[int, Query(ge=1, le=1000)] = 100,
+        before: Annotated[int | None, Query(ge=1, le=2**62)] = None,
+    ) -> list[dict[str, Any]]:
+        """What `export events` has, newest first. `before` is the `id` of the last one that you have."""
+        return latest_events(daemon.folder, most, before) if daemon.folder else []
 
     @app.post(
         "/api/commands",
@@ -95,18 +105,15 @@ def create_app(daemon: Daemon, frames: Frames) -> FastAPI:
     )
     async def post_command(request: Request) -> JSONResponse:
         """An operator's command, in JSON or in words, as on the MQTT topic."""
-        payload = b""
-        async for chunk in request.stream():
-            payload += chunk
-            if len(payload) > MOST_COMMAND_BYTES:
-                break
+        payload = await body_of(request, MOST_COMMAND_BYTES)
         answer: Future[dict[str, Any]] = Future()
         answer.set_running_or_notify_cancel()  # So that a timeout cannot cancel it under the loop's feet.
-        daemon.commands.submit(
-            payload, f"http {request.client.host if request.client else ''}", answer.set_result
+        daemon.commands.submit(payload, source_of(request), answer.set_result)
+        timeout_s = (
+            RELOAD_TIMEOUT_S if decode_request(payload).command == Command("reload") else REPLY_TIMEOUT_S
         )
         try:
-            reply = await asyncio.wait_for(asyncio.wrap_future(answer), REPLY_TIMEOUT_S)
+            reply = await asyncio.wait_for(asyncio.wrap_future(answer), timeout_s)
         except TimeoutError:
             return JSONResponse(
                 {"ok": False, "error": "The controller has not answered. It may yet act."}, 504

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from controller.config import Config
 from controller.core.status import RobotStatus, SensorSummary
+from controller.daemon.journal import OpenAlert
 from controller.web.frames import Frame
 from planning.chargers import Friis
 from planning.plan import Charge, Move, transmits, walk
@@ -23,9 +24,29 @@ class RobotLimits(BaseModel):
     link: str
 
 
-class SiteDocument(BaseModel):
-    """What does not change while the daemon runs."""
+class ZoneDocument(BaseModel):
+    kind: str
+    corners: Polygon
 
+
+class Picture(BaseModel):
+    name: str
+    corners: list[Point] = Field(description="in the site, from its lower left anticlockwise")
+
+
+class SiteDocument(BaseModel):
+    """It changes only with its `revision`."""
+
+    revision: str = ""
+    editable: bool = False
+    undo: str | None = Field(default=None, description="what /api/site/undo would take back")
+    zones: list[ZoneDocument]
+    pictures: list[Picture] = Field(description="in the order of drawing")
+    extent: tuple[float, float, float, float] = Field(
+        description="left, bottom, right and top of all there is to see"
+    )
+    no_beam: tuple[Polygon, ...]
+    z: list[float]
     name: str
     boundary: Polygon | None
     keep_out: tuple[Polygon, ...]
@@ -61,10 +82,15 @@ class StateDocument(BaseModel):
     robots: tuple[RobotStatus, ...]
     obstacles: tuple[tuple[float, float, float], ...] = Field(description="x, y and radius of each")
     margin_m: float
+    closed: bool
+    revision: str
+    alert_details: tuple[OpenAlert, ...]
+    strangers: list[str] = Field(description="ids that report, but are not in the sensor list")
     paths: dict[str, Paths]
 
 
 class SensorsDocument(BaseModel):
+    revision: str
     percent: list[float]
     left_s: list[float] = Field(description="until flat; -1 if it is not seen to drain")
     heard_ago_s: list[float] = Field(description="-1 if never heard")
@@ -87,10 +113,27 @@ class ReplyDocument(BaseModel):
     error: str | None = None
 
 
+class EditDocument(BaseModel):
+    ok: bool
+    message: str | None = None
+    error: str | None = None
+    warnings: list[str] = []
+    diff: str = Field("", description="the lines of the files that change")
+
+
 def site_document(config: Config) -> SiteDocument:
     site, area, sensors = config.site, config.site.area, config.site.sensors
     kinds = {name: type(link).__name__.removesuffix("Address").lower() for name, link in config.links.items()}
+    grids = {"map": area.floor.grid, "mask": area.floor.mask} if area.floor else {}
+    corners = {"backdrop": config.backdrop.corners} if config.backdrop else {}
+    corners |= {name: grid.corners for name, grid in grids.items() if grid}
+    seen = np.vstack([site.extent, corners.get("backdrop", site.extent)])
     return SiteDocument(
+        zones=[ZoneDocument(kind=zone.kind, corners=zone.corners) for zone in config.zones],
+        pictures=[Picture(name=name, corners=each.tolist()) for name, each in corners.items()],
+        extent=(*seen.min(axis=0).tolist(), *seen.max(axis=0).tolist()),
+        no_beam=area.no_beam,
+        z=sensors.z.tolist(),
         name=site.name,
         boundary=area.boundary,
         keep_out=area.keep_out,
@@ -116,7 +159,7 @@ def site_document(config: Config) -> SiteDocument:
     )
 
 
-def state_document(frame: Frame, run: str, backend: str, speed: float) -> StateDocument:
+def state_document(frame: Frame, run: str, backend: str, speed: float, strangers: list[str]) -> StateDocument:
     paths = {}
     for robot in frame.status.robots:
         steps = walk((robot.x, robot.y), frame.routes[robot.id])
@@ -127,7 +170,8 @@ def state_document(frame: Frame, run: str, backend: str, speed: float) -> StateD
         ]
         paths[robot.id] = Paths(planned=planned, driven=frame.trails[robot.id])
     clock = {"run": run, "backend": backend, "speed": speed, "now_s": frame.now_s, "age_s": frame.age_s}
-    return StateDocument.model_validate({**clock, **asdict(frame.status), "paths": paths})
+    more = {"paths": paths, "revision": frame.revision, "alert_details": frame.alerts, "strangers": strangers}
+    return StateDocument.model_validate({**clock, **asdict(frame.status), **more})
 
 
 def seconds_left(frame: Frame) -> Floats:
@@ -136,9 +180,10 @@ def seconds_left(frame: Frame) -> Floats:
     return np.where(left_s < 1e9, left_s, np.inf)
 
 
-def sensors_document(frame: Frame, capacity_j: Floats) -> SensorsDocument:
+def sensors_document(frame: Frame) -> SensorsDocument:
     return SensorsDocument(
-        percent=(100 * frame.energy_j / capacity_j).round(1).tolist(),
+        revision=frame.revision,
+        percent=(100 * frame.energy_j / frame.config.site.sensors.capacity_j).round(1).tolist(),
         left_s=np.nan_to_num(seconds_left(frame), posinf=-1).round().tolist(),
         heard_ago_s=np.nan_to_num(frame.now_s - frame.heard_s, posinf=-1).round().tolist(),
         silent=np.flatnonzero(frame.silent).tolist(),

@@ -3,8 +3,10 @@
 import time
 from dataclasses import dataclass
 
-from controller.core.core import Core
+from controller.config import Config
 from controller.core.status import Status
+from controller.daemon.journal import OpenAlert
+from controller.daemon.loop import Daemon
 from planning.plan import Step
 from planning.values import Floats, Mask, Point
 
@@ -17,6 +19,9 @@ class Frame:
 
     now_s: float
     taken_at: float
+    config: Config
+    revision: str
+    alerts: tuple[OpenAlert, ...]
     status: Status
     energy_j: Floats
     drain_w: Floats
@@ -31,16 +36,19 @@ class Frame:
 
 
 class Frames:
-    def __init__(self, core: Core, now_s: float) -> None:
-        self._core = core
-        self.take(core.status(now_s), now_s)
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon, self._core = daemon, daemon.station.core
+        self.take(self._core.status(daemon.now_s))
 
-    def take(self, status: Status, now_s: float) -> None:
+    def take(self, status: Status) -> None:
         """Call this on the control loop."""
-        network = self._core.network
+        network, daemon, now_s = self._core.network, self._daemon, self._daemon.now_s
         self.latest = Frame(
             now_s=now_s,
             taken_at=time.monotonic(),
+            config=daemon.config,
+            revision=daemon.revision,
+            alerts=tuple(daemon.journal.open.values()),
             status=status,
             energy_j=network.estimator.energy_j(now_s),
             drain_w=network.estimator.drain_w,

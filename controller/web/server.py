@@ -50,7 +50,7 @@ def _listen(host: str, port: int | None) -> socket.socket:
 
 @contextmanager
 def dashboard(daemon: Daemon, access: Access, port: int | None) -> Iterator[Dashboard]:
-    frames = Frames(daemon.station.core, daemon.now_s)
+    frames = Frames(daemon)
     app = Guard(create_app(daemon, frames), access)
     settings = uvicorn.Config(
         app,
@@ -71,7 +71,7 @@ def dashboard(daemon: Daemon, access: Access, port: int | None) -> Iterator[Dash
         thread.start()
         log.info("The dashboard is at %s", url)
         try:
-            yield Dashboard(url, lambda status: frames.take(status, daemon.now_s))
+            yield Dashboard(url, frames.take)
         finally:
             server.should_exit = True
             thread.join(3)

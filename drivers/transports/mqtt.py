@@ -34,7 +34,7 @@ Handler = Callable[[Message], None]
 
 
 class MqttConnection:
-    """Subscribe first, then `start`. Handlers run on the connection's own thread.
+    """Handlers run on the connection's own thread.
 
     `on_change` hears None once the connection is up and subscribed, and otherwise what is wrong. Under the name
     `session`, the broker keeps QoS 1 messages while the connection is away. With `manual_ack`, it sends each again
@@ -54,7 +54,8 @@ class MqttConnection:
         self.handler_errors = 0
         self._host, self._port = broker.endpoint()
         self._on_change = on_change
-        self._filters: list[tuple[str, int]] = []
+        self._filters: dict[str, int] = {}
+        self._asked: tuple[int | None, list[str]] = (None, [])
         self._client = client = BulkClient(
             CallbackAPIVersion.VERSION2,
             client_id=session or f"wattrover{secrets.token_hex(7)}",
@@ -82,8 +83,15 @@ class MqttConnection:
                 self.handler_errors += 1
                 log.exception("A message for %s could not be handled.", topic_filter)
 
-        self._filters.append((topic_filter, qos))
+        self._filters = self._filters | {topic_filter: qos}
         self._client.message_callback_add(topic_filter, deliver)
+        if self._client.is_connected():
+            self._client.subscribe(topic_filter, qos)
+
+    def unsubscribe(self, topic_filter: str) -> None:
+        self._filters = {name: qos for name, qos in self._filters.items() if name != topic_filter}
+        self._client.message_callback_remove(topic_filter)
+        self._client.unsubscribe(topic_filter)
 
     def start(self) -> None:
         self._client.connect_async(self._host, self._port, KEEPALIVE_S)
@@ -111,18 +119,19 @@ class MqttConnection:
         self._answered = True
         if reason.is_failure:
             self._lost(why_refused(self._broker, client, reason))
-        elif self._filters:
-            client.subscribe(self._filters)
+        elif filters := self._filters:
+            self._asked = (client.subscribe(list(filters.items()))[1], list(filters))
         else:
             self._found()
 
     def _on_subscribe(
         self, client: Client, userdata: Any, mid: int, reasons: list[ReasonCode], _: Any
     ) -> None:
-        refused = [
-            name for (name, _), reason in zip(self._filters, reasons, strict=False) if reason.is_failure
-        ]
-        if refused:
+        refused = [name for name, reason in zip(self._asked[1], reasons, strict=False) if reason.is_failure]
+        if mid != self._asked[0]:
+            if reasons[0].is_failure:
+                self._on_change(f"The broker at {self._host}:{self._port} refuses a new subscription.")
+        elif refused:
             self._lost(f"refuses a subscription to {refused[0]}")
         else:
             self._found()

@@ -46,7 +46,7 @@ def reasons(site: Site, short: Indices) -> list[str]:
     if area.walls:
         cause = "Walls hide it from every place in range that a robot can get to. Check its position, and the map."
         unwalled = replace(site, area=replace(area, walls_block_rf=False, walls=None))
-        causes = dict.fromkeys(short[_gaps_m(unwalled, short) <= _reach_m(site)].tolist(), cause) | causes
+        causes |= dict.fromkeys(short[_gaps_m(unwalled, short) <= _reach_m(site)].tolist(), cause)
     return [
         causes[i] if i in causes and gap_m > _reach_m(site) else _reason(site, i, gap_m)
         for i, gap_m in zip(short.tolist(), gaps_m, strict=True)

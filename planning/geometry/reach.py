@@ -64,6 +64,14 @@ def approaches(site: Site, robot: Robot, who: Indices) -> Approaches:
     return Approaches(xy, gap_m, np.where(gap_m <= range_m, power_w, 0.0))
 
 
+def out_of_reach(site: Site) -> list[str]:
+    """The sensors that no robot can get within range of, whatever its battery."""
+    left = np.arange(len(site.sensors))
+    for robot in {robot.dock: robot for robot in site.robots}.values():
+        left = left[approaches(site, robot, left).power_w == 0] if len(left) else left
+    return [site.sensors.ids[i] for i in left]
+
+
 def can_light(site: Site, sensors_xy: Floats, xy: Floats) -> Mask:
     """Whether a beam from each place gets past the walls to its sensor, without touching a no_beam zone."""
     lit = site.area.walls.in_sight(sensors_xy, xy) if site.area.walls else np.ones(len(xy), bool)

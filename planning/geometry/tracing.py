@@ -47,7 +47,7 @@ class Outline:
         # Where a passage is no wider than a notch, its two sides may have crossed.
         excess = shapely.get_parts(plain.difference(self.free))
         return plain.difference(
-            shapely.union_all(shapely.buffer(excess[shapely.area(excess) > 1e-9], 1e-6, 1))
+            shapely.union_all(shapely.buffer(excess[shapely.area(excess) > 1e-9], 1e-6, quad_segs=1))
         )
 
     def _road(self, by_m: float) -> Geometry:

@@ -35,9 +35,8 @@ class Walls:
     @cached_property
     def _open(self) -> shapely.Geometry | None:
         """None where it has no end."""
-        shapes = [merged([self.boundary])] * bool(self.boundary) + (
-            [self.floor.outline.free] if self.floor else []
-        )
+        shapes = [merged([self.boundary])] if self.boundary else []
+        shapes += [self.floor.outline.free] if self.floor else []
         return shapely.intersection_all(shapes).difference(merged(self.keep_out)) if shapes else None
 
     @cached_property
@@ -93,6 +92,12 @@ class Walls:
             if key not in self._sights:
                 self._sights[key] = self._sight(*key)
         return np.array([self._sights[key] for key in keys], np.float32).reshape(-1, 2, DIRECTIONS)
+
+    def lit_from(self, at: Point, antenna_deg: float, half_deg: float, range_m: float) -> Floats:
+        """The outline of a beam, to a degree, for pictures."""
+        degrees = np.linspace(antenna_deg - half_deg, antenna_deg + half_deg, 2 + int(2 * half_deg))
+        metres = self._sight(*at, range_m)[0, np.floor(degrees + 180).astype(np.intp) % DIRECTIONS].clip(0)
+        return np.vstack([at, at + (metres * np.exp(1j * np.radians(degrees)))[:, None].view(float)])
 
     def _is_open(self, points: Floats) -> Mask:
         return np.asarray(shapely.intersects_xy(self._shape, *points.T) != (self._open is None))

@@ -5,6 +5,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from planning.policies.closing import demand_that_fits, overruns
 from planning.policies.orders import go_home, send_home
 from planning.policies.owed import Owed
 from planning.policy import Decision, Follow, Horizon, Planned, PlanRound, Situation
@@ -57,7 +58,7 @@ class Rounds:
         self._running: _Running | None = None
         self._rounds, self._callers = 0, np.empty(0, bool)
         # A `_fresh` round has been asked for and is none that goes on. After the first, it `_may_idle`.
-        self._fresh = self._may_idle = self._hurry = False
+        self._fresh = self._may_idle = self._hurry = self._cut = False
         self._basis: tuple[int, list[str]] = (0, [])
         self._rescue_after_s = -np.inf
 
@@ -175,19 +176,29 @@ class Rounds:
             if fresh:
                 self._owed.open(planned.demand_j > 0, now.now_s)
             too_slow = (now.seconds_until(0.0) < SLACK * planned.evaluation.duration_s) & helped
-            if too_slow.any() and len(now.robots) > 1 and not self._hurry:
+            if (too_slow.any() or overruns(now, planned)) and len(now.robots) > 1 and not self._hurry:
                 # The cheapest plan may give all the work to one robot.
                 self._hurry = True
                 return self._ask(now, _Purpose.ROUND, planned.demand_j, "Planning a quicker round.")
+            if overruns(now, planned) and not self._cut:
+                self._cut = True
+                return self._ask(
+                    now,
+                    _Purpose.ROUND,
+                    demand_that_fits(now, planned),
+                    "Planning a round that ends before the floor closes.",
+                )
             if (watch := self._supervise(now, running)).orders:
                 self._owed.break_off()
                 return watch
         else:
             self._rescue_after_s = now.now_s + 2 * planned.evaluation.duration_s
-        self._running = running
+        # The last round before a closed time makes good what was used while it waited.
+        is_last = now.closes_s - now.now_s < 2 * planned.evaluation.duration_s and not self._cut
+        self._running, self._cut = running, False
         routes = {route.robot: route.steps for route in planned.plan.routes if route.steps}
         orders = [
-            Follow(robot, steps, from_dock=True, planned=planned, tops_up=tops_up)
+            Follow(robot, steps, from_dock=True, planned=planned, tops_up=tops_up or is_last)
             for robot, steps in routes.items()
         ]
         if running.purpose is _Purpose.ROUND:

@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 import time
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 
@@ -33,6 +35,18 @@ def wattrover(*words, **options):
     return subprocess.run(
         [*WATTROVER, *map(str, words)], capture_output=True, text=True, timeout=300, **options
     )
+
+
+def call(url, body=None, **headers):
+    request = Request(
+        url, body and body.encode(), {key.replace("_", "-"): value for key, value in headers.items()}
+    )
+    try:
+        response = build_opener(ProxyHandler({})).open(request, timeout=20)
+    except HTTPError as error:
+        response = error
+    text = response.read().decode()
+    return response.status, json.loads(text) if "json" in response.headers["content-type"] else text
 
 
 class Processes:

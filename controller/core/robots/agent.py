@@ -213,7 +213,7 @@ class Agent:
         if not self.online:
             self._enter(State.LOCATING, now_s)
             self._alerts.set(f"link {name}", None)
-            self._emit(Notice("info", f"Robot {name} is online."))
+            self._emit(Notice("info", f"Robot {name} is online.", "robot", name))
         had_doubt, docking = position.doubt is not None, self.state in (State.DOCKING, State.RECHARGING)
         if self.state is State.DOCKING:
             position.allow(max(self.robot.dock_reach_m, position.stray_m), now_s)
@@ -337,7 +337,14 @@ class Agent:
             remedy = "Check the contacts and the dock's supply."
             self.fail("its dock keeps letting go", remedy, now_s, Proof.HOUR_ON_DOCK)
         else:
-            self._emit(Notice("info", f"Robot {self.robot.id} is no longer charging on its dock."))
+            self._emit(
+                Notice(
+                    "info",
+                    f"Robot {self.robot.id} is no longer charging on its dock.",
+                    "recovery",
+                    self.robot.id,
+                )
+            )
 
     def _while_working(self, heard: Telemetry, now_s: float) -> None:
         work, queue, belief = self.work, self.work.queue, self.belief
@@ -458,7 +465,12 @@ class Agent:
             away = routing.back_off(self._map.site, self.robot, now, way_deg, position.miss_m or 0.0)
             self._map.block(ahead(now.xy, way_deg, self.robot.radius_m), way_deg, now_s)
             self._emit(
-                Notice("info", f"Robot {self.robot.id} is blocked at {where}, and looks for a way round.")
+                Notice(
+                    "info",
+                    f"Robot {self.robot.id} is blocked at {where}, and looks for a way round.",
+                    "recovery",
+                    self.robot.id,
+                )
             )
             self.interruptions += 1
             self.reroute(now_s, away)
@@ -496,6 +508,9 @@ class Agent:
         if not again:
             self.fail(cause, remedy, now_s, Proof.DOCKING)
             return
+        self._emit(
+            Notice("detail", f"Robot {robot.id} backs out and tries again: {cause}.", "recovery", robot.id)
+        )
         if self.docking.is_slow(now_s):
             self.faults.warn(f"Robot {robot.id} is trying again: {cause}. {remedy}", Proof.DOCKING)
         self._halt_if_busy(now_s)

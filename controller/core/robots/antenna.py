@@ -62,7 +62,7 @@ def aimed_from(site: Site, stop: Charge, planned: Point, reached: Point) -> Char
     """The stop with its beam turned to keep the sensors that it was planned for, the strongest counting most."""
     if not isinstance(site.charger, Friis) or site.charger.beam_deg >= 360:
         return stop
-    who, watts = standing_w(site.sensors, site.charger, planned, stop.antenna_deg)
+    who, watts = standing_w(site.sensors, site.charger, planned, stop.antenna_deg, walls=site.area.walls)
     if not watts.any():
         return stop
     xy = site.sensors.xy[who] @ (1, 1j)

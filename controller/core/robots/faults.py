@@ -4,6 +4,7 @@ import math
 from enum import Enum, auto
 
 from controller.core.alerts import Alerts
+from controller.core.effects import Notice
 from controller.core.robots.belief import Belief
 from controller.core.robots.delays import Delays
 from planning.plan import Charge, Move, Step
@@ -43,7 +44,9 @@ class Faults:
         for_good |= self.failures >= MOST_FAILURES or self.excluded_until_s == math.inf
         self.excluded_until_s = math.inf if for_good else now_s + pause_s
         then = 'It stays out of dispatch until "resume".' if for_good else "It will try again."
-        self.warn(f"Robot {self._robot} has stopped: {cause}. {remedy} {then}", proof)
+        stopped = f"Robot {self._robot} has stopped: {cause}."
+        self._alerts.emit(Notice("detail", stopped, "fault", self._robot))
+        self.warn(f"{stopped} {remedy} {then}", proof)
 
     def warn(self, text: str, proof: Proof) -> None:
         self._open[proof] = text

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -18,6 +18,7 @@ from controller.core.robots.position import Cause
 from controller.core.robots.site_map import SiteMap
 from controller.core.robots.states import State
 from controller.core.robots.traffic import Traffic
+from controller.core.robots.work import open_gate
 from controller.core.sensors.network import Network
 from controller.core.sensors.stop_watch import Promise
 from drivers.robot import Fix
@@ -27,6 +28,7 @@ from planning.geometry.avoiding import WAITING
 from planning.plan import Dock, Move, Step, transmits
 from planning.policies.orders import go_home
 from planning.policy import Follow
+from planning.site import Robot
 
 PARKING_SEPARATIONS = 8.0
 # A robot that is excluded for a fault is sent home for its battery's sake no more often than this.
@@ -62,13 +64,35 @@ class Fleet:
         self.map = SiteMap(network.site, network.settings.separation_m)
         self.paused = False
         self._network, self._alerts, self._emit = network, alerts, emit
-        agents = [Agent(robot, network, self.map, alerts, delays, emit) for robot in network.site.robots]
-        self._members = {
-            agent.robot.id: Member(agent, BatteryGuard(agent, self.map, alerts, delays.watchdog_s))
-            for agent in agents
-        }
         self._restrictions = 0
+        self._enlist({}, delays)
+
+    def reconfigure(self, renewed: Collection[str], delays: Delays, now_s: float) -> None:
+        """The network has a new site. An operator's moves are worked out again, and all other work is dropped."""
+        site = self._network.site
+        self.map.restate(site, self._network.settings.separation_m)
+        for name in sorted({*renewed, *self._members.keys() - {robot.id for robot in site.robots}}):
+            self._alerts.clear_about(name)
+        self._enlist({name: member for name, member in self._members.items() if name not in renewed}, delays)
+        for member in self:
+            if member.manual and not member.on_errand and member.agent.work:
+                member.agent.reroute(now_s)
+            else:
+                self.call_off(member, now_s)
+
+    def _enlist(self, kept: dict[str, Member], delays: Delays) -> None:
+        def member(robot: Robot) -> Member:
+            agent = Agent(robot, self._network, self.map, self._alerts, delays, self._emit)
+            return Member(agent, BatteryGuard(agent, self.map, self._alerts, delays.watchdog_s))
+
+        self._members = {robot.id: kept.get(robot.id) or member(robot) for robot in self._network.site.robots}
+        agents = [member.agent for member in self]
+        for agent in agents:
+            agent.work.gate = open_gate
         self.traffic = Traffic(self.map, agents) if self.map.separation_m and agents[1:] else None
+
+    def __len__(self) -> int:
+        return len(self._members)
 
     def __iter__(self) -> Iterator[Member]:
         return iter(self._members.values())
@@ -153,17 +177,25 @@ class Fleet:
         self._forget(member)
         member.agent.stop(now_s)
 
+    def call_off(self, member: Member, now_s: float) -> None:
+        """Stop it, unless it is at rest or has nothing left to do but recharge."""
+        agent = member.agent
+        recharging = agent.state in (State.DOCKING, State.RECHARGING) and len(agent.work.queue.steps) == 1
+        if member.errands or (agent.work and not recharging):
+            self.stop(member, now_s)
+
     def tick(self, now_s: float) -> None:
         self.map.tick(now_s)
         if self.traffic:
-            self.traffic.tick(now_s, lambda agent: self._moves_unbidden(self[agent.robot.id], now_s))
+            self.traffic.tick(now_s, lambda agent: self.moves_unbidden(self[agent.robot.id], now_s))
         for member in self:
             agent, wish = member.agent, member.manual
             agent.tick(now_s)
             if agent.state in (State.OFFLINE, State.LOST):
                 self._forget(member)
             elif wish and -math.inf < wish.transmit_until_s <= now_s:
-                self._end_transmission(member, wish, now_s)
+                self._emit(Notice("info", f"Robot {agent.robot.id} has transmitted for its longest time."))
+                self.end_transmission(member, now_s)
             elif wish and agent.idle and wish.target is not None:
                 member.manual = replace(wish, target=None, docking=False)
             elif member.on_errand and agent.idle and agent.belief.position.credible:
@@ -182,7 +214,7 @@ class Fleet:
             self._mind_restrictions(now_s)
         held = not (may_move and agent.belief.position.credible and now_s >= agent.faults.excluded_until_s)
         member.battery.warn(held and agent.belief.position.known)
-        unbidden = may_move and self._moves_unbidden(member, now_s)
+        unbidden = may_move and self.moves_unbidden(member, now_s)
         left = agent.docking.slipped and agent.state is State.STANDING and not unbidden
         name = agent.robot.id
         text = f'Robot {name} is not charging on its dock. Send "dock {name}" or "resume".' if left else None
@@ -190,7 +222,11 @@ class Fleet:
         if agent.docking.owed and agent.idle and unbidden:
             agent.dock_again(now_s)
         elif may_move and self._may_return(member, held, now_s) and member.battery.must_return(held):
-            self._emit(Notice("warning", f"Robot {name} returns to its dock, as its battery is low."))
+            self._emit(
+                Notice(
+                    "warning", f"Robot {name} returns to its dock, as its battery is low.", "recovery", name
+                )
+            )
             self._forget(member)
             member.returned_s = now_s
             if agent.belief.position.doubt:
@@ -216,18 +252,18 @@ class Fleet:
             if not routing.fits(self.map.site, queue.place, [*queue.sent, *queue.ready]):
                 agent.reroute(now_s)
 
-    def _moves_unbidden(self, member: Member, now_s: float) -> bool:
+    def moves_unbidden(self, member: Member, now_s: float) -> bool:
         """A robot that an operator has stopped never does."""
         agent = member.agent
         fit = agent.belief.position.credible and now_s >= agent.faults.excluded_until_s
         return fit and not self.paused and member.manual is None
 
-    def _end_transmission(self, member: Member, wish: Manual, now_s: float) -> None:
-        quiet = replace(wish, transmit_until_s=-math.inf)
-        self.stop(member, now_s)
-        self._emit(Notice("info", f"Robot {member.agent.robot.id} has transmitted for its longest time."))
-        with suppress(InputError):
-            self.steer(member, quiet, now_s)
+    def end_transmission(self, member: Member, now_s: float) -> None:
+        """Of one that an operator has asked for. The robot drives on."""
+        if (wish := member.manual) and wish.transmit_until_s > -math.inf:
+            self.stop(member, now_s)
+            with suppress(InputError):
+                self.steer(member, replace(wish, transmit_until_s=-math.inf), now_s)
 
     def _forget(self, member: Member) -> None:
         """A robot stays manual, but nothing that it was doing may come back with the next command."""

@@ -10,9 +10,9 @@ from planning.chargers import Contact, Friis
 from planning.errors import InputError
 from planning.evaluator import RobotState, may_transmit_moving, step_cost
 from planning.finishing import leg
-from planning.plan import Charge, Dock, Move, Step
+from planning.plan import Charge, Dock, Move, Step, walk
 from planning.site import Robot, Site
-from planning.transfer import contact_reach_m, turn_deg
+from planning.transfer import contact_reach_m, touches_no_beam, turn_deg
 from planning.values import Point
 
 # How near a robot gets to where it was sent.
@@ -65,6 +65,10 @@ def manual_steps(site: Site, robot: Robot, wish: Manual, state: RobotState, now_
         affordable_s = spare_j / (site.charger.draw_w + robot.idle_w)
         steps.append(
             Charge(min(transmit_s, affordable_s), antenna_deg, _touched_sensor(site, robot, after.xy))
+        )
+    if any(touches_no_beam(site, here, step) for here, step, _ in walk(state.xy, steps)):
+        raise InputError(
+            "The beam would touch a no_beam zone, or come too near one. Aim or drive elsewhere first."
         )
     return steps
 

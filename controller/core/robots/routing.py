@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from planning.evaluator import RobotState, step_cost
 from planning.finishing import leg, staging_point
-from planning.geometry.lines import ahead
+from planning.geometry.lines import ahead, length_m
 from planning.plan import Dock, Move, Step, walk
 from planning.site import Robot, Site
+from planning.transfer import touches_no_beam
 from planning.values import Point
 
 BACK_OFF_M, BACK_OUT_M = 0.3, 0.5
@@ -22,10 +23,21 @@ def home_j(site: Site, robot: Robot, xy: Point) -> float:
     return (metres + _LOOPS * robot.turn_radius_m * bool(metres)) * robot.cruise_j_per_m
 
 
+def home_s(site: Site, robot: Robot, xy: Point) -> float:
+    """How long that takes, with a half turn and then an eighth at each corner. With no way, as the crow flies."""
+    way = site.area.free_space.rough_path(xy, robot.dock) or [robot.dock]
+    turning_s = (135 + 45 * len(way)) / robot.turn_deg_per_s if robot.turn_deg_per_s else 0.0
+    return (length_m([xy, *way]) + _LOOPS * robot.turn_radius_m) / robot.max_speed_mps + turning_s
+
+
 def fits(site: Site, start: Point, steps: Sequence[Step]) -> bool:
-    """Whether steps that were checked before still keep to the free ground."""
+    """Whether steps that were checked before still keep to the free ground, and their beams off no_beam zones."""
     space = site.area.free_space
-    return all(space.can_drive(a, b) for a, step, b in walk(start, steps) if isinstance(step, Move))
+    return all(
+        (not isinstance(step, Move) or space.can_drive(a, b))
+        and not touches_no_beam(site, a, step, reported=True)
+        for a, step, b in walk(start, steps)
+    )
 
 
 def back_off(site: Site, robot: Robot, now: RobotState, blocked_deg: float, miss_m: float) -> list[Move]:

@@ -33,11 +33,18 @@ class SiteMap:
     def __init__(self, site: Site, separation_m: float) -> None:
         self.obstacles: list[Obstacle] = []
         self.restrictions = self.widenings = 0
+        self._errors_m: dict[str, float] = {}
+        self._least_m = self._margin_m = 0.0
+        self.restate(site, separation_m)
+
+    def restate(self, site: Site, separation_m: float) -> None:
+        """Obstacles stay, and so does the part of the margin that the robots have shown to be needed."""
         self._stated, self._separation_m = site, separation_m
+        learnt_m = self._margin_m - self._least_m
         turning_m = CAR_MARGIN * max(robot.turn_radius_m for robot in site.robots)
         self._least_m = max(site.area.margin_m, BODY_MARGIN_M * bool(site.area.body_m) + turning_m)
-        self._errors_m: dict[str, float] = {}
-        self._margin_m = self._least_m
+        self._errors_m = {r.id: self._errors_m[r.id] for r in site.robots if r.id in self._errors_m}
+        self._margin_m = self._least_m + learnt_m
         self._rebuild()
 
     @property
@@ -110,3 +117,14 @@ class SiteMap:
         )
         changed = replace(area, keep_out=area.keep_out + zones, margin_m=self._margin_m)
         self.site = site if changed == area else replace(site, area=changed)
+
+
+def prepare(site: Site, separation_m: float) -> None:
+    """Work out ahead, on any thread, what would later hold up the control loop."""
+    # The first charge would otherwise import scipy there, with the transmitter on.
+    _ = site.sensors.tree
+    if site.area.floor:
+        for area in (site.area, SiteMap(site, separation_m).area):
+            area.free_space.prepare(site.robots[0].dock)
+    if site.area.walls:
+        site.area.walls.in_sight(site.sensors.xy, site.robots[0].dock)

@@ -20,6 +20,7 @@ from planning.finishing import drivable
 from planning.geometry.lines import ahead, bearing_deg
 from planning.plan import Charge, Dock, Move, Step, transmits
 from planning.site import Site
+from planning.transfer import touches_no_beam
 
 STEPS_AHEAD = 6
 _SCATTERS_TO_STEER = 8.0
@@ -29,6 +30,10 @@ _NO_MOVE_M, _WORTH_AIMING_M, _SHORT_DETOUR_M = 2e-3, 0.03, 5.0
 Task = Callable[[RobotState], Sequence[Step]]
 # As much of a move as the robot may drive now.
 Gate = Callable[[Move, float], Move | None]
+
+
+def open_gate(move: Move, now_s: float) -> Move:
+    return move
 
 
 class Obstruction(Enum):
@@ -49,15 +54,19 @@ class Work:
     ) -> None:
         self.queue = StepQueue(belief.robot.id, belief.robot.dock, emit)
         self.transmission = Transmission(belief.robot.id, network)
-        self.gate: Gate = lambda move, now_s: move
+        self.gate: Gate = open_gate
         self.aim_deg: float | None = None
         self._belief, self._map, self._emit = belief, site_map, emit
-        self._stated = network.site
+        self._network = network
         self._task: Task | None = None
         self._task_due = self.missed_dock = False
 
     def __bool__(self) -> bool:
         return bool(self.queue) or self._task_due
+
+    @property
+    def _stated(self) -> Site:
+        return self._network.site
 
     @property
     def site(self) -> Site:
@@ -154,7 +163,8 @@ class Work:
                 and not _only_aims(step)
             ):
                 here = self._belief.position.xy
-                if not self._stated.area.free_space.can_transmit(here, here) and self.start.xy == here:
+                is_quiet = not self._stated.area.free_space.can_transmit(here, here) and self.start.xy == here
+                if is_quiet or touches_no_beam(self._stated, here, step, reported=True):
                     self._skip(step)
                     continue
                 if not self._is_aimed(step):
@@ -182,7 +192,12 @@ class Work:
         if self.aim_deg is None:
             off_m = math.dist(belief.position.xy, place) - 2 * belief.position.scatter_m
             if isinstance(step, Charge) and not self._task and off_m > _WORTH_AIMING_M:
-                step = aimed_from(self._stated, step, place, belief.position.xy)
+                turned = aimed_from(self._stated, step, place, belief.position.xy)
+                step = (
+                    step
+                    if touches_no_beam(self._stated, belief.position.xy, turned, reported=True)
+                    else turned
+                )
             self.aim_deg = belief.antenna.proof_deg(step, place, belief.now)
         if belief.antenna.is_on(self.aim_deg, belief.now):
             return True
@@ -250,7 +265,9 @@ class Work:
             try:
                 queue.ready += self._task(self.leg_start)
             except InputError as error:
-                self._emit(Notice("warning", f"Robot {robot.id} stays where it is. {error}"))
+                self._emit(
+                    Notice("warning", f"Robot {robot.id} stays where it is. {error}", "fault", robot.id)
+                )
                 return Obstruction.REFUSED
             return None
         if self.transmission.planned:

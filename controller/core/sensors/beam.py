@@ -7,7 +7,7 @@ import numpy as np
 from planning.chargers import Contact, Friis
 from planning.estimation.learning import Learner
 from planning.plan import Charge, Move
-from planning.site import Sensors, Site
+from planning.site import Site
 from planning.values import Floats, Indices, Point
 
 _SAMPLES_OF_A_PASS = 12
@@ -39,7 +39,7 @@ def beam_of(
         if isinstance(step, Move):
             shares = (np.arange(_SAMPLES_OF_A_PASS) + 0.5) / _SAMPLES_OF_A_PASS
             places = here + np.outer(shares, np.subtract(step.xy, here))
-        who, distance_m, inside_m = _around(sensors, charger, places, step.antenna_deg, 3 * slip_m)
+        who, distance_m, inside_m = _around(site, charger, places, step.antenna_deg, 3 * slip_m)
         lit, doubt = np.where(inside_m >= 0, 1.0, 0.0), np.exp(-((inside_m / slip_m) ** 2) / 2) / 2
     exposure = duty / len(places) * learner.exposure(distance_m)
     return Beam(
@@ -48,12 +48,14 @@ def beam_of(
 
 
 def _around(
-    sensors: Sensors, charger: Friis, places: Floats, antenna_deg: float, margin_m: float
+    site: Site, charger: Friis, places: Floats, antenna_deg: float, margin_m: float
 ) -> tuple[Indices, Floats, Floats]:
     """For each place in turn, the sensors in or near the beam, their distance, and how far inside it they are."""
+    sensors, walls = site.sensors, site.area.walls
     near = sensors.tree.query_ball_point(places, charger.range_m + margin_m)
     who = np.concatenate(near).astype(np.intp)
-    dx, dy = (sensors.xy[who] - np.repeat(places, [len(each) for each in near], axis=0)).T
+    places = np.repeat(places, [len(each) for each in near], axis=0)
+    dx, dy = (sensors.xy[who] - places).T
     ground_m = np.hypot(dx, dy)
     distance_m = np.hypot(ground_m, sensors.z[who])
     inside_m = charger.range_m - distance_m
@@ -63,4 +65,6 @@ def _around(
         )
         inside_m = np.minimum(inside_m, ground_m * np.sin(np.radians(spare_deg.clip(-90, 90))))
     close = inside_m > -margin_m
+    if walls:
+        close[close] = walls.in_sight(sensors.xy[who[close]], places[close])
     return who[close], distance_m[close], inside_m[close]

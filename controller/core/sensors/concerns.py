@@ -25,6 +25,7 @@ def concerns(network: Network, now_s: float) -> dict[str, str | None]:
     if np.count_nonzero(stuck):
         gauge = stuck & network.estimator.hides_drain(now_s)
     return {
+        "flat": about(network.estimator.energy_j(now_s) <= 0, "Flat: {}."),
         "silent": about(network.silent, "Silent, and so taken for flat: {}."),
         "stuck": about(
             gauge,

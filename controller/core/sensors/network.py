@@ -1,6 +1,6 @@
 """What the core believes about the sensors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from planning.evaluator import StepCost
 from planning.plan import Charge, Move
 from planning.site import Site
 from planning.transfer import Delivery, delivered_j
-from planning.values import Point
+from planning.values import Floats, Point
 
 # A step that brings a sensor less than this share of its capacity only grazes it.
 A_CHARGE = 0.01
@@ -36,18 +36,36 @@ class Network:
         emit: Callable[[Effect], None] = lambda effect: None,
         compiled: bool = False,
     ) -> None:
+        self._emit, self._compiled = emit, compiled
+        self.charges = 0
+        self.waited_s = 0.0
+        self.start_with(site, settings, now_s)
+
+    def start_with(self, site: Site, settings: Settings, now_s: float) -> None:
+        """All that was learnt is gone, until `restore`. No robot may be charging."""
         count = len(site.sensors)
-        self._emit = emit
         self.site, self.settings = site, settings
-        self.estimator = Estimator(site.sensors, now_s, compiled=compiled)
+        self.estimator = Estimator(site.sensors, now_s, compiled=self._compiled)
         self.harvest = Harvest(site, self.estimator, settings.pose_error_m)
         self.low_j = site.sensors.capacity_j * settings.low_percent / 100
         self.urgent, self.silent = np.zeros(count, bool), np.zeros(count, bool)
-        self.charges = 0
-        self.waited_s = 0.0
         self._waiting_since_s = np.full(count, np.inf)
         self._inflows_w: dict[str, Delivery] = {}
         self._known: tuple[Site, bytes, Site] | None = None
+
+    def snapshot(self, now_s: float) -> dict[str, Floats]:
+        return self.estimator.snapshot(now_s) | self.harvest.snapshot(now_s) | {"urgent": 1.0 * self.urgent}
+
+    def restore(self, ids: Sequence[str], arrays: Mapping[str, Floats], now_s: float, away_s: float) -> None:
+        index = self.site.sensors.index
+        pairs = [(row, index[name]) for row, name in enumerate(ids) if name in index]
+        rows, who = np.array(pairs, np.intp).reshape(-1, 2).T
+        self.estimator.restore(arrays, rows, who, now_s, away_s)
+        self.urgent[who] = arrays["urgent"][rows]
+        if self.settings.closed_loop:
+            self.harvest.restore(arrays, rows, who, now_s, away_s)
+        else:
+            self.harvest.tops.forget(who)
 
     def take(self, reports: Reports, now_s: float) -> bool:
         """Returns whether the reports change the picture, and do not just bear it out."""

@@ -41,7 +41,7 @@ class _Search:
     """`place` is where the sensor is taken to be. A search that is `over` with no good pose is back at its start."""
 
     def __init__(self, site: Site, sensor: int, start: Floats, now_s: float) -> None:
-        sensors = site.sensors
+        sensors, self._walls = site.sensors, site.area.walls
         self._places = Sensors.of(sensors.xy[sensor] + _OFFSETS, capacity_j=1.0, z=sensors.z[sensor])
         self._nearest = approaches(
             replace(site, sensors=self._places), site.robots[0], np.arange(len(_OFFSETS))
@@ -69,7 +69,7 @@ class _Search:
         gap_m = min(self._nearest.gap_m[self._at], charger.range_m)
         close_w = min(charger.power_w(gap_m + _CLOSE_M), GOOD_SHARE * charger.power_w(gap_m))
         for x, y in beam.places.tolist():
-            who, watts = standing_w(self._places, charger, (x, y), beam.antenna_deg)
+            who, watts = standing_w(self._places, charger, (x, y), beam.antenna_deg, walls=self._walls)
             self.came_close |= bool((watts[who == self._at] > close_w).any())
             self._offered_j[who] += watts * seconds * beam.duty / len(beam.places)
 

@@ -24,7 +24,7 @@ class Collector:
     """
 
     def __init__(self, config: Config, intake: Intake, *, lasting: bool, storing: bool) -> None:
-        self._intake, self._ids = intake, config.site.sensors.ids
+        self._intake = intake
         self._store: Store | None = None
         self._lasting = self._behind = lasting
         self._mark_topic, self._mark = Topics(config.site.name).probe("caught-up"), b""
@@ -45,17 +45,30 @@ class Collector:
     def store_in(self, store: Store) -> None:
         self._store = store
 
+    def follow(self, config: Config) -> None:
+        before = set(self._intake.subscriptions)
+        with self._intake.lock:
+            self._intake.configure(config)
+        for topic_filter in set(self._intake.subscriptions) - before:
+            self.connection.subscribe(topic_filter, self._hear, qos=1)
+        for topic_filter in before - set(self._intake.subscriptions):
+            self.connection.unsubscribe(topic_filter)
+
     def _hear(self, message: Message) -> None:
         if self._behind:
             self._chase()
         rows = []
         try:
-            news = self._intake.hear(message, backlog=self._behind and not message.retained)
+            with self._intake.lock:
+                news, ids = (
+                    self._intake.hear(message, self._behind and not message.retained),
+                    self._intake.ids,
+                )
             if self._store:
                 lived_s, at = self._store.stamp()
                 late = int(self._behind or message.retained)
                 rows = [
-                    (lived_s, at, self._ids[i], r.energy_j, r.rx_dbm, r.seq, r.time_s, int(r.urgent), late)
+                    (lived_s, at, ids[i], r.energy_j, r.rx_dbm, r.seq, r.time_s, int(r.urgent), late)
                     for i, r, _ in news
                 ]
         finally:

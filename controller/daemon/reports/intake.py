@@ -2,6 +2,8 @@
 
 import logging
 import math
+import re
+import threading
 import time
 from collections import deque
 from collections.abc import Callable
@@ -50,26 +52,53 @@ class _Stream:
 class Intake:
     """Subscribe `hear` to each of `subscriptions` and call `take`; or call `read` on each message yourself.
 
-    `dropped` counts repeats and stragglers. `strangers` names some devices of a source that are no sensor.
+    `dropped` counts repeats and stragglers. `strangers` names some devices that report but are no sensor.
+    Hold `lock` where `configure` may be called meanwhile.
     """
 
     def __init__(
         self, config: Config, pace: float = 1.0, clock: Callable[[], float] = time.monotonic
     ) -> None:
-        sensors, topics = config.site.sensors, Topics(config.site.name)
         self.accepted = self.refused = self.dropped = 0
         self.strangers: set[str] = set()
-        filters = [topics.all_reports, *(f for source in config.sources for f in source.filters(sensors.ids))]
-        self.subscriptions = _broadest(filters)
-        self._own_prefix = topics.all_reports.removesuffix("#")
-        self._streams = {topics.report(name): [_Stream(i)] for i, name in enumerate(sensors.ids)}
-        self._named_streams: dict[tuple[str, int, int], _Stream] = {}
-        self._sources = [(s, s.pattern(), _devices(s, sensors.ids)) for s in config.sources]
-        self._capacity_j = sensors.capacity_j.tolist()
-        self._cell, self._pace, self._clock = config.cell, pace, clock
+        self.lock = threading.Lock()
+        self.ids: tuple[str, ...] = ()
+        self._pace, self._clock = pace, clock
         self._waiting: deque[Heard] = deque(maxlen=MOST_WAITING)
         self._backlog: deque[Heard] = deque(maxlen=MOST_WAITING)
         self._quiet_until = -math.inf
+        self._sources: list[tuple[Source, re.Pattern[str], dict[str, int]]] = []
+        self._streams: dict[str, list[_Stream]] = {}
+        self._named_streams: dict[tuple[str, int, int], _Stream] = {}
+        self.configure(config)
+
+    def configure(self, config: Config) -> None:
+        """Reports that wait are kept, and so is what is known of each stream whose source is as it was."""
+        sensors, topics, old_ids = config.site.sensors, Topics(config.site.name), self.ids
+        now_at = [sensors.index.get(name) for name in old_ids]
+        for waiting in (self._waiting, self._backlog):
+            kept = [heard._replace(sensor=i) for heard in waiting if (i := now_at[heard.sensor]) is not None]
+            waiting.clear()
+            waiting += kept
+        own = {name: self._streams[topics.report(name)][0] for name in old_ids}
+        named, self._named_streams = self._named_streams, {}
+        for (topic, number, old), stream in named.items():
+            if (i := now_at[old]) is not None and config.sources[number : number + 1] == (stream.source,):
+                stream.sensor, self._named_streams[topic, number, i] = i, stream
+        self.ids = sensors.ids
+        filters = [topics.all_reports, *(f for source in config.sources for f in source.filters(sensors.ids))]
+        self.subscriptions = _broadest(filters)
+        self._own_prefix = topics.all_reports.removesuffix("#")
+        self._streams = {
+            topics.report(name): [own.get(name) or _Stream(i)] for i, name in enumerate(sensors.ids)
+        }
+        for i, (stream,) in enumerate(self._streams.values()):
+            stream.sensor = i
+        self._sources = [(s, s.pattern(), _devices(s, sensors.ids)) for s in config.sources]
+        self._capacity_j = sensors.capacity_j.tolist()
+        self._cell = config.cell
+        known = {name for *_, devices in self._sources for name in devices} | set(sensors.ids)
+        self.strangers = {name for name in self.strangers if not known & {name, name.casefold()}}
 
     def read(self, message: Message) -> list[Heard]:
         """What is new in a message. Raises InputError if it is a report that cannot be used."""
@@ -153,8 +182,7 @@ class Intake:
             name = source.sensor or (source.device_in(message.payload) if source.id else found[1])
             i = devices.get(name, devices.get(name.casefold()))
             if i is None:
-                if len(self.strangers) < MOST_STRANGERS:
-                    self.strangers.add(name[:200])
+                self._note_stranger(name)
                 continue
             stream = self._named_streams.get((topic, number, i)) or _Stream(i, source)
             if len(self._named_streams) < MOST_TOPICS:
@@ -162,10 +190,16 @@ class Intake:
             streams.append(stream)
         if not matched and topic.startswith(self._own_prefix):
             self.refused += 1
+            if topic.endswith("/report"):
+                self._note_stranger(topic.removeprefix(self._own_prefix).removesuffix("/report"))
             raise InputError("No sensor of the site reports on this topic.")
         if streams and lasting and len(self._named_streams) < MOST_TOPICS:
             self._streams[topic] = streams
         return streams
+
+    def _note_stranger(self, name: str) -> None:
+        if len(self.strangers) < MOST_STRANGERS:
+            self.strangers = self.strangers | {name[:200]}
 
     def _complain(self, topic: str, error: InputError) -> None:
         if self._clock() >= self._quiet_until:

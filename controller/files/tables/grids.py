@@ -35,6 +35,7 @@ class Grid:
     usual_marks: str = "."
     spaced: bool = False
     sheet: bool = False
+    delimiter: str = ""
 
 
 def read_grids(path: Path, encoding: str | None) -> list[Grid]:
@@ -49,10 +50,10 @@ def read_grids(path: Path, encoding: str | None) -> list[Grid]:
         rows = _features(path, text)
         return [Grid(lambda: iter(rows))]
     return [
-        Grid(partial(_delimited, path, text, "\t")),
-        Grid(partial(_delimited, path, text, ";"), ".,"),
-        Grid(partial(_delimited, path, text, ",")),
-        Grid(partial(_delimited, path, text, "|")),
+        *(
+            Grid(partial(_delimited, path, text, sign), ".," if sign == ";" else ".", delimiter=sign)
+            for sign in "\t;,|"
+        ),
         Grid(partial(_spaced, text, r'"[^"]*"|\S+(?: [(\[][^\s)\]]*[)\]]| %)?'), spaced=True),
         Grid(partial(_spaced, text, r"\S+(?: \S+)*"), spaced=True),
     ]

@@ -17,18 +17,27 @@ from planning.values import Floats, Mask
 MOST_ROWS = 200_000
 MOST_TITLE_ROWS = 30
 
+_NO_HEADER = "its first row"
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean")
 _INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF]) | {0xA0: " "}
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns under their own names and in their own units. `labels` names each row as the user sees it."""
+    """Columns under their own names and in their own units. `labels` names each row as the user sees it.
+
+    The rest says how a delimited file is written: the `header`'s label is empty if it has none.
+    """
 
     path: Path
     labels: Sequence[str]
     texts: Mapping[str, Sequence[str]]
     values: Mapping[str, Floats]
+    matches: Mapping[str, Match]
+    header: str
+    width: int
+    delimiter: str
+    decimal_mark: str
 
     def has(self, name: str) -> bool:
         return name in self.values
@@ -49,12 +58,16 @@ class Table:
             raise InputError(f"{self.place(int(np.argmax(wrong)))}: {message}")
 
 
-def read_table(path: Path, layout: Layout, encoding: str | None = None) -> Table:
+def read_table(
+    path: Path, layout: Layout, encoding: str | None = None, *, may_be_empty: bool = False
+) -> Table:
     grid, (label, headings), body = _find_header(path, read_grids(path, encoding), layout)
     rows = _data_rows(path, grid, headings, body)
+    if not (rows or may_be_empty):
+        raise InputError(f"{path}: there are no rows below the header. Add some.")
     if len(rows) > 1 and (joined := layout.with_units(headings, rows[0][1])):
         headings, rows = joined, rows[1:]
-    columns = list(zip(*(cells for _, cells in rows), strict=True))
+    columns = list(zip(*(cells for _, cells in rows), strict=True)) or [()] * len(headings)
     with located(f"{path}, {label}"):
         matches = layout.match(headings, [next(filter(None, cells), "") for cells in columns])
         if not any(all(name in matches for name in needed) for needed in layout.needs):
@@ -67,6 +80,11 @@ def read_table(path: Path, layout: Layout, encoding: str | None = None) -> Table
         labels,
         {name: columns[match.index] for name, match in matches.items() if name not in numeric},
         {name: _numbers(path, labels, columns[m.index], m, marks[name]) for name, m in numeric.items()},
+        matches,
+        "" if label == _NO_HEADER else label,
+        len(headings),
+        grid.delimiter,
+        "," if marks.get("x") == {","} else ".",
     )
 
 
@@ -125,7 +143,7 @@ def _find_header(path: Path, grids: list[Grid], layout: Layout) -> tuple[Grid, R
         )
     for grid in grids:
         if body := _headerless(grid, layout):
-            return grid, ("row 1", list(layout.headerless)), body
+            return grid, (_NO_HEADER, list(layout.headerless)), body
     raise InputError(f"{path}: no header row was found. Begin the table with {_needs(layout)}.")
 
 
@@ -168,8 +186,6 @@ def _data_rows(path: Path, grid: Grid, headings: list[str], body: Iterator[Row])
         rows.append((label, cells[: len(headings)] + [""] * (len(headings) - len(cells))))
     if rows and next(filter(None, rows[-1][1]), "").lower().rstrip(":") in _TOTALS:
         rows.pop()
-    if not rows:
-        raise InputError(f"{path}: there are no rows below the header. Add some.")
     return rows
 
 

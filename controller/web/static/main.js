@@ -1,21 +1,28 @@
 // Polls the controller, shows what it says, and sends the operator's commands.
 
-import { NeedsToken, get, send, useToken } from "./api.js";
+import { NeedsToken, get, picture, post, useToken } from "./api.js";
+import { Editor } from "./editor.js";
 import { byId, duration, write } from "./format.js";
 import { SiteMap } from "./map.js";
 import { RobotCards } from "./robots.js";
 import { SensorList } from "./sensors.js";
+import { Timeline } from "./timeline.js";
 
 const STATE_EVERY_MS = 250;
 const SENSORS_EVERY_MS = 1000;
+const EVENTS_EVERY_MS = 2000;
 const STALE_MS = 3000;
 const MODES = { auto: "Automatic", manual: "Paused", estop: "Stopped" };
 
-let site, map, cards, list, state, picking, toastTimer;
+const timeline = new Timeline();
+let site, map, cards, list, editor, state, picking, toastTimer;
 let freshAt = performance.now();
 
 async function command(fields) {
-  const reply = await send(fields);
+  showReply(await post("commands", fields));
+}
+
+function showReply(reply) {
   const toast = byId("toast");
   Object.assign(toast, { hidden: false, className: reply.ok ? "" : "refused", textContent: reply.message ?? reply.error });
   clearTimeout(toastTimer);
@@ -34,7 +41,7 @@ function setPicking(next) {
 }
 
 function picked(x, y) {
-  if (!picking) return choose(map.sensorNear(x, y));
+  if (!picking) return editor.active ? editor.pick(x, y) : choose(map.sensorNear(x, y));
   const { kind, robot } = picking;
   const from = state.robots.find(({ id }) => id === robot);
   const antenna_deg = Math.round((Math.atan2(y - from.y, x - from.x) * 180) / Math.PI);
@@ -59,15 +66,37 @@ function choose(index) {
 function build() {
   document.title = `${site.name} · wattrover`;
   write(byId("site"), site.name);
-  byId("planner").append(...site.planners.map((name) => new Option(name)));
   map = new SiteMap(byId("map"), site, picked);
   list = new SensorList(site, choose);
-  cards = new RobotCards(site, command, (kind, robot, button) => setPicking(picking?.button === button ? null : { kind, robot, button }));
+  editor = new Editor(map, showReply);
+  map.view.onGrab = (x, y) => (picking ? null : editor.grab(x, y));
   byId("zoom-in").onclick = () => map.view.zoom(1.5);
   byId("zoom-out").onclick = () => map.view.zoom(1 / 1.5);
   byId("zoom-fit").onclick = () => map.view.fit();
   byId("charge").onclick = () => command({ do: "charge", sensor: site.ids[list.chosen] });
   byId("detail-close").onclick = () => choose(-1);
+}
+
+function showSite() {
+  byId("planner").replaceChildren(...site.planners.map((name) => new Option(name)));
+  cards = new RobotCards(site, command, (kind, robot, button) => setPicking(picking?.button === button ? null : { kind, robot, button }));
+  Object.assign(list, { site, levels: null });
+  Object.assign(map, { levels: null }).view.bounds = site.extent;
+  editor.setSite(site);
+  setPicking(null);
+  choose(-1);
+  const shown = site;
+  Promise.all(site.pictures.map(async ({ name }) => [name, await picture(name)])).then((images) => {
+    if (site === shown) map.pictures = Object.fromEntries(images);
+    map.redraw();
+  }, console.warn);
+}
+
+function showAlert({ key, severity, text, since }) {
+  const item = Object.assign(document.createElement("li"), { className: severity, textContent: text });
+  item.title = `${severity}, since ${new Date(1000 * since).toLocaleString("en-GB")}`;
+  if (key === "file") item.append(Object.assign(document.createElement("button"), { textContent: "Reload", onclick: () => command({ do: "reload" }) }));
+  return item;
 }
 
 function showState(before) {
@@ -82,9 +111,9 @@ function showState(before) {
   byId("resume").disabled = mode === "estop" || (mode === "auto" && !state.robots.some((robot) => robot.manual));
   if (state.planner !== before?.planner) byId("planner").value = state.planner;
   byId("switch").hidden = byId("planner").value === state.planner;
-  if (alerts.join() !== before?.alerts.join()) {
-    byId("alerts").replaceChildren(...alerts.map((text) => Object.assign(document.createElement("li"), { textContent: text })));
-  }
+  if (alerts.join() !== before?.alerts.join()) byId("alerts").replaceChildren(...state.alert_details.map(showAlert));
+  byId("closed").hidden = !state.closed;
+  editor.showStrangers(state.strangers);
   const [reporting, count] = [sensors.reporting, sensors.count].map((number) => number.toLocaleString("en"));
   write(byId("summary"), `${reporting} of ${count} heard · mean ${Math.round(sensors.mean_percent)} % · ${sensors.low} low · ${sensors.flat} flat`);
   if (mode === "estop") setPicking(null);
@@ -94,14 +123,17 @@ function showState(before) {
 }
 
 async function refreshState() {
-  if (!site) {
-    site = await get("site");
-    build();
-  }
-  const before = state;
-  state = await get("state");
+  const next = await get("state");
   // A daemon that has started again may serve another site.
-  if (before && state.run !== before.run) return location.reload();
+  if (state && next.run !== state.run) return location.reload();
+  const before = next.revision === state?.revision ? state : undefined;
+  if (next.revision !== site?.revision) {
+    site = await get("site");
+    if (!map) build();
+    showSite();
+    if (next.revision !== site.revision) return;
+  }
+  state = next;
   freshAt = performance.now() - 1000 * state.age_s;
   byId("login").hidden = true;
   showState(before);
@@ -109,7 +141,9 @@ async function refreshState() {
 
 async function refreshSensors() {
   if (!state) return;
-  map.levels = list.levels = await get("sensors");
+  const levels = await get("sensors");
+  if (levels.revision !== site.revision) return;
+  map.levels = list.levels = levels;
   list.show();
   map.redraw();
   await refreshDetail();
@@ -151,4 +185,5 @@ byId("login").onsubmit = (event) => {
 document.addEventListener("keydown", (event) => event.key === "Escape" && setPicking(null));
 poll(refreshState, STATE_EVERY_MS);
 poll(refreshSensors, SENSORS_EVERY_MS);
+poll(() => timeline.refresh(), EVENTS_EVERY_MS);
 setInterval(showStaleness, 500);

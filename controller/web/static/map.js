@@ -6,6 +6,12 @@ import { Viewport } from "./viewport.js";
 const INK = "#14202b";
 const ROBOT_COLOURS = ["#0067a3", "#b0527f", "#007a59", "#6b4fbb", "#8a5a00", "#333333"];
 const OBSTACLE = { fill: "#8a5a0055", stroke: "#8a5a00", width: 1.5, dash: [3, 2] };
+const ZONES = {
+  no_transmit: { fill: "#f3b9cd55", stroke: "#b0527f", dash: [4, 3] },
+  no_beam: { fill: "#c4161c33", stroke: "#c4161c", width: 1.5 },
+  keep_out: { fill: "#aab5bf99" },
+  boundary: { stroke: "#7c8995", width: 1.5, closed: true },
+};
 const SHADES = 25;
 const MOST_DISCS = 1500;
 const LABEL_SPACING_PX = 45;
@@ -17,18 +23,14 @@ export class SiteMap {
   state = null;
   levels = null;
   chosen = -1;
+  // The images that `site.pictures` names, and what the editor has chosen or is drawing.
+  pictures = {};
+  marks = null;
   #queued = false;
-  #spacingM;
 
   constructor(canvas, site, onPick) {
     Object.assign(this, { canvas, site, pen: canvas.getContext("2d") });
-    const points = [...site.x.map((x, i) => [x, site.y[i]]), ...site.robots.map((r) => r.dock), ...(site.boundary ?? [])];
-    const extreme = (axis, pick) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis]);
-    const bounds = [extreme(0, Math.min), extreme(1, Math.min), extreme(0, Math.max), extreme(1, Math.max)];
-    const [width, height] = [bounds[2] - bounds[0], bounds[3] - bounds[1]];
-    const count = site.ids.length;
-    this.#spacingM = Math.max(0.7 * Math.sqrt((width * height) / count), Math.max(width, height, 2) / count);
-    this.view = new Viewport(canvas, bounds, () => this.redraw(), onPick);
+    this.view = new Viewport(canvas, site.extent, () => this.redraw(), onPick);
     for (const name of ["focus", "blur"]) canvas.addEventListener(name, () => this.redraw());
   }
 
@@ -55,19 +57,22 @@ export class SiteMap {
     const [width, height] = [view.width, view.height].map((size) => Math.round(size * devicePixelRatio));
     if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
     pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
-    Object.assign(pen, { fillStyle: site.boundary ? "#f1f4f7" : "#fff", font: "11px system-ui", lineJoin: "round" });
+    const zones = site.zones.filter(({ corners }) => corners);
+    const boundary = zones.find(({ kind }) => kind === "boundary");
+    Object.assign(pen, { fillStyle: this.pictures.map ? "#e2e6ea" : boundary ? "#f1f4f7" : "#fff", font: "11px system-ui", lineJoin: "round" });
     pen.fillRect(0, 0, view.width, view.height);
-    if (site.boundary) this.#shape(site.boundary, { fill: "#fff", stroke: "#7c8995", width: 1.5 });
-    for (const zone of site.no_transmit) this.#shape(zone, { fill: "#fbe9ef", stroke: "#b0527f", dash: [4, 3] });
-    for (const zone of site.keep_out) this.#shape(zone, { fill: "#cfd6dc" });
+    if (boundary) this.#shape(boundary.corners, { fill: "#fff" });
+    for (const { name, corners } of site.pictures) this.#picture(name, corners);
+    for (const { kind, corners } of zones) this.#shape(corners, ZONES[kind]);
     for (const [x, y, radius] of this.state?.obstacles ?? []) this.#circle(x, y, radius, OBSTACLE);
-    const robots = this.state?.robots ?? [];
+    const robots = site.robots.map(({ id }) => this.state?.robots.find((robot) => robot.id === id)).filter(Boolean);
     site.robots.forEach((robot, i) => this.#dock(robot.dock, robotColour(i)));
     robots.forEach((robot, i) => this.#routes(robot, robotColour(i)));
     robots.forEach((robot) => this.#beam(robot));
     robots.forEach(({ x, y }, i) => this.#circle(x, y, site.robots[i].radius_m, { fill: `${robotColour(i)}33` }));
     if (this.levels) this.#sensors();
     robots.forEach((robot, i) => this.#robot(robot, robot.online ? robotColour(i) : "#9aa5af"));
+    if (this.marks) this.#marks(this.marks);
     this.#scaleBar();
     if (canvas.matches(":focus-visible")) this.#crosshair();
   }
@@ -84,8 +89,32 @@ export class SiteMap {
     const { pen, view } = this;
     pen.beginPath();
     for (const [x, y] of points) pen.lineTo(view.px(x), view.py(y));
-    if (style.fill) pen.closePath();
+    if (style.fill || style.closed) pen.closePath();
     this.#paint(style);
+  }
+
+  #picture(name, corners) {
+    const { pen, view } = this;
+    if (!this.pictures[name]) return;
+    const [, , [rightX, rightY], [x, y]] = corners.map(([cornerX, cornerY]) => [view.px(cornerX), view.py(cornerY)]);
+    pen.save();
+    pen.transform(rightX - x, rightY - y, view.px(corners[0][0]) - x, view.py(corners[0][1]) - y, x, y);
+    pen.globalAlpha = name === "backdrop" ? 0.6 : 1;
+    pen.imageSmoothingEnabled = name === "backdrop" || Math.hypot(rightX - x, rightY - y) < 2 * this.pictures[name].width;
+    pen.drawImage(this.pictures[name], 0, 0, 1, 1);
+    pen.restore();
+  }
+
+  #marks({ handles, drawn, chosen }) {
+    const { view } = this;
+    const blue = ROBOT_COLOURS[0];
+    const dot = ([x, y], radiusPx, style) => this.#circle(x, y, radiusPx / view.scale, style);
+    this.#shape(handles.filter(({ between }) => !between).map(({ at }) => at), { stroke: blue, width: 2, closed: true });
+    this.#shape(drawn, { stroke: blue, width: 2 });
+    for (const { at, between } of [...handles, ...drawn.map((at) => ({ at }))]) {
+      dot(at, between ? 3.5 : 6, { fill: between ? blue : "#fff", stroke: blue, width: 2 });
+    }
+    if (chosen) dot(chosen, 13, { stroke: blue, width: 2 });
   }
 
   #disc(px, py, radius) {
@@ -142,11 +171,12 @@ export class SiteMap {
     const shown = [];
     site.x.forEach((x, i) => {
       const dot = [view.px(x), view.py(site.y[i]), i];
-      if (dot[0] < -9 || dot[1] < -9 || dot[0] > view.width + 9 || dot[1] > view.height + 9) return;
-      shades[Math.min(Math.floor((percent[i] * SHADES) / 100), SHADES - 1)].push(dot);
+      if (!(dot[0] > -9) || dot[1] < -9 || dot[0] > view.width + 9 || dot[1] > view.height + 9) return;
+      shades[Math.min(Math.floor(((percent[i] ?? 100) * SHADES) / 100), SHADES - 1)].push(dot);
       shown.push(dot);
     });
-    const spacing = this.#spacingM * view.scale;
+    const [width, height, count] = [site.extent[2] - site.extent[0], site.extent[3] - site.extent[1], site.ids.length];
+    const spacing = Math.max(0.7 * Math.sqrt((width * height) / count), Math.max(width, height, 2) / count) * view.scale;
     const radius = Math.min(Math.max(0.22 * spacing, 1.5), 7);
     const crowded = shown.length > MOST_DISCS;
     // The emptiest are drawn last, so that they are never hidden. Squares are far quicker than discs.

@@ -10,6 +10,7 @@ export class RobotCards {
 
   // `pick` is called for a command that still needs a place on the map.
   constructor(site, command, pick) {
+    byId("robots").replaceChildren();
     site.robots.forEach(({ id, link }, index) => {
       const card = fromTemplate("robot");
       const part = (selector) => card.querySelector(selector);

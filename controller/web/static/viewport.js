@@ -7,6 +7,9 @@ export class Viewport {
   #pointers = new Map();
   #dragged = 0;
   #fitted = true;
+  #drag = null;
+  // It may return a function that takes over a drag which begins at that place.
+  onGrab = () => null;
 
   constructor(canvas, bounds, onChange, onPick) {
     Object.assign(this, { canvas, bounds, onChange, onPick, width: 1, height: 1 });
@@ -62,6 +65,7 @@ export class Viewport {
     if (event.button !== 0) return;
     this.canvas.setPointerCapture(event.pointerId);
     this.#dragged = this.#pointers.size ? Infinity : 0;
+    this.#drag = this.#pointers.size ? null : this.onGrab(...this.toSite(event.offsetX, event.offsetY));
     this.#pointers.set(event.pointerId, [event.offsetX, event.offsetY]);
   }
 
@@ -76,7 +80,7 @@ export class Viewport {
       const spread = ([x, y]) => Math.hypot(x - other[0], y - other[1]) || 1;
       this.zoom(spread(now) / spread(before), ...other);
     } else if (this.#dragged > CLICK_SLOP_PX) {
-      this.#pan(now[0] - before[0], now[1] - before[1]);
+      this.#drag ? this.#drag(...this.toSite(...now)) : this.#pan(now[0] - before[0], now[1] - before[1]);
     }
   }
 

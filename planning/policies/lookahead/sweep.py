@@ -6,9 +6,9 @@ import numpy as np
 
 from planning.geometry.reach import aimed_charge
 from planning.plan import Dock, Move, transmits
+from planning.policies.closing import LATE
 from planning.policies.lookahead.ledger import Ledger
 from planning.policies.lookahead.ration import Ration, Work, ration
-from planning.policies.lookahead.timing import LATE
 from planning.policies.lookahead.tour import Tour, stop_s
 from planning.policies.on_demand.service import is_refilled
 from planning.policies.orders import go_home

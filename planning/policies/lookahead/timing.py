@@ -1,11 +1,11 @@
 """Rounds that start as late as the sensors allow, and leave out whoever a later round serves more cheaply."""
 
 from collections import deque
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from planning.policies.closing import LATE, latest_start_s
 from planning.policies.rounds import LOOK_AGAIN_S, Rounds, basis_of
 from planning.policy import Decision, Horizon, Planned, Situation
 from planning.values import Floats
@@ -18,8 +18,6 @@ DRAIN_SIGMAS, MOST_CAUTION = 1.0, 0.5
 MOST_LEAD = 0.25
 # Whatever the low level, this share of the capacity is kept against errors in the estimate.
 LEAST_FLOOR = 0.08
-# A robot may reach a sensor this much later than planned.
-LATE = 1.1
 _WORTH_WAITING_S, _NEVER_S = 60.0, 1e9
 
 
@@ -66,19 +64,21 @@ class ScheduledRounds(Rounds):
         late = np.maximum(1 + growth_per_s * (self._lead_s(self._round_s) + reached_s / 2), LATE)
         spare_s = (now.energy_j - _floor_j(now)) / cautious_w(now) - late * reached_s
         wait_s = np.maximum(spare_s[watched], 0).min(initial=_NEVER_S, keepdims=True)
-        return float(_latest_start_s(now.closed, now.now_s, wait_s, evaluation.duration_s)[0])
+        return float(
+            latest_start_s(now.closed, now.now_s, wait_s, evaluation.duration_s * late.max() / LATE)[0]
+        )
 
     def _can_wait_s(self, now: Situation, round_s: float) -> Floats:
         """Until a round must start to reach the sensor before it is low."""
         wait_s = np.minimum(self._until_low_s(now, now.energy_j, round_s), super()._can_wait_s(now, round_s))
-        return _latest_start_s(now.closed, now.now_s, np.maximum(wait_s, 0), round_s)
+        return latest_start_s(now.closed, now.now_s, np.maximum(wait_s, 0), round_s)
 
     def _horizon(self, now: Situation, round_s: float) -> Horizon:
         due_s = np.minimum(self._due_in_s(now), _NEVER_S)
         lasts_s = np.clip(self._until_low_s(now, now.site.sensors.capacity_j, round_s), 1.0, _NEVER_S)
         gap_s, starts_s = float(lasts_s[self._watched(now)].min(initial=_NEVER_S)), [0.0]
         for _ in range(ROUNDS_AHEAD):
-            wait_s = _latest_start_s(
+            wait_s = latest_start_s(
                 now.closed, now.now_s + starts_s[-1] + round_s, np.array([gap_s - round_s]), round_s
             )
             starts_s.append(starts_s[-1] + round_s + float(wait_s[0]))
@@ -103,16 +103,3 @@ def _floor_j(now: Situation) -> Floats:
 
 def cautious_w(now: Situation) -> Floats:
     return now.drain_w + np.minimum(DRAIN_SIGMAS * now.drain_error_w, MOST_CAUTION * now.drain_w) + 1e-30
-
-
-def _latest_start_s(
-    closed: Sequence[tuple[float, float]], now_s: float, wait_s: Floats, round_s: float
-) -> Floats:
-    """The longest waits within these after which a round ends before a closed time; failing that, the shortest."""
-    starts_s = now_s + wait_s
-    for from_s, to_s in sorted(closed, reverse=True):
-        starts_s = np.where((starts_s > from_s - round_s) & (starts_s < to_s), from_s - round_s, starts_s)
-    first_s = now_s
-    for from_s, to_s in sorted(closed):
-        first_s = to_s if from_s - round_s / 2 < first_s < to_s else first_s
-    return np.asarray(np.maximum(starts_s, first_s) - now_s)

@@ -60,4 +60,19 @@ def test_high_sensors_are_in_range_and_an_overloaded_robot_is_announced(tmp_path
     (tmp_path / "a.csv").write_text("id,x,y,z,drain_w\na,0,0,6,0.001\n")
     init(tmp_path / "a.csv", tmp_path / "a.toml")
     assert load_config(tmp_path / "a.toml").site.charger.range_m > 6
-    assert "may not keep up" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "may not keep up" in said and "range_m is raised" in said and "planner" not in said
+
+
+def test_the_range_is_not_stretched_beyond_what_the_parts_can_do(tmp_path, capsys):
+    (tmp_path / "a.csv").write_text("id,x,y,z\nlow,0,0,1\nhigh,1,0,11\n")
+    init(tmp_path / "a.csv", tmp_path / "a.toml")
+    assert load_config(tmp_path / "a.toml").site.charger.range_m == 6.1
+    assert "Out of reach: sensor high" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("rows", ["a,8.200381,47.100525\nb,8.31,47.1", "a,-122.41,37.77\nb,-122.42,37.78"])
+def test_degrees_under_x_and_y_are_refused(tmp_path, rows):
+    (tmp_path / "a.csv").write_text(f"id,x,y\n{rows}")
+    with pytest.raises(InputError, match=r'look like degrees.*"lon" and "lat"'):
+        init(tmp_path / "a.csv", tmp_path / "a.toml")

@@ -178,9 +178,9 @@ def test_a_broker_that_refuses_is_named(tmp_path, processes, monkeypatch, settin
 def test_a_site_that_cannot_work_is_named(tmp_path):
     """One sensor is outside the boundary, and the others drain 30 mW each against the 40 mW that they can get."""
     site = write_site(tmp_path, more=CONTROL)
-    assert not told(check_site(load_config(site).site), "FAIL")
+    assert not told(check_site(load_config(site)), "FAIL")
     (tmp_path / "sensors.csv").write_text("id,x,y,drain_w\ns1,3,1,0.03\ns2,8,5,0.03\nfar,50,6,0\n")
-    failures = told(check_site(load_config(site).site), "FAIL")
+    failures = told(check_site(load_config(site)), "FAIL")
     assert "No robot can charge sensor far" in failures
     assert "150 % of the fleet's time" in failures
 
@@ -244,3 +244,16 @@ def test_a_running_controller_is_not_disturbed(tmp_path, processes, mosquitto, w
     )
     assert verbs(b"".join(seen.all("robot/r1/down")[before:])) == {"ping"}
     assert not seen.all("command")
+
+
+def test_with_a_link_budget_it_estimates_the_distance_for_the_public(tmp_path):
+    """3 W EIRP at 915 MHz, against 6.1 and 4.575 W/m², gives 0.198 m and 0.228 m."""
+    site = write_site(tmp_path)
+    assert "exposure" not in told(check_site(load_config(site)), "ok")
+    site.write_text(
+        site.read_text().replace(
+            "alpha = 4.0\nbeta_m = 10.0", 'transmitter = "TX91501"\nharvester = "P2110B"'
+        )
+    )
+    said = told(check_site(load_config(site)), "ok")
+    assert "0.20 m under FCC 1.1310 and 0.23 m under ICNIRP" in said and "no certificate" in said

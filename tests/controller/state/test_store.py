@@ -1,5 +1,6 @@
 import csv
 import io
+import shutil
 import sqlite3
 import threading
 from contextlib import closing
@@ -159,3 +160,26 @@ def test_the_time_away_ignores_the_date_unless_the_machine_has_booted():
 
 def test_a_site_name_cannot_lead_out_of_the_state_home():
     assert Folder.of("..", "sim").path.parts[-3:] == ("wattrover", "%2E%2E", "sim")
+
+
+def test_reports_wait_in_the_spool_where_readers_and_the_next_run_find_them_once(folder):
+    fill(folder, [row(energy_j=0.0)])
+    acknowledged = []
+    store = Store(folder, Retention(), acknowledge=acknowledged.extend)
+    for number in range(1, 6):
+        store.add_reports([row(energy_j=number, lived_s=number)], number)
+        wait_for(lambda number=number: number in acknowledged)
+    with closing(sqlite3.connect(folder.database)) as db:
+        assert db.execute("SELECT count(*) FROM reports").fetchone()[0] < 4
+    # What a kill would leave, with the last line cut off.
+    killed = Folder(shutil.copytree(folder.path, folder.path / "killed"), "test", "hardware")
+    spool = killed.path / "hardware.spool"
+    spool.write_bytes(left := spool.read_bytes() + b"\n[1,2,[[")
+    store.close()
+    assert recall(killed, SENSORS, 1.0).lived_s >= 6
+    for _ in range(3):
+        assert [float(each["energy_j"]) for each in exported(killed, "reports")] == list(range(6))
+        assert [joules for _, joules in sensor_history(killed, "s1")] == list(range(6))
+        fill(killed, [])
+        assert not spool.exists()
+        spool.write_bytes(left)

@@ -1,25 +1,9 @@
-import json
-from urllib.error import HTTPError
-from urllib.request import ProxyHandler, Request, build_opener
-
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support.processes import wait_for, wattrover, write_site
+from tests.support.processes import call, wait_for, wattrover, write_site
 
 TOKEN = "0123456789abcdef"
-
-
-def call(url, body=None, **headers):
-    request = Request(
-        url, body and body.encode(), {key.replace("_", "-"): value for key, value in headers.items()}
-    )
-    try:
-        response = build_opener(ProxyHandler({})).open(request, timeout=20)
-    except HTTPError as error:
-        response = error
-    text = response.read().decode()
-    return response.status, json.loads(text) if "json" in response.headers["content-type"] else text
 
 
 def test_commands_share_the_checks_and_the_audit_trail_and_the_state_follows(serve, mosquitto):

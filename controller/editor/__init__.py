@@ -1,0 +1,1 @@
+"""Changes to a site from the dashboard, made in its own files."""
