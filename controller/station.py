@@ -58,6 +58,8 @@ class Station:
             site, settings, mode=mode, seed=seed, pace=pace, link_pace=link_pace, compiled=compiled
         )
         self._sessions: dict[str, Session] = {robot.id: self._session(robot) for robot in site.robots}
+        # A session that is being replaced still sends its stop, but what it hears concerns nobody.
+        self._retired = set[str]()
         self.witness: Witness | None = None
         self._stirred = True
         self._write = write
@@ -71,7 +73,9 @@ class Station:
         """Returns the robots that are new or have changed, and so get a new session. Their old one has stopped them."""
         old, self._config = self._config, config
         renewed = tuple(r.id for r in config.site.robots if _basis(old, r.id) != _basis(config, r.id))
+        self._retired = self._sessions.keys() - ({r.id for r in config.site.robots} - set(renewed))
         self.handle(Reconfigure(config.site, config.control, renewed), now_s)
+        self._retired = set()
         self._token += 100
         self._numbers |= config.site.sensors.index
         self._sessions = {
@@ -130,7 +134,7 @@ class Station:
         messages, events = self._sessions[robot].poll(now_s)
         for message in messages:
             self._write(robot, message)
-        for event in events:
+        for event in () if robot in self._retired else events:
             self.handle(event, now_s)
 
     def _apply(self, effects: list[Effect], now_s: float) -> None:

@@ -140,6 +140,11 @@ def contact_reach_m(site: Site, robot: Robot | None = None) -> float:
     return site.charger.range_m + (body_m + CONTACT_GAP_M if body_m else 0.0)
 
 
+def makes_contact(site: Site, sensor_xy: Floats, here: Point, reach_m: float) -> bool:
+    walls = site.area.walls
+    return math.dist(sensor_xy, here) <= reach_m and (not walls or walls.in_sight(sensor_xy[None], here)[0])
+
+
 def falls_short(site: Site, robot: Robot, here: Point, step: Step) -> bool:
     """Whether a robot is too small for a contact that the largest of its fleet would make from `here`."""
     if robot.radius_m >= site.area.body_m or not isinstance(site.charger, Contact):
@@ -166,7 +171,7 @@ def delivered_j(site: Site, here: Point, step: Step) -> Delivery:
     if isinstance(charger, Contact):
         if isinstance(step, Charge) and step.sensor is not None:
             i = site.sensor_index(step.sensor)
-            if math.dist(sensors.xy[i], here) <= contact_reach_m(site) + CONTACT_SLACK_M:
+            if makes_contact(site, sensors.xy[i], here, contact_reach_m(site) + CONTACT_SLACK_M):
                 return np.array([i], np.intp), np.array([charger.power_w * sensors.gain[i] * step.seconds])
     elif isinstance(step, Charge):
         who, watts = standing_w(sensors, charger, here, step.antenna_deg, walls=site.area.walls)

@@ -13,7 +13,7 @@ from firmware_stubs.twin import Reading
 from planning.chargers import Contact
 from planning.evaluator import aims_with_body
 from planning.site import Robot, Site
-from planning.transfer import Delivery, contact_reach_m, nobody, turn_deg
+from planning.transfer import Delivery, contact_reach_m, makes_contact, nobody, turn_deg
 from planning.values import Point
 from sim_backend.battery import Contacts, Gauge
 from sim_backend.habits import Habits
@@ -330,7 +330,11 @@ class Body:
         sensors, charger = self.radio.sensors, self.site.charger
         if isinstance(charger, Contact):
             i, reach_m = self._target - 1, contact_reach_m(self.site, self.robot) + ON_THE_SPOT_M
-            if 0 <= i < len(sensors) and math.dist(sensors.xy[i], start) <= reach_m and start == self.xy:
+            if (
+                0 <= i < len(sensors)
+                and start == self.xy
+                and makes_contact(self.site, sensors.xy[i], start, reach_m)
+            ):
                 return np.array([i], np.intp), np.array([charger.power_w * sensors.gain[i] * seconds])
             return _NOBODY
         start, end = ((x + self._off[0], y + self._off[1]) for x, y in (start, self.xy))

@@ -10,6 +10,7 @@ import numpy as np
 from controller.calibration.model import friis_of
 from controller.config import Config
 from controller.core.robots.routing import home_j
+from controller.core.robots.site_map import SiteMap
 from controller.steering.pilot import Pilot
 from planning.errors import JobError
 from planning.site import Robot, Site
@@ -48,9 +49,14 @@ def poses_for(site: Site, robot: Robot, sensor: int) -> list[Point]:
     angles = np.radians(np.arange(0, 360, 5))
     circle = np.column_stack([np.cos(angles), np.sin(angles)])
     rings: list[Floats] = []
+    space = site.area.free_space
     for ground_m in wanted_m[np.hypot(wanted_m, height_m) <= charger.range_m]:
         ring = (sensors.xy[sensor] + ground_m * circle).round(3)
-        fit = site.area.free_space.allows(ring, transmit=True, dock=robot.dock)
+        fit = space.allows(ring, transmit=True, dock=robot.dock)
+        if site.area.walls:
+            fit &= site.area.walls.in_sight(np.tile(sensors.xy[sensor], (len(ring), 1)), ring)
+        if zones := space.no_beam():
+            fit &= zones.missed(charger, ring, np.degrees(angles) + 180)
         for other in sensors.tree.query_ball_point(
             sensors.xy[sensor], ground_m + charger.least_distance_m + MARGIN_M
         ):
@@ -73,7 +79,9 @@ class Survey:
     """`measured` holds what was found so far, however `run` ends."""
 
     def __init__(self, config: Config, pilot: Pilot, dwell_s: float) -> None:
-        self._site, self._pilot, self._rig = config.site, pilot, pilot.rig
+        # The controller refuses a place within its margin of a wall.
+        self._site = SiteMap(config.site, config.control.separation_m).site
+        self._pilot, self._rig = pilot, pilot.rig
         self._dwell_s = min(dwell_s, config.control.manual_transmit_s)
         self._rows: list[tuple[str, float, float, float]] = []
 

@@ -1,5 +1,6 @@
 """What has happened, for people: it is stored, and alerts among it are sent on."""
 
+import itertools
 import json
 import time
 from collections.abc import Callable, Sequence
@@ -36,7 +37,9 @@ class Journal:
         self._store: Store | None = None
         self._stored_at: dict[str, float] = {}
         self._episodes = Episodes(Notify())
-        self._senders: dict[Receiver, Sender] = {}
+        self._senders: dict[str, Sender] = {}
+        self._keys: dict[str, str] = {}
+        self._numbers, self._running = itertools.count(1), False
 
     def begin(self, store: Store, left_open: str) -> None:
         """Alerts of the last run end here. Those whose cause remains are raised again."""
@@ -48,15 +51,18 @@ class Journal:
         self._save_open()
 
     def send_to(self, receivers: Sequence[Receiver], settings: Notify) -> None:
+        """A receiver is known by its URL. One that is added while we run hears of the alerts that are open."""
         self._episodes.settings = settings
-        for receiver in self._senders.keys() - set(receivers):
-            self._senders.pop(receiver).close()
-            self._trouble(_key(receiver), None)
+        for url in self._senders.keys() - {receiver.url for receiver in receivers}:
+            self._senders.pop(url).close()
+            self._trouble(self._keys.pop(url), None)
         for receiver in receivers:
-            if receiver not in self._senders:
-                trouble = partial(self._trouble, _key(receiver))
-                self._senders[receiver] = Sender(receiver, self._title, settings.gap_s, trouble)
-            self._senders[receiver].gap_s = settings.gap_s
+            if (url := receiver.url) not in self._senders:
+                self._keys[url] = f"notify {next(self._numbers)}"
+                trouble = partial(self._trouble, self._keys[url])
+                self._senders[url] = Sender(receiver, self._title, settings.gap_s, trouble)
+                self._senders[url].add(self._episodes.told() if self._running else [])
+            self._senders[url].receiver, self._senders[url].gap_s = receiver, settings.gap_s
 
     def note(self, notice: Notice) -> None:
         key, text, now = notice.subject, notice.text, time.monotonic()
@@ -75,6 +81,7 @@ class Journal:
             self._save_open()
 
     def keep_up(self) -> None:
+        self._running = True
         if lines := self._episodes.news(time.monotonic()):
             for sender in self._senders.values():
                 sender.add(lines)
@@ -103,7 +110,3 @@ class Journal:
         if self._store:
             alerts = [asdict(alert) for alert in self.open.values()]
             self._store.set_facts(alerts=lambda: json.dumps(alerts))
-
-
-def _key(receiver: Receiver) -> str:
-    return f"notify {receiver.name}"

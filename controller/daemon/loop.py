@@ -37,6 +37,7 @@ from drivers.clock import Clock
 from drivers.commands import Command, Request
 from drivers.robot import Fix
 from drivers.topics import Topics
+from drivers.transports.mqtt import MqttConnection
 from planning.errors import InputError
 from sim_backend.emulator import Emulator
 
@@ -326,6 +327,9 @@ class Daemon:
 
     def _take_up(self, change: Change) -> None:
         config, taken = change.config, threading.Event()
+        if {"schedule", "robots"} & set(change.parts):
+            # The loop may open a connection for these. A password or key that cannot be read must fail here.
+            MqttConnection(config.broker)
         if self._emulator:
             config = replace(config, links=self._emulator.link_up(config.site, config.links))
         prepare(config.site, config.control.separation_m)

@@ -35,7 +35,10 @@ class Occupancy:
             self._review()
 
     def _hear(self, message: Message) -> None:
-        if not message.payload or message.topic in self._open or len(self._open) < MOST_TOPICS:
+        if not message.payload:  # That withdraws a retained topic, but is no proof that people have left.
+            if self._open.pop(message.topic, True) is not True:
+                self._open[message.topic] = None
+        elif message.topic in self._open or len(self._open) < MOST_TOPICS:
             self._open[message.topic] = self._schedule.is_open_on(message.payload)
         elif not self._schedule.is_open_on(message.payload):
             self._open[message.topic] = False

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from collections.abc import Sequence
+from difflib import SequenceMatcher
 from pathlib import Path
 from typing import Any
 
@@ -81,15 +82,33 @@ def _edit_area(document: Any, alike: list[Zone], zone: Zone | None, edit: ZoneEd
     if edit.kind == "boundary" and corners is None:
         del area[key]
     elif edit.kind == "boundary":
-        area[key] = corners
+        _put_polygon(area, key, corners)
     elif zone is None:
-        if not area.get(key):
+        if key not in area:
             area[key] = tomlkit.array().multiline(True)
         area[key].append(corners)
     elif corners is None:
         del area[key][alike.index(zone)]
     else:
-        area[key][alike.index(zone)] = corners
+        _put_polygon(area[key], alike.index(zone), corners)
+
+
+def _put_polygon(holder: Any, key: str | int, corners: Any) -> None:
+    """Only the corners that differ are written anew, so the comments beside the others stay."""
+    if isinstance(key, str) and key not in holder:
+        holder[key] = corners
+        return
+    written = holder[key]
+    before, after = ([(x, y) for x, y in each] for each in (_rounded(written.unwrap()), corners))
+    for _, start, end, first, last in reversed(SequenceMatcher(None, before, after, False).get_opcodes()):
+        both = min(end - start, last - first)
+        for k in range(both):
+            if before[start + k] != after[first + k]:
+                written[start + k] = corners[first + k]
+        for k in reversed(range(start + both, end)):
+            del written[k]
+        for k in range(both, last - first):
+            written.insert(start + k, corners[first + k])
 
 
 def _edited_geojson(path: Path, changes: Sequence[tuple[Zone, ZoneEdit]], origin: Origin | None) -> str:
@@ -126,9 +145,10 @@ def _edited_list(path: Path, encoding: str | None, config: Config, edits: Sequen
         elif edit.place is None:
             config.site.sensor_index(edit.id)
         else:
-            # Its other figures are those of the nearest sensor, until someone knows better.
+            # Its height, store and drain are those of the nearest sensor, until someone knows better.
             nearest = rows.cells(table.labels[sensors.tree.query(edit.place)[1]]) if len(sensors) else []
             numeric = {match.index for name, match in table.matches.items() if table.has(name)}
+            numeric -= {table.matches[name].index for name in ("gain", "priority") if table.has(name)}
             cells = [cell * (k in numeric) for k, cell in enumerate(nearest)]
             added.append(rows.placed(cells, edit))
     return rows.text(added)

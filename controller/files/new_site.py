@@ -142,6 +142,11 @@ def write_site(
             np.column_stack([*map(table.required, "xy")])
         ):
             raise InputError(f"{source}: {DEGREES_AS_METRES}")
+        if origin and ground.picture:
+            raise InputError(
+                f"{source} gives latitude and longitude, and nothing says where the map lies on the earth."
+                " Give x and y in the map's metres, or leave the list out and place the sensors in the dashboard."
+            )
         sensors = _with_defaults(table, origin)
         assumed = tuple(key for key, names in _GIVEN_BY.items() if not any(map(table.has, names)))
     elif not ground.picture:

@@ -73,7 +73,7 @@ def beside(path: Path, name: str) -> Path:
     for part in Path(name.replace("\\", "/")).parts:
         alike = (
             []
-            if os.path.lexists(found / part)
+            if os.path.lexists(found / part) or not os.path.lexists(found)
             else [p for p in found.glob("*") if p.name.lower() == part.lower()]
         )
         found = alike[0] if len(alike) == 1 else found / part

@@ -1,6 +1,7 @@
 """Turn plain data into one of the product's own dataclasses, and pydantic's findings into plain words."""
 
 import json
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
@@ -54,7 +55,8 @@ def validated(kind: type[T], raw: object, *, beside: Collection[str] = (), name:
 
 
 def _show(value: object) -> str:
-    text = json.dumps(value, default=str, ensure_ascii=False)
+    """A URL may hold a secret anywhere after its scheme."""
+    text = re.sub(r'://(?:[^"\\]|\\.)*', "://...", json.dumps(value, default=str, ensure_ascii=False))
     return text if len(text) <= 50 else f"{text[:47]}..."
 
 

@@ -103,7 +103,8 @@ def _polygons(geometry: Any) -> Iterator[list[Any]]:
     shape, coordinates = str(member(geometry, "type")).lower(), member(geometry, "coordinates")
     if shape not in ("polygon", "multipolygon"):
         raise InputError("its geometry must be a Polygon or a MultiPolygon.")
-    for rings in coordinates if shape == "multipolygon" and isinstance(coordinates, list) else [coordinates]:
+    is_multi = shape == "multipolygon" and isinstance(coordinates, list) and coordinates
+    for rings in coordinates if is_multi else [coordinates]:
         if not (isinstance(rings, list) and rings):
             raise InputError("the key coordinates is missing, or is no list of rings.")
         yield rings

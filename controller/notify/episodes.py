@@ -65,5 +65,13 @@ class Episodes:
                 )
         return lines
 
+    def told(self) -> list[Line]:
+        """The open alerts that have been sent, for a receiver that was not there."""
+        return [
+            Line(severity_of(key), episode.text)
+            for key, episode in self._episodes.items()
+            if episode.told and episode.gone_s == math.inf
+        ]
+
     def _matters(self, key: str) -> bool:
         return SEVERITIES.index(severity_of(key)) >= SEVERITIES.index(self.settings.severity)

@@ -81,7 +81,7 @@ class Sender:
         self, receiver: Receiver, site: str, gap_s: float, trouble: Callable[[str | None], None]
     ) -> None:
         self.gap_s = gap_s
-        self._receiver, self._site, self._trouble = receiver, site, trouble
+        self.receiver, self._site, self._trouble = receiver, site, trouble
         self._waiting: deque[Line] = deque(maxlen=MOST_WAITING)
         self._wake, self._closed = threading.Event(), threading.Event()
         self._lock = threading.Lock()
@@ -105,11 +105,11 @@ class Sender:
                 self._waiting.clear()
             if not lines:
                 continue
-            sent = self._receiver.send(self._site, lines)
+            sent = self.receiver.send(self._site, lines)
             if self._closed.is_set():
                 return
             problem = (
-                f"Alerts do not reach the receiver on {self._receiver.name}. They wait, and are tried again."
+                f"Alerts do not reach the receiver on {self.receiver.name}. They wait, and are tried again."
             )
             self._trouble(None if sent else problem)
             self._closed.wait(self.gap_s if sent else retry_s)

@@ -46,10 +46,19 @@ def replay(
         newest = db.execute("SELECT value FROM facts WHERE name = 'newest_site'").fetchone()
         having = "HAVING max(coalesce(last_at, at) >= ? AND at <= ?)"
         runs = f"SELECT run, min(id), min(number) FROM events GROUP BY run {having} ORDER BY 2"
-        for run, first_id, first_number in db.execute(runs, (since, until)).fetchall():
+        found = db.execute(runs, (since, until)).fetchall()
+        for run, first_id, first_number in found:
             if snapshot := _best_snapshot(db, run, first_number, since, until):
                 at, number, setting, memory = snapshot
-                again = _Again(config, newest and newest[0], decode(setting), memory, from_start=not number)
+                try:
+                    again = _Again(
+                        config, newest and newest[0], decode(setting), memory, from_start=not number
+                    )
+                except InputError as error:
+                    if run == found[-1][0]:
+                        raise
+                    show(f"{iso(at)}  this run is left out. {error}")
+                    continue
                 show(
                     f"{iso(max(at, since))}  replaying from {'a snapshot' if number else 'a start'} at {iso(at)}"
                 )

@@ -16,6 +16,7 @@ _HIDES = 0.5
 _TIMES = ("at_s", "noted_s", "heard_s", "changed_s", "strayed_s", "news_s", "known_s", "relaxed_s", "alive_s")
 _INTERPRETED = interpreted(rules.take_report), interpreted(rules.add_inflow)
 _take_signs_of_life = interpreted(rules.take_sign_of_life)
+_OF_THE_DRAIN = ("drain_w", "drain_var", "covariance", "fallen_j", "falling_s")
 
 
 class Estimator:
@@ -133,22 +134,29 @@ class Estimator:
     def snapshot(self, now_s: float) -> dict[str, Floats]:
         """A column for each thing that is known of a sensor, with times counted from now."""
         rows = self._rows
-        return {name: rows[name] - now_s if name in _TIMES else rows[name].copy() for name in ROW.names or ()}
+        known = {
+            name: rows[name] - now_s if name in _TIMES else rows[name].copy() for name in ROW.names or ()
+        }
+        return known | {"stated_w": self._stated_w}
 
     def restore(
         self, saved: Mapping[str, Floats], rows: Indices, who: Indices, now_s: float, away_s: float
     ) -> None:
         """The sensors `who` take those rows of a snapshot made `away_s` ago, unless their capacity has changed.
 
-        A column that an earlier release did not store keeps its first value.
+        A column that an earlier release did not store keeps its first value. So does the drain, if it was stated anew.
         """
         same = saved["capacity_j"][rows] == self._rows["capacity_j"][who]
         rows, who = rows[same], who[same]
         self._rows["changed_s"][who] = now_s
+        restated = who[saved["stated_w"][rows] != self._stated_w[who]] if "stated_w" in saved else who[:0]
+        fresh = self._rows[restated]
         for name in saved.keys() & set(ROW.names or ()):
             self._rows[name][who] = (
                 saved[name][rows] + (now_s - away_s) if name in _TIMES else saved[name][rows]
             )
+        for name in _OF_THE_DRAIN:
+            self._rows[name][restated] = fresh[name]
         # Whatever was being transmitted has ended.
         lit = who[self._rows["inflow_w"][who] > 0]
         self.add_inflow(now_s - away_s, lit, -self._rows["inflow_w"][lit])

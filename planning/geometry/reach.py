@@ -58,6 +58,8 @@ def approaches(site: Site, robot: Robot, who: Indices) -> Approaches:
         within = np.flatnonzero(gaps() <= range_m)
         for i in within[~can_light(site, target[within], xy[within])]:
             xy[i] = _other_place(site, robot, target[i], math.sqrt(range_m**2 - height[i] ** 2))
+    elif site.area.walls:
+        xy[~site.area.walls.in_sight(target, xy)] = np.nan
     gap_m = np.nan_to_num(gaps(), nan=np.inf, posinf=np.inf)
     gain = site.sensors.gain[who]
     power_w = charger.power_w * gain if isinstance(charger, Contact) else charger.power_w(gap_m, gain)

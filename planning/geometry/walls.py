@@ -40,6 +40,10 @@ class Walls:
         return shapely.intersection_all(shapes).difference(merged(self.keep_out)) if shapes else None
 
     @cached_property
+    def _mapped(self) -> "Walls | None":
+        return Walls(self.floor, None, ()) if self.floor and (self.boundary or self.keep_out) else None
+
+    @cached_property
     def _shape(self) -> shapely.Geometry:
         shape = merged(self.keep_out) if self._open is None else self._open
         shapely.prepare(shape)
@@ -103,6 +107,12 @@ class Walls:
         return np.asarray(shapely.intersects_xy(self._shape, *points.T) != (self._open is None))
 
     def _antenna(self, place: Point) -> Point:
+        """The map alone says which side of a wall a sensor is on. A zone may hide it, but cannot move it across."""
+        found = self._nearest_open(place)
+        is_across = self._mapped and not self._mapped.in_sight(np.array([place]), found)[0]
+        return (math.nan, math.nan) if is_across else found
+
+    def _nearest_open(self, place: Point) -> Point:
         if self._is_open(np.array(place)) and not shapely.dwithin(self._faces, shapely.Point(place), 1e-3):
             return place
         if (

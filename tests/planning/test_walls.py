@@ -7,6 +7,7 @@ import pytest
 import shapely
 
 from planning.evaluator import evaluate
+from planning.floor import OCCUPIED
 from planning.plan import Charge, Dock, Move, Plan, Route, transmits, walk
 from planning.registry import PLANNERS
 from planning.site import Area
@@ -14,7 +15,7 @@ from planning.solve import plan_round
 from planning.transfer import delivered_j, touches_no_beam
 from sim_backend.radio import Radio
 from sim_backend.sensor_habits import SensorHabits
-from tests.support.layouts import BEAM, OMNI, ROBOT, ROVER, STEEP, assert_sound, box, make_site
+from tests.support.layouts import BEAM, CONTACT, OMNI, ROBOT, ROVER, STEEP, assert_sound, box, make_site
 from tests.support.maps import cluttered, floor_of, solid_cells, two_rooms
 
 DOCKED = replace(ROBOT, dock=(1.0, 1.0), idle_w=1.0)
@@ -160,3 +161,20 @@ def test_the_evaluator_faults_a_beam_that_a_no_transmit_zone_would_allow():
     zones = (box(0.07, -1, 2, 1),)
     assert evaluate(make_site([], BEAM, area=Area(no_transmit=zones)), plan).faults == ()
     assert "no_beam" in evaluate(make_site([], BEAM, area=Area(no_beam=zones)), plan).faults[0]
+
+
+@pytest.mark.parametrize("x", [5.1, 5.25])
+def test_a_zone_behind_a_wall_does_not_bring_its_sensors_to_this_side(x):
+    site = walled([(x, 2.0), (5.0, 2.0)])
+    site = replace(site, area=replace(site.area.stated, keep_out=(box(5.1, 0, 10, 6),)))
+    assert lit(site, (4.5, 2.0)) == [1]
+
+
+def test_no_contact_is_made_through_a_wall():
+    cells = two_rooms()
+    cells[:, 60] = OCCUPIED
+    site = walled([(5.0, 2.0), (5.1, 2.0)], replace(CONTACT, range_m=0.5), cells)
+    touched = [delivered_j(site, (4.8, 2.0), Charge(1.0, sensor=name))[0].tolist() for name in ("s1", "s2")]
+    assert touched == [[0], []]
+    for planner in PLANNERS.names("contact"):
+        assert list(plan_round(site, planner).unserved) == ["s2"], planner

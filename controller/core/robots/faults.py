@@ -69,6 +69,12 @@ class Faults:
             self.excluded_until_s = -math.inf
             self.failures *= proof is Proof.TRIP
 
+    def take_over(self, old: "Faults") -> None:
+        """A robot whose settings have changed is no sounder for it."""
+        self.excluded_until_s, self.failures = old.excluded_until_s, old.failures
+        for proof, text in old._open.items():
+            self.warn(text, proof)
+
     def clear(self) -> None:
         self._open.clear()
         self.excluded_until_s, self.failures = -math.inf, 0

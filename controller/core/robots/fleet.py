@@ -73,7 +73,10 @@ class Fleet:
         self.map.restate(site, self._network.settings.separation_m)
         for name in sorted({*renewed, *self._members.keys() - {robot.id for robot in site.robots}}):
             self._alerts.clear_about(name)
-        self._enlist({name: member for name, member in self._members.items() if name not in renewed}, delays)
+        before = self._members
+        self._enlist({name: member for name, member in before.items() if name not in renewed}, delays)
+        for name in sorted(before.keys() & set(renewed)):
+            self[name].agent.faults.take_over(before[name].agent.faults)
         for member in self:
             if member.manual and not member.on_errand and member.agent.work:
                 member.agent.reroute(now_s)
@@ -259,11 +262,13 @@ class Fleet:
         return fit and not self.paused and member.manual is None
 
     def end_transmission(self, member: Member, now_s: float) -> None:
-        """Of one that an operator has asked for. The robot drives on."""
+        """Of one that an operator has asked for. A sound robot drives on. No operator has looked at any other."""
+        agent = member.agent
         if (wish := member.manual) and wish.transmit_until_s > -math.inf:
             self.stop(member, now_s)
-            with suppress(InputError):
-                self.steer(member, replace(wish, transmit_until_s=-math.inf), now_s)
+            if not (agent.belief.position.doubt or agent.faults.failures):
+                with suppress(InputError):
+                    self.steer(member, replace(wish, transmit_until_s=-math.inf), now_s)
 
     def _forget(self, member: Member) -> None:
         """A robot stays manual, but nothing that it was doing may come back with the next command."""

@@ -207,7 +207,7 @@ export class Editor {
   }
 
   async #submit(preview) {
-    const edits = this.#edits();
+    const edits = structuredClone(this.#edits());
     byId("edit-preview").disabled = byId("edit-save").disabled = true;
     const reply = await post("site/edits", { revision: this.base.revision, preview, ...edits });
     this.#previewed = reply.ok && preview ? edits : null;

@@ -9,10 +9,13 @@ import pytest
 from controller.calibration.measurement_file import read_measurements
 from controller.calibration.model import fit_for
 from controller.calibration.survey import Survey, poses_for
+from controller.example import DEMO_FILE
 from controller.files.site_file import load_config
 from controller.steering.pilot import Pilot
 from controller.steering.rigs import virtual_rig
 from planning.errors import InputError, JobError
+from planning.plan import Charge
+from planning.transfer import delivered_j, touches_no_beam
 from tests.support.processes import wait_for, wattrover, write_site
 
 PLAIN = (
@@ -138,3 +141,13 @@ def test_a_row_without_a_value_is_refused(tmp_path):
     (tmp_path / "m.csv").write_text("distance_m,stored_w\n1,0.1\n2,\n")
     with pytest.raises(InputError, match=r"row 3.*Write 0"):
         read_measurements(tmp_path / "m.csv")
+
+
+def test_poses_in_a_building_see_their_sensor_and_keep_the_beam_from_no_beam_zones():
+    site = load_config(DEMO_FILE).site
+    for i, (x, y) in enumerate(site.sensors.xy):
+        poses = poses_for(site, site.robots[0], i)
+        assert poses
+        for pose in poses:
+            step = Charge(1.0, np.degrees(np.arctan2(y - pose[1], x - pose[0])))
+            assert i in delivered_j(site, pose, step)[0] and not touches_no_beam(site, pose, step)

@@ -1,8 +1,11 @@
 import pytest
 
 from controller.cli.init import init
+from controller.files.new_area import Ground
+from controller.files.new_site import write_site
 from controller.files.site_file import load_config
 from planning.errors import InputError
+from tests.support.maps import write_map
 
 
 def test_a_messy_list_gives_a_working_site_and_a_clean_copy(tmp_path):
@@ -76,3 +79,9 @@ def test_degrees_under_x_and_y_are_refused(tmp_path, rows):
     (tmp_path / "a.csv").write_text(f"id,x,y\n{rows}")
     with pytest.raises(InputError, match=r'look like degrees.*"lon" and "lat"'):
         init(tmp_path / "a.csv", tmp_path / "a.toml")
+
+
+def test_a_list_in_degrees_is_not_laid_on_a_map_by_guess(tmp_path):
+    (source := tmp_path / "list.csv").write_text("id,lat,lon\na,52.0001,13.0\nb,52.0,13.0002\n")
+    with pytest.raises(InputError, match="where the map lies"):
+        write_site(source, tmp_path / "site.toml", ground=Ground(write_map(tmp_path)))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from controller.core.events import Occupied
 from controller.example import DEMO_FILE
 from controller.files.site_file import load_config
 from controller.simulation import Simulation
@@ -145,3 +146,44 @@ def test_the_mapped_museum_is_kept_alive_with_no_rule_broken(world, seed):
     )
     assert outcome.violations == () and outcome.stored_j > 25
     assert outcome.depleted_sensors <= (0 if world == "ideal" else 3)
+
+
+def test_a_robot_whose_watchdog_has_just_run_out_can_be_removed():
+    sim = simulation(
+        make_site(XY, BEAM, robots=[ROBOT, replace(ROBOT, id="r2", dock=(5.0, 5.0))]), mode="manual"
+    )
+    sim.run(5)
+    site = replace(sim.config.site, robots=(ROBOT,), area=sim.config.site.area.stated)
+    sim.station.reconfigure(replace(sim.config, site=site), sim.now_s + 60)
+    assert [member.agent.robot.id for member in sim.station.core.fleet] == ["r1"]
+
+
+def test_a_robot_with_a_fault_stays_out_of_dispatch_when_its_settings_change():
+    sim = simulation(make_site(XY, BEAM, energy_j=1.0, capacity_j=5.0))
+    sim.run(5)
+    sim.station.core.fleet["r1"].agent.fail("it is stuck", "Look at it.", sim.now_s)
+    before_m = sim.run(3).distance_m
+    sim.reload(replace(sim.config, control=replace(sim.config.control, watchdog_s=5)))
+    assert sim.run(5).distance_m == before_m
+    assert "it is stuck" in " ".join(sim.station.core.status(sim.now_s).alerts)
+
+
+def test_closing_the_floor_does_not_release_a_robot_with_a_fault():
+    sim = simulation(make_site(XY, BEAM, energy_j=1.0), mode="manual")
+    sim.run(5)
+    assert sim.command("transmit r1 on").ok
+    sim.run(5)
+    sim.station.core.fleet["r1"].agent.fail("it is stuck", "Look at it.", sim.now_s, for_good=True)
+    sim.station.handle(Occupied("People are here."), sim.now_s)
+    sim.run(2)
+    assert not sim.world.bodies["r1"].transmitting and "r1" in sim.station.core.controls.held
+
+
+def test_a_new_stated_drain_replaces_the_estimate_of_that_sensor_alone():
+    site = make_site(XY, BEAM, capacity_j=9.0, energy_j=8.0, drain_w=1e-5)
+    sim = simulation(site, mode="manual", truth=Truth(drain_factor=3, report_s=60))
+    sim.run(4000)
+    learnt_w = sim.station.core.network.estimator.drain_w.copy()
+    change(sim, sensors=replace(site.sensors, drain_w=np.array([1e-5, 1e-3, 1e-5])))
+    assert sim.station.core.network.estimator.drain_w == pytest.approx([learnt_w[0], 1e-3, learnt_w[2]])
+    assert learnt_w.min() > 2e-5

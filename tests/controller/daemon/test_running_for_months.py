@@ -151,6 +151,17 @@ def test_a_new_source_and_a_new_serial_robot_are_heard_after_a_reload(tmp_path, 
     )
 
 
+def test_a_reload_that_needs_a_password_which_is_gone_is_refused(tmp_path, start, mosquitto):
+    (password := tmp_path / "password").write_text("secret\n")
+    login = f'[broker]\nurl = "{mosquitto.url}"\nusername = "lab"\npassword_file = "{password}"\n'
+    site = write_site(tmp_path, "serial:///dev/not-there", login)
+    _, watcher = start(site, "--manual")
+    password.rename(tmp_path / "renamed")
+    edit(site, f'{password}"', f'{tmp_path / "renamed"}"\n[schedule]\ntopic = "people"')
+    assert "Nothing was changed" in watcher.command("reload")["error"]
+    assert watcher.command("goto r1 1 1")["ok"]
+
+
 def test_a_closed_terminal_still_stops_the_daemon(tmp_path, mosquitto, watch):
     near, far = pty.openpty()
     words = [
@@ -195,7 +206,10 @@ def test_the_floor_is_open_only_while_the_presence_topic_is_known_to_say_so(tmp_
     say("hall", False)
     wait_for(lambda: not watcher.robot()["transmitting"], "RF to go off")
     assert "people/office" in watcher.command("transmit r1 on")["error"]
+    watcher.publish("people/office", "")
+    wait_for(lambda: "people/office" in alerts(watcher), "an alert for the withdrawn topic")
     say("office", False)
+    watcher.publish("people/office", "")
     wait_for(lambda: not watcher.last("status")["closed"])
     mosquitto.stop()
     mosquitto.start()

@@ -189,3 +189,33 @@ def test_if_one_file_cannot_be_written_none_is(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"sensors\.csv cannot be written"):
         editing.save(sensors=[{"id": "s4", "place": (1, 1)}], docks=[{"robot": "r1", "place": (1, 0)}])
     assert (editing.files(), editing.editor.undoable()) == (before, None)
+
+
+@pytest.mark.parametrize(
+    "corners",
+    [[[4, 2], [6, 2], [6, 5], [4, 6]], [[4, 2], [6, 2], [6.5, 4], [6, 6], [4, 6]], [[4, 2], [6, 2], [4, 6]]],
+)
+def test_corners_that_do_not_move_keep_their_comments(tmp_path, corners):
+    site = write_site(tmp_path)
+    zone = "[[\n  [4, 2],  # door\n  [6, 2],  # stairs\n  [6, 6],\n  [4, 6],  # lift\n]]"
+    site.write_text(site.read_text().replace("[[[4, 2], [6, 2], [6, 6], [4, 6]]]", zone))
+    Editing(site).save(zones=[{"index": 1, "kind": "keep_out", "corners": corners}])
+    assert load_config(site).site.area.keep_out == (tuple(map(tuple, corners)),)
+    assert all(
+        line in site.read_text() for line in ("[4, 2],  # door", "[6, 2],  # stairs", "[4, 6],  # lift")
+    )
+
+
+def test_a_list_of_zones_that_holds_only_comments_keeps_them(tmp_path):
+    site = write_site(tmp_path)
+    site.write_text(site.read_text().replace("[[[4, 2], [6, 2], [6, 6], [4, 6]]]", "[\n  # the old shelf\n]"))
+    Editing(site).save(zones=[{"kind": "keep_out", "corners": TRIANGLE}])
+    assert "# the old shelf" in site.read_text() and len(load_config(site).site.area.keep_out) == 1
+
+
+def test_a_new_sensor_takes_no_gain_or_priority_from_its_neighbour(tmp_path):
+    site = write_site(tmp_path)
+    next(tmp_path.glob("*.csv")).write_text("id,x,y,z,gain,priority\ns1,3,1,0.4,0.1,9\n")
+    Editing(site).save(sensors=[{"id": "new", "place": (1, 2)}])
+    sensors = load_config(site).site.sensors
+    assert (sensors.z[1], sensors.gain[1], sensors.priority[1]) == (0.4, 1, 1)

@@ -3,6 +3,8 @@ from contextlib import closing
 
 import pytest
 
+from controller.core.effects import Notice
+from controller.daemon.journal import Journal
 from controller.doctor.receivers import check_receivers
 from controller.files.site_file import load_config
 from controller.notify import receivers
@@ -98,3 +100,27 @@ def test_doctor_sends_a_test_only_when_asked(tmp_path, webhook):
     findings = list(check_receivers(config, True))
     assert [f.verdict for f in findings] == ["ok", "FAIL"] and "line 3" in findings[1].text
     assert "This is a test" in good.text() and SECRET not in str(findings)
+
+
+def test_a_receiver_that_is_added_hears_of_open_alerts_once_whatever_its_line(webhook):
+    hook, journal, settings = webhook(), Journal("lab", lambda key, problem: None), Notify(after_s=0, gap_s=0)
+    with closing(journal):
+        journal.send_to([], settings)
+        journal.note(Notice("warning", "First.", "alert", "link r1"))
+        journal.keep_up()
+        journal.send_to([Receiver("line 1", hook.url)], settings)
+        journal.send_to([Receiver("line 2", hook.url)], settings)
+        journal.note(Notice("warning", "Second.", "alert", "link r2"))
+        journal.keep_up()
+        wait_for(lambda: "Second." in hook.text())
+    assert hook.text().count("First.") == 1
+
+
+@pytest.mark.parametrize("value", ['["json://u:{}@h/"]', '{{ a = "json://{}" }}'])
+@pytest.mark.parametrize("key", ["urls_file", "severity", "gap_s"])
+def test_a_url_in_the_wrong_place_is_not_repeated(tmp_path, key, value):
+    with pytest.raises(InputError, match=key) as refusal:
+        load_config(
+            write_site(tmp_path, "serial:///dev/not-there", f"[notify]\n{key} = {value.format(SECRET)}")
+        )
+    assert SECRET not in str(refusal.value)
