@@ -174,10 +174,11 @@ def test_a_closed_terminal_still_stops_the_daemon(tmp_path, mosquitto, watch):
         "--no-http",
         "--manual",
     ]
-    daemon, watcher = (
-        subprocess.Popen([*WATTROVER, *words], stdin=far, stdout=far, stderr=far),
-        watch(mosquitto.url),
-    )
+    # Under nohup the daemon would inherit an ignored SIGHUP, and rightly stay.
+    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    daemon = subprocess.Popen([*WATTROVER, *words], stdin=far, stdout=far, stderr=far)
+    signal.signal(signal.SIGHUP, inherited)
+    watcher = watch(mosquitto.url)
     try:
         wait_for(lambda: watcher.robot().get("online"))
         os.close(near)

@@ -118,6 +118,7 @@ def test_a_zone_is_reshaped_a_fault_is_shown_and_a_save_is_undone(serve, visit):
     site = load_config(daemon.site).site
     assert (len(site.area.keep_out[0]), site.sensors.ids) == (5, ("s1", "s3"))
     assert site.area.keep_out[0][0] == pytest.approx((-1, -1), abs=0.05)
+    expect(operator.page.locator("#sensors")).not_to_contain_text("s2")
     operator.press("Undo last save")
     expect(operator.page.locator("#sensors")).to_contain_text("s2")
     assert daemon.site.read_text() == before
