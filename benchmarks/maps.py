@@ -71,7 +71,9 @@ def print_planning(shared: Path, folder: Path) -> None:
 
 def print_pauses(shared: Path, folder: Path) -> None:
     """The core's time for 200 `goto` commands, and for the work that follows a robot's report of being blocked."""
-    from controller.core.robots.site_map import prepare
+    from controller.core.effects import PrepareMap
+    from controller.core.events import MapPrepared
+    from controller.core.robots.site_map import prepare, prepare_ground
     from controller.simulation import Simulation
 
     header("site", "`goto`: median", "longest", "a new obstacle")
@@ -91,9 +93,13 @@ def print_pauses(shared: Path, folder: Path) -> None:
             simulation.command(f"goto r1 {x} {y}")
             simulation.run(20)
             longest_s.append(max(times_s))
-        agent, times_s[:] = station.core.fleet["r1"].agent, []
-        station.core.fleet.map.block(tuple(sensors.xy[0]), 0.0, simulation.now_s)
-        blocked_s = timed(agent.work.site.area.free_space.path, agent.belief.position.xy, agent.robot.dock)[1]
+        agent, ground = station.core.fleet["r1"].agent, station.core.fleet.map
+        blocked_s = timed(ground.block, tuple(sensors.xy[0]), 0.0, simulation.now_s)[1]
+        for effect in station.core.tick(simulation.now_s):
+            if isinstance(effect, PrepareMap):  # The daemon does this on another thread.
+                prepare_ground(effect.site)
+                blocked_s += timed(handle, MapPrepared(), simulation.now_s)[1]
+        blocked_s += timed(ground.area.free_space.path, agent.belief.position.xy, agent.robot.dock)[1]
         row(path.stem, *(f"{1000 * each:.1f} ms" for each in (median(longest_s), max(longest_s), blocked_s)))
 
 

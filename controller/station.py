@@ -8,7 +8,7 @@ from typing import Protocol
 from controller.config import Config
 from controller.core.core import Core
 from controller.core.desk import Mode
-from controller.core.effects import Ask, Effect, Halt, Locate, Notice, Reply, Send, StartPlanning
+from controller.core.effects import Ask, Effect, Halt, Locate, Notice, PrepareMap, Reply, Send, StartPlanning
 from controller.core.events import ClosedTimes, Event, Reconfigure
 from controller.schedule import DAY_S, Schedule
 from drivers.addresses import VdaAddress
@@ -20,7 +20,7 @@ from planning.site import Robot
 
 DATE_JUMP_S = 5.0
 
-Outward = StartPlanning | Reply | Notice
+Outward = StartPlanning | PrepareMap | Reply | Notice
 
 
 class Witness(Protocol):
@@ -73,8 +73,9 @@ class Station:
         """Returns the robots that are new or have changed, and so get a new session. Their old one has stopped them."""
         old, self._config = self._config, config
         renewed = tuple(r.id for r in config.site.robots if _basis(old, r.id) != _basis(config, r.id))
-        self._retired = self._sessions.keys() - ({r.id for r in config.site.robots} - set(renewed))
-        self.handle(Reconfigure(config.site, config.control, renewed), now_s)
+        change = Reconfigure(config.site, config.control, renewed)
+        self._retired = self._sessions.keys() - change.kept
+        self.handle(change, now_s)
         self._retired = set()
         self._token += 100
         self._numbers |= config.site.sensors.index

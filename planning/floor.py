@@ -64,7 +64,7 @@ class Grid:
 class Floor:
     """Robots drive on the free cells of `grid`, unless `mask` has them occupied.
 
-    Its geometry is cached, and is not safe for two threads at once. Give another thread `replace(floor)`.
+    Its geometry is cached, and is not safe for two threads at once. Give another thread its `twin`.
     """
 
     grid: Grid
@@ -78,6 +78,12 @@ class Floor:
         from planning.geometry.tracing import Outline
 
         return Outline(self)
+
+    def twin(self) -> Floor:
+        """An equal floor that is already traced."""
+        twin = Floor(self.grid, self.mask)
+        vars(twin)["outline"] = self.outline.twin()
+        return twin
 
     @cached_property
     def free_space(self) -> Callable[[Area], FreeSpace]:

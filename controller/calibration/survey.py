@@ -11,7 +11,7 @@ from controller.calibration.model import friis_of
 from controller.config import Config
 from controller.core.robots.routing import home_j
 from controller.core.robots.site_map import SiteMap
-from controller.steering.pilot import Pilot
+from controller.steering.pilot import Pilot, Refused
 from planning.errors import JobError
 from planning.site import Robot, Site
 from planning.studies.calibration import Measurements
@@ -129,14 +129,15 @@ class Survey:
                 log.warning("Sensor %s is full, so its nearer poses are left out.", name)
                 return
             self._recharge_for(pose)
-            at = self._take_up(pose, math.atan2(y - pose[1], x - pose[0]))
-            if at is None:
-                log.warning("The robot cannot face sensor %s from (%g, %g).", name, *pose)
+            try:
+                at = self._take_up(pose, math.atan2(y - pose[1], x - pose[0]))
+                distance_m = math.hypot(math.dist(at, (x, y)), sensors.z[sensor])
+                stored_w, rx_dbm = self._measure(
+                    sensor, distance_m, drain_w, self._room_j(sensor) / (len(poses) - done)
+                )
+            except Refused as error:
+                log.warning("Sensor %s is not measured from (%g, %g). %s", name, *pose, error)
                 continue
-            distance_m = math.hypot(math.dist(at, (x, y)), sensors.z[sensor])
-            stored_w, rx_dbm = self._measure(
-                sensor, distance_m, drain_w, self._room_j(sensor) / (len(poses) - done)
-            )
             if math.isnan(stored_w) and math.isnan(rx_dbm):
                 log.warning(
                     "Sensor %s at %.2f m: its reports were too few or too noisy to tell.", name, distance_m
@@ -155,8 +156,8 @@ class Survey:
             log.info("Robot %s goes to recharge.", robot.id)
             self._pilot.recharge()
 
-    def _take_up(self, pose: Point, bearing: float) -> Point | None:
-        """Where the robot came to stand; None if its beam misses the sensor."""
+    def _take_up(self, pose: Point, bearing: float) -> Point:
+        """Where the robot came to stand."""
         pilot, beam_deg = self._pilot, friis_of(self._site).beam_deg
         if beam_deg >= 360:
             return pilot.drive_to(pose)
@@ -167,7 +168,9 @@ class Survey:
         if pilot.robot.turns_antenna:
             pilot.aim(math.degrees(bearing))
         off_deg = turn_deg(self._rig.robot().antenna_deg, math.degrees(bearing))
-        return at if abs(off_deg) <= beam_deg / 2 else None
+        if abs(off_deg) > beam_deg / 2:
+            raise Refused("The robot cannot face it there.")
+        return at
 
     def _drain_w(self, sensor: int) -> float:
         """The site's figure, unless reports with RF off plainly say otherwise."""

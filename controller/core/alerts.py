@@ -26,6 +26,9 @@ class Alerts:
     def active(self) -> tuple[str, ...]:
         return tuple(self._active.values())
 
+    def __contains__(self, key: str) -> bool:
+        return key in self._active
+
     def set(self, key: str, text: str | None) -> None:
         """Raise or reword the alert `key`, or with no text clear it."""
         before = self._active.get(key)

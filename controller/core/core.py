@@ -13,6 +13,7 @@ from controller.core.events import (
     Answered,
     ClosedTimes,
     Event,
+    MapPrepared,
     Occupied,
     PlanFinished,
     Reconfigure,
@@ -66,7 +67,7 @@ class Core:
         self.alerts = Alerts(emit)
         self._paces = (pace, link_pace or pace)
         self.fleet = Fleet(self.network, self.alerts, Delays.of(settings, *self._paces), emit)
-        self.hours = Hours(self.fleet, emit)
+        self.hours = Hours(self.fleet, self.alerts, emit)
         self._dispatcher = Dispatcher(
             self.network,
             self.fleet,
@@ -125,6 +126,8 @@ class Core:
         self._desk.mode = controls.mode
         for member in self.fleet:
             self._restore_robot(member, controls, memory)
+            if member.agent.robot.id in controls.held:
+                member.agent.faults.hold()
         if memory:
             obstacles = memory.arrays.get("obstacles", np.empty((0, 4))).tolist()
             self.fleet.map.keep([Obstacle(x, y, r, now_s + s - away_s) for x, y, r, s in obstacles])
@@ -135,10 +138,6 @@ class Core:
         if robot.id in controls.manual:
             speed_mps = max(controls.manual[robot.id], robot.min_speed_mps)
             member.manual = Manual(min(speed_mps, robot.max_speed_mps))
-        if robot.id in controls.held:
-            member.agent.faults.excluded_until_s = math.inf
-            text = f'Robot {robot.id} was stopped for a fault. It stays out of dispatch until "resume".'
-            self.alerts.set(f"fault {robot.id}", text)
         if robot.id in controls.doubts:
             cause, text, xy, reach_m = controls.doubts[robot.id]
             member.agent.belief.position.recall(Doubt(Cause(cause), text, xy, reach_m))
@@ -146,15 +145,14 @@ class Core:
             member.agent.belief.restore(memory.arrays[_key(robot.id)])
 
     def _reconfigure(self, change: Reconfigure, now_s: float) -> None:
-        kept = {robot.id for robot in change.site.robots} - set(change.renewed)
         for member in self.fleet:
             member.agent.work.transmission.stop(now_s)
-            if member.agent.robot.id not in kept:
+            if member.agent.robot.id not in change.kept:
                 self.fleet.stop(member, now_s)
         controls, memory = self.controls, self.remember(now_s)
         self.network.start_with(change.site, change.settings, now_s)
         self.network.restore(memory.ids, memory.arrays, now_s, 0.0)
-        self.fleet.reconfigure(change.renewed, Delays.of(change.settings, *self._paces), now_s)
+        self.fleet.reconfigure(change, Delays.of(change.settings, *self._paces), now_s)
         for name in change.renewed:
             self._restore_robot(self.fleet[name], controls, memory)
         self._answer_by_s = now_s + FIRST_ANSWER_S * self._paces[0]
@@ -186,6 +184,9 @@ class Core:
                 self._review_hours(now_s)
             case PlanFinished():
                 self._dispatcher.hear_plan(event, now_s)
+            case MapPrepared():
+                self.fleet.take_prepared_map(now_s)
+                self._dispatcher.wake(now_s)
             case Trouble(key, problem):
                 self.alerts.set(key, problem)
             case Shutdown():

@@ -16,6 +16,7 @@ from controller.core.robots.states import State
 from controller.core.sensors.network import Network
 from controller.core.sensors.stop_watch import Promise
 from controller.core.settings import Settings
+from planning.geometry.reach import out_of_reach
 from planning.plan import transmits
 from planning.policy import Follow, Planned, PlanRound, Policy, RobotView, Situation
 from planning.registry import PLANNERS, POLICIES
@@ -60,6 +61,7 @@ class Dispatcher:
         self._planned_site, self._withheld_j = network.site, np.empty(0)
         self._asked_at_s: deque[float] = deque(maxlen=MOST_PLANS_AT_ONCE)
         self._promise: Promise | None = None
+        self._unserved: dict[str, str] = {}
         self._asked = PlanRound(np.empty(0), ())
         self._policy = self._new_policy()
         PLANNERS.check(self.planner, network.site.charger.model)
@@ -88,8 +90,11 @@ class Dispatcher:
             self.planner if fits and settings.planner == self._settings.planner else settings.planner
         )
         self._settings = settings
-        for key in ("planner", "unserved", "overload"):
-            self._alerts.set(key, None)
+        self._alerts.set("planner", None)
+        site = self._fleet.map.site
+        short = [site.sensors.index[name] for name in self._unserved if name in site.sensors.index]
+        still = out_of_reach(replace(site, sensors=site.sensors.subset(np.array(short)))) if short else ()
+        self._note_unserved({name: self._unserved[name] for name in still})
         self.restart(now_s)
 
     def note_return(self, member: Member, now_s: float) -> None:
@@ -116,13 +121,17 @@ class Dispatcher:
         plan = finished.planned.plan
         deferred = set(plan.deferred)
         unserved = {name: reason for name, reason in plan.unserved.items() if name not in deferred}
+        self._note_unserved({} if self._asked.survey else unserved)
+        self.wake(now_s)
+
+    def _note_unserved(self, reasons: dict[str, str]) -> None:
+        self._unserved = reasons
         text = (
-            f"The plan leaves {some(list(unserved))} short: {next(iter(unserved.values()))}"
-            if unserved and not self._asked.survey
+            f"The plan leaves {some(list(reasons))} short: {next(iter(reasons.values()))}"
+            if reasons
             else None
         )
         self._alerts.set("unserved", text)
-        self.wake(now_s)
 
     def decide(self, now_s: float) -> None:
         members = [m for m in self._fleet if m.automatic and m.agent.available(now_s)]

@@ -53,6 +53,13 @@ class StartPlanning:
     horizon: Horizon | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class PrepareMap:
+    """Call `prepare_ground` on any thread, and answer with `MapPrepared`. Till then the core leaves `site` alone."""
+
+    site: Site
+
+
 @dataclass(frozen=True)
 class Reply:
     """`text` is the reason for a refusal, or else what the command set going."""
@@ -87,4 +94,6 @@ class ChargingEnded:
     robot: str
 
 
-Effect = Send | Halt | Ask | Locate | StartPlanning | Reply | Notice | ChargingBegan | ChargingEnded
+Effect = (
+    Send | Halt | Ask | Locate | StartPlanning | PrepareMap | Reply | Notice | ChargingBegan | ChargingEnded
+)

@@ -39,6 +39,11 @@ class PlanFinished:
 
 
 @dataclass(frozen=True)
+class MapPrepared:
+    """The answer to `PrepareMap`."""
+
+
+@dataclass(frozen=True)
 class Shutdown:
     """Stop every robot, and start nothing more."""
 
@@ -73,6 +78,11 @@ class Reconfigure:
     settings: Settings
     renewed: tuple[str, ...]
 
+    @property
+    def kept(self) -> set[str]:
+        """The robots that go on as they were."""
+        return {robot.id for robot in self.site.robots} - set(self.renewed)
+
 
 @dataclass(frozen=True)
 class Answered:
@@ -87,6 +97,7 @@ Event = (
     Reports
     | Request
     | PlanFinished
+    | MapPrepared
     | Shutdown
     | Trouble
     | ClosedTimes

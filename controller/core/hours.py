@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from controller.core.alerts import Alerts
 from controller.core.effects import Effect, Notice
 from controller.core.events import ClosedTimes, Occupied
 from controller.core.robots.fleet import Fleet, Member
@@ -22,11 +23,11 @@ FORECAST_S = 2 * 86400.0
 class Hours:
     """Robots that it has `recalled` are out of dispatch. Call `review` after `hear`, and at `due_s`."""
 
-    def __init__(self, fleet: Fleet, emit: Callable[[Effect], None]) -> None:
+    def __init__(self, fleet: Fleet, alerts: Alerts, emit: Callable[[Effect], None]) -> None:
         self.periods: tuple[tuple[float, float], ...] = ()
         self.recalled: set[str] = set()
         self.due_s = math.inf
-        self._fleet, self._emit = fleet, emit
+        self._fleet, self._alerts, self._emit = fleet, alerts, emit
         self._occupied: str | None = None
         self._was_closed, self._recalled_for_s = False, math.inf
 
@@ -60,6 +61,7 @@ class Hours:
             if spare_s > 1:
                 # It may drive away from its dock meanwhile.
                 self.due_s = min(self.due_s, now_s + max(spare_s / (1.5 + SLOW), 1.0))
+                self._alerts.set(f"out {name}", None)
                 continue
             self.recalled.add(name)
             if member.manual and closed:
@@ -70,10 +72,14 @@ class Hours:
         self._was_closed = bool(closed)
 
     def send_home(self, member: Member, now_s: float) -> None:
-        agent, fleet = member.agent, self._fleet
-        is_out = agent.robot.id in self.recalled and agent.online and agent.idle and not fleet.is_home(member)
-        if is_out and not agent.docking.owed and fleet.moves_unbidden(member, now_s):
+        """One that an operator has stopped or steers never sets off by itself, so somebody is told instead."""
+        agent, fleet, name = member.agent, self._fleet, member.agent.robot.id
+        is_out = name in self.recalled and agent.online and not fleet.is_home(member)
+        if is_out and agent.idle and not agent.docking.owed and fleet.moves_unbidden(member, now_s):
             fleet.follow(go_home(agent.robot), now_s)
+        is_held = is_out and (fleet.paused or member.manual) and not agent.belief.near_dock
+        text = f'Robot {name} is held off its dock, and the floor is closing or closed. Send "dock {name}" or "resume".'
+        self._alerts.set(f"out {name}", text if is_held else None)
 
     def forecast(self, network: Network, now_s: float) -> str | None:
         """Which sensors will not last through a closed time, whatever the robots do."""

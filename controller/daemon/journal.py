@@ -58,7 +58,7 @@ class Journal:
             self._trouble(self._keys.pop(url), None)
         for receiver in receivers:
             if (url := receiver.url) not in self._senders:
-                self._keys[url] = f"notify {next(self._numbers)}"
+                self._keys[url] = f"notify-{next(self._numbers)}"
                 trouble = partial(self._trouble, self._keys[url])
                 self._senders[url] = Sender(receiver, self._title, settings.gap_s, trouble)
                 self._senders[url].add(self._episodes.told() if self._running else [])

@@ -14,9 +14,9 @@ from dataclasses import asdict, replace
 from functools import partial
 
 from controller.config import Config
-from controller.core.effects import Notice, Reply, StartPlanning
-from controller.core.events import Answered, Event, Occupied, Shutdown, Trouble
-from controller.core.robots.site_map import prepare
+from controller.core.effects import Notice, PrepareMap, Reply, StartPlanning
+from controller.core.events import Answered, Event, MapPrepared, Occupied, Shutdown, Trouble
+from controller.core.robots.site_map import prepare, prepare_ground
 from controller.core.robots.states import State
 from controller.core.status import Status
 from controller.daemon.board import Board
@@ -39,6 +39,7 @@ from drivers.robot import Fix
 from drivers.topics import Topics
 from drivers.transports.mqtt import MqttConnection
 from planning.errors import InputError
+from planning.site import Site
 from sim_backend.emulator import Emulator
 
 log = logging.getLogger(__name__)
@@ -293,6 +294,8 @@ class Daemon:
         match effect:
             case StartPlanning():
                 self._worker.submit(effect)
+            case PrepareMap(site):
+                threading.Thread(target=self._prepare_map, args=(site,), name="map", daemon=True).start()
             case Reply(request, ok, text):
                 # The status goes first, so that whoever reads it after the reply sees the change.
                 if ok:
@@ -324,6 +327,12 @@ class Daemon:
 
     def _post(self, event: Event) -> None:
         self._inbox.post(lambda: self.station.handle(event, self.now_s))
+
+    def _prepare_map(self, site: Site) -> None:
+        try:
+            prepare_ground(site)
+        finally:
+            self._post(MapPrepared())
 
     def _take_up(self, change: Change) -> None:
         config, taken = change.config, threading.Event()

@@ -3,7 +3,7 @@
 import logging
 import queue
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -109,12 +109,20 @@ class Reloader:
         self._stamps = stamps
         with noting_reads() as files:
             try:
-                parts = self._parts_read if self.is_current() else self.read().parts
+                parts = self._parts_read if self.is_current() else self._parts_now()
                 text = difference_text(differing(self.running.parts, parts))
             except InputError as error:
                 text = f"The site file differs from what is running, and could not be taken up. {error}"
         self._watched = list(dict.fromkeys([*self.running.files, *files]))
         self._trouble(text)
+
+    def _parts_now(self) -> Mapping[str, str]:
+        """A change of comments or layout alone is taken up unasked, or it would lock the editor out."""
+        revision = self.read()
+        if revision.parts == self._parts_read:
+            self._apply(Change(self.running.config, [], self.receivers, revision.tag))
+            self.running = replace(self.running, files=revision.files)
+        return revision.parts
 
 
 def _stamps(paths: Iterable[Path]) -> list[object]:

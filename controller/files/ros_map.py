@@ -2,6 +2,7 @@
 
 import io
 import math
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -58,7 +59,7 @@ def read_grid(path: Path, traced: int) -> Grid:
             raise InputError(f'mode is "{mode:.40}" but must be one of: {", ".join(_MODES)}.')
         if not isinstance(keys["image"], str):
             raise InputError("image must be the name of a file.")
-        with opened_image(beside(path, keys["image"])) as image:
+        with opened_image(_image_path(path, keys["image"])) as image:
             levels, top, opaque = _brightness(image)
         kinds = _kinds(np.arange(top + 1) / top, mode, negate, free, occupied)
         cells = np.where(opaque, kinds[levels], UNKNOWN).astype(np.uint8)[::-1]
@@ -68,6 +69,16 @@ def read_grid(path: Path, traced: int) -> Grid:
                 " Crop it, clean the noise from it, or save it with larger cells."
             )
     return Grid(cells.tobytes(), cells.shape[1], resolution_m, (x, y, yaw))
+
+
+def _image_path(path: Path, name: str) -> Path:
+    """Some map savers write the whole path, which holds only on the robot."""
+    found, nearby = beside(path, name), beside(path, name.replace("\\", "/").rpartition("/")[2])
+    if not os.path.lexists(found) and os.path.lexists(nearby):
+        raise InputError(
+            f"image is {name}, which does not exist. For the file beside this one, write {nearby.name}."
+        )
+    return found
 
 
 @contextmanager

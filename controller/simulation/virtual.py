@@ -10,8 +10,8 @@ from itertools import count
 
 from controller.config import Config
 from controller.core.desk import Mode
-from controller.core.effects import Notice, Reply, StartPlanning
-from controller.core.events import Reports
+from controller.core.effects import Notice, PrepareMap, Reply, StartPlanning
+from controller.core.events import MapPrepared, Reports
 from controller.planning_job import answer
 from controller.simulation.outcome import Outcome, measure
 from controller.station import Outward, Station
@@ -158,6 +158,8 @@ class Simulation:
     def _act(self, effect: Outward) -> None:
         if isinstance(effect, StartPlanning):
             self._in_flight.append(lambda: self.station.handle(answer(effect), self.now_s))
+        elif isinstance(effect, PrepareMap):
+            self._in_flight.append(lambda: self.station.handle(MapPrepared(), self.now_s))
         elif isinstance(effect, Reply):
             self._replies.append(effect)
         elif effect.level != "detail":

@@ -104,8 +104,7 @@ class Recorder:
                 self._links[robot] = [*self._links.get(robot, [])[:2], event]
             case ClosedTimes() | Occupied():
                 self._hours[type(event)] = event
-            case Reconfigure(site, _, renewed):
-                kept = {robot.id for robot in site.robots} - set(renewed)
+            case Reconfigure(kept=kept):
                 self._links = {robot: events for robot, events in self._links.items() if robot in kept}
                 self._step_numbers = {robot: n for robot, n in self._step_numbers.items() if robot in kept}
                 self._planning, self._save_at = False, time.monotonic()
@@ -156,7 +155,8 @@ class Recorder:
 
     def _quiet(self) -> bool:
         """Steps under way cannot be saved, so a replay can begin only where there are none."""
-        return not self._planning and all(m.agent.idle and not m.on_errand for m in self._core.fleet)
+        busy = self._planning or self._core.fleet.map.is_out_of_date
+        return not busy and all(m.agent.idle and not m.on_errand for m in self._core.fleet)
 
     def _snapshot(self, memory: Memory | None, now_s: float, away_s: float) -> None:
         status = self._core.status(now_s)

@@ -11,7 +11,7 @@ from typing import Any
 from controller.config import Config
 from controller.core.core import Core
 from controller.core.effects import Effect, StartPlanning
-from controller.core.events import Event, PlanFinished, Reconfigure
+from controller.core.events import Event, MapPrepared, PlanFinished, Reconfigure
 from controller.core.settings import Settings
 from controller.state.codec import decode, decode_controls, decode_memory, describe, site_digest
 from controller.state.folder import Folder
@@ -154,6 +154,8 @@ class _Again:
         self._ticket = 0
         for event in setting["links"]:
             self.feed(event, now_s)
+        while not from_start and self._core.fleet.map.is_out_of_date:
+            self.feed(MapPrepared(), now_s)
 
     def _in_force(self, site: Site, settings: Settings) -> tuple[Site, Settings]:
         config = self._config

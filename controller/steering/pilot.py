@@ -21,6 +21,10 @@ AIMED_DEG = 5.0
 PATIENCE_S = 20.0
 
 
+class Refused(JobError):
+    """The controller would not carry out a command."""
+
+
 @dataclass(frozen=True)
 class Heard:
     """One report. NaN stands for what it lacks."""
@@ -48,7 +52,7 @@ class Rig(Protocol):
         ...
 
     def command(self, command: Command) -> None:
-        """Raises JobError if it is refused."""
+        """Raises `Refused`, or JobError if it cannot be sent."""
         ...
 
 

@@ -11,7 +11,7 @@ from controller.config import Config
 from controller.core.status import RobotStatus, robot_status
 from controller.daemon.reports.intake import Intake
 from controller.simulation import Simulation
-from controller.steering.pilot import Heard, Rig
+from controller.steering.pilot import Heard, Refused, Rig
 from drivers.commands import Command, encode_request
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection
@@ -57,7 +57,7 @@ class _LiveRig:
     def command(self, command: Command) -> None:
         reply = send_command(self._config.site.name, self._config.broker, command, REPLY_S)
         if not reply["ok"]:
-            raise JobError(f'"{command}" was refused: {reply["error"]}')
+            raise Refused(f'"{command}" was refused: {reply["error"]}')
 
     def _hear_status(self, message: Message) -> None:
         status = json.loads(message.payload)
@@ -93,7 +93,7 @@ class _VirtualRig:
     def command(self, command: Command) -> None:
         reply = self._simulation.command(encode_request(command, "").decode())
         if not reply.ok:
-            raise JobError(f'"{command}" was refused: {reply.text}')
+            raise Refused(f'"{command}" was refused: {reply.text}')
 
 
 class _Overheard(Simulation):

@@ -65,6 +65,7 @@ class SiteDocument(BaseModel):
 class Paths(BaseModel):
     planned: list[tuple[float, float, bool]] = Field(description="x, y, and whether RF is on in that step")
     driven: list[Point]
+    beam: list[Point] = Field(description="its outline while RF is on, if walls stop it")
 
 
 class StateDocument(BaseModel):
@@ -168,7 +169,7 @@ def state_document(frame: Frame, run: str, backend: str, speed: float, strangers
             for _, step, (x, y) in steps
             if isinstance(step, Move | Charge)
         ]
-        paths[robot.id] = Paths(planned=planned, driven=frame.trails[robot.id])
+        paths[robot.id] = Paths(planned=planned, driven=frame.trails[robot.id], beam=frame.beams[robot.id])
     clock = {"run": run, "backend": backend, "speed": speed, "now_s": frame.now_s, "age_s": frame.age_s}
     more = {"paths": paths, "revision": frame.revision, "alert_details": frame.alerts, "strangers": strangers}
     return StateDocument.model_validate({**clock, **asdict(frame.status), **more})

@@ -4,10 +4,12 @@ import time
 from dataclasses import dataclass
 
 from controller.config import Config
-from controller.core.status import Status
+from controller.core.status import RobotStatus, Status
 from controller.daemon.journal import OpenAlert
 from controller.daemon.loop import Daemon
+from planning.chargers import Friis
 from planning.plan import Step
+from planning.site import Site
 from planning.values import Floats, Mask, Point
 
 ROUTE_STEPS = 2000
@@ -29,6 +31,7 @@ class Frame:
     silent: Mask
     routes: dict[str, list[Step]]
     trails: dict[str, list[Point]]
+    beams: dict[str, list[Point]]
 
     @property
     def age_s(self) -> float:
@@ -59,4 +62,13 @@ class Frames:
                 for member in self._core.fleet
             },
             trails={member.agent.robot.id: list(member.agent.belief.trail) for member in self._core.fleet},
+            beams={robot.id: _beam(network.site, robot) for robot in status.robots},
         )
+
+
+def _beam(site: Site, robot: RobotStatus) -> list[Point]:
+    charger, walls = site.charger, site.area.walls
+    if not (walls and robot.transmitting and isinstance(charger, Friis)):
+        return []
+    outline = walls.lit_from((robot.x, robot.y), robot.antenna_deg, charger.beam_deg / 2, charger.range_m)
+    return [(x, y) for x, y in outline[charger.beam_deg >= 360 :].round(2).tolist()]

@@ -1,5 +1,6 @@
 """An occupancy grid as polygons: exactly for the rules, and with few corners for the roads."""
 
+from copy import copy
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -14,6 +15,7 @@ from planning.values import Floats, Mask
 _LEAST_ROOM_M2 = 0.1
 # Roads ignore notches up to this deep: enough for the steps of a slanting wall, and for a rough one.
 _NOTCH_CELLS, _NOTCH_M = 1.5, 0.15
+_MANY_CORNERS = 2000
 
 
 class Outline:
@@ -30,6 +32,18 @@ class Outline:
         self._notch_m = max(_NOTCH_CELLS * grid.resolution_m, _NOTCH_M)
         shapely.prepare([self.free, self.solid])
         self.road = lru_cache(maxsize=8)(self._road)
+
+    def twin(self) -> "Outline":
+        """GEOS lets two threads share a shape, but not one that is prepared."""
+        twin = copy(self)
+        twin.free, twin.solid = shapely.from_wkb(shapely.to_wkb([self.free, self.solid]))
+        shapely.prepare([twin.free, twin.solid])
+        return twin
+
+    @cached_property
+    def is_large(self) -> bool:
+        """Whether a roadmap takes long enough to build that a control loop should not wait for it."""
+        return bool(shapely.get_num_coordinates(self.free) > _MANY_CORNERS)
 
     @cached_property
     def plain(self) -> Geometry:

@@ -35,6 +35,13 @@ def cluttered(rng):
     return cells
 
 
+def ragged():
+    """The two rooms, with so many specks in a third, closed one that the map counts as large."""
+    cells = np.vstack([two_rooms(), np.full((60, 120), FREE, np.uint8)])
+    cells[82::3, 2::3] = OCCUPIED
+    return cells
+
+
 def floor_of(cells, origin=(-1.0, -1.0, 0.0)):
     return Floor(Grid(cells.tobytes(), cells.shape[1], 0.1, origin))
 
@@ -48,13 +55,15 @@ def solid_cells(floor):
     return shapely.STRtree(shapely.polygons(np.stack([turned.real, turned.imag], axis=2)))
 
 
-def write_map(folder, cells=None, name="map", image=None, **keys):
+def write_map(folder, cells=None, name="map", image=None, named=None, **keys):
     image = image or Image.fromarray(
         np.array([254, 205, 0], np.uint8)[(two_rooms() if cells is None else cells)[::-1]]
     )
     image.save(folder / (file := f"{name}.{'pgm' if image.mode == 'L' else 'png'}"))
     lines = (
-        f"{key}: {value}\n" for key, value in ({"image": file} | KEYS | keys).items() if value is not None
+        f"{key}: {value}\n"
+        for key, value in ({"image": named or file} | KEYS | keys).items()
+        if value is not None
     )
     (path := folder / f"{name}.yaml").write_text("".join(lines))
     return path

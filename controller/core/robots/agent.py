@@ -281,6 +281,8 @@ class Agent:
         elif obstruction is Obstruction.ROLLING:
             self._enter(State.STOPPING, now_s)
             self.due_s = position.settled_s if now_s < position.settled_s else now_s + ASK_S
+        elif obstruction is Obstruction.OLD_MAP:
+            self._enter(State.STOPPING, now_s)
         elif obstruction is Obstruction.OFF_AIM:
             self._while_aiming(now_s)
         elif isinstance(step, Dock):

@@ -69,6 +69,14 @@ class Faults:
             self.excluded_until_s = -math.inf
             self.failures *= proof is Proof.TRIP
 
+    def hold(self) -> None:
+        """It awaited an operator before a restart."""
+        self.excluded_until_s = math.inf
+        self.warn(
+            f'Robot {self._robot} was stopped for a fault. It stays out of dispatch until "resume".',
+            Proof.TRIP,
+        )
+
     def take_over(self, old: "Faults") -> None:
         """A robot whose settings have changed is no sounder for it."""
         self.excluded_until_s, self.failures = old.excluded_until_s, old.failures

@@ -2,12 +2,13 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from controller.core.alerts import Alerts
 from controller.core.effects import Effect, Notice
+from controller.core.events import Reconfigure
 from controller.core.robots import routing
 from controller.core.robots.agent import Agent
 from controller.core.robots.battery_guard import BatteryGuard
@@ -61,27 +62,42 @@ class Fleet:
     def __init__(
         self, network: Network, alerts: Alerts, delays: Delays, emit: Callable[[Effect], None]
     ) -> None:
-        self.map = SiteMap(network.site, network.settings.separation_m)
+        self.map = SiteMap(network.site, network.settings.separation_m, emit)
         self.paused = False
         self._network, self._alerts, self._emit = network, alerts, emit
         self._restrictions = 0
         self._enlist({}, delays)
 
-    def reconfigure(self, renewed: Collection[str], delays: Delays, now_s: float) -> None:
+    def reconfigure(self, change: Reconfigure, delays: Delays, now_s: float) -> None:
         """The network has a new site. An operator's moves are worked out again, and all other work is dropped."""
-        site = self._network.site
-        self.map.restate(site, self._network.settings.separation_m)
-        for name in sorted({*renewed, *self._members.keys() - {robot.id for robot in site.robots}}):
-            self._alerts.clear_about(name)
+        self.map.restate(self._network.site, self._network.settings.separation_m)
         before = self._members
-        self._enlist({name: member for name, member in before.items() if name not in renewed}, delays)
-        for name in sorted(before.keys() & set(renewed)):
+        for name in sorted(before.keys() - change.kept):
+            self._alerts.clear_about(name)
+        self._enlist({name: before[name] for name in change.kept}, delays)
+        for name in sorted(before.keys() & set(change.renewed)):
             self[name].agent.faults.take_over(before[name].agent.faults)
         for member in self:
             if member.manual and not member.on_errand and member.agent.work:
                 member.agent.reroute(now_s)
             else:
                 self.call_off(member, now_s)
+            self._check_place(member.agent)
+
+    def take_prepared_map(self, now_s: float) -> None:
+        self.map.take_prepared()
+        self._mind_restrictions(now_s)
+        for member in self:
+            member.agent.proceed(now_s)
+
+    def _check_place(self, agent: Agent) -> None:
+        position, robot = agent.belief.position, agent.robot
+        text = (
+            f"Robot {robot.id} stands in a keep-out zone, or is cut off from its dock."
+            " Carry it out, or change the zones."
+        )
+        is_cut_off = position.credible and not self.map.connects(position.xy, robot.dock)
+        self._alerts.set(f"zone {robot.id}", text if is_cut_off else None)
 
     def _enlist(self, kept: dict[str, Member], delays: Delays) -> None:
         def member(robot: Robot) -> Member:
@@ -212,9 +228,9 @@ class Fleet:
         """Call this after each report of a robot."""
         agent = member.agent
         member.refilled |= agent.docking.docked
-        if self._restrictions != self.map.restrictions:
-            self._restrictions = self.map.restrictions
-            self._mind_restrictions(now_s)
+        self._mind_restrictions(now_s)
+        if f"zone {agent.robot.id}" in self._alerts:
+            self._check_place(agent)
         held = not (may_move and agent.belief.position.credible and now_s >= agent.faults.excluded_until_s)
         member.battery.warn(held and agent.belief.position.known)
         unbidden = may_move and self.moves_unbidden(member, now_s)
@@ -248,6 +264,9 @@ class Fleet:
 
     def _mind_restrictions(self, now_s: float) -> None:
         """An obstacle that one robot has met, or a wider margin, may forbid the route of any."""
+        if self._restrictions == self.map.restrictions:
+            return
+        self._restrictions = self.map.restrictions
         for agent in (member.agent for member in self):
             queue = agent.work.queue
             if agent.halting or agent.state not in (State.DRIVING, State.TRANSMITTING, State.WAITING):

@@ -1,9 +1,10 @@
 """The ground as the robots have found it: the site's, less obstacles and a margin for their position error."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from controller.core.effects import PrepareMap
 from planning.geometry.avoiding import octagon
 from planning.geometry.lines import ahead
 from planning.site import Area, Site
@@ -28,9 +29,17 @@ class Obstacle:
 
 
 class SiteMap:
-    """`restrictions` counts the changes that may forbid a route, and `widenings` those of the margin."""
+    """`restrictions` counts the changes that may forbid a route, and `widenings` those of the margin.
 
-    def __init__(self, site: Site, separation_m: float) -> None:
+    With `emit`, a change to a large building is prepared outside the control loop. Until `take_prepared`, `site`
+    is out of date, and no new route may be made on it.
+    """
+
+    def __init__(
+        self, site: Site, separation_m: float, emit: Callable[[PrepareMap], None] | None = None
+    ) -> None:
+        self._emit = emit
+        self._preparing: Site | None = None
         self.obstacles: list[Obstacle] = []
         self.restrictions = self.widenings = 0
         self._errors_m: dict[str, float] = {}
@@ -45,7 +54,20 @@ class SiteMap:
         self._least_m = max(site.area.margin_m, BODY_MARGIN_M * bool(site.area.body_m) + turning_m)
         self._errors_m = {r.id: self._errors_m[r.id] for r in site.robots if r.id in self._errors_m}
         self._margin_m = self._least_m + learnt_m
+        self.site = self._with(replace(site.area, margin_m=self._least_m))
         self._rebuild()
+
+    @property
+    def is_out_of_date(self) -> bool:
+        return self._preparing is not None
+
+    def take_prepared(self) -> None:
+        prepared, self._preparing = self._preparing, None
+        if prepared and prepared.area == self._wanted.area:
+            self.site = replace(self._wanted, area=prepared.area)
+            self.restrictions += 1
+        else:
+            self._rebuild()
 
     @property
     def area(self) -> Area:
@@ -115,16 +137,30 @@ class SiteMap:
             for o in self.obstacles
             if all(math.dist((o.x, o.y), robot.dock) > 1.1 * (o.radius_m + clear_m) for robot in site.robots)
         )
-        changed = replace(area, keep_out=area.keep_out + zones, margin_m=self._margin_m)
-        self.site = site if changed == area else replace(site, area=changed)
+        self._wanted = wanted = self._with(
+            replace(area, keep_out=area.keep_out + zones, margin_m=self._margin_m)
+        )
+        if not (self._emit and area.floor and wanted.area != self.area and area.floor.outline.is_large):
+            self.site = self.site if area.floor and wanted.area == self.area else wanted
+        elif not self._preparing:
+            self._preparing = replace(wanted, area=replace(wanted.area, floor=area.floor.twin()))
+            self._emit(PrepareMap(self._preparing))
+
+    def _with(self, area: Area) -> Site:
+        return self._stated if area == self._stated.area else replace(self._stated, area=area)
 
 
 def prepare(site: Site, separation_m: float) -> None:
     """Work out ahead, on any thread, what would later hold up the control loop."""
     # The first charge would otherwise import scipy there, with the transmitter on.
     _ = site.sensors.tree
-    if site.area.floor:
-        for area in (site.area, SiteMap(site, separation_m).area):
-            area.free_space.prepare(site.robots[0].dock)
+    prepare_ground(site)
+    prepare_ground(SiteMap(site, separation_m).site)
     if site.area.walls:
         site.area.walls.in_sight(site.sensors.xy, site.robots[0].dock)
+        site.area.walls.lit_from(site.robots[0].dock, 0.0, 1.0, 1.0)
+
+
+def prepare_ground(site: Site) -> None:
+    if site.area.floor:
+        site.area.free_space.prepare(site.robots[0].dock)

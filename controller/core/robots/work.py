@@ -42,6 +42,7 @@ class Obstruction(Enum):
     TRAFFIC = auto()
     OFF_AIM = auto()
     ROLLING = auto()
+    OLD_MAP = auto()
     NO_WAY_HOME = auto()
     REFUSED = auto()
 
@@ -150,6 +151,8 @@ class Work:
                     and self._belief.heard_s < self._belief.position.settled_s
                 ):
                     return Obstruction.ROLLING
+                if self._map.is_out_of_date:
+                    return Obstruction.OLD_MAP
                 if obstruction := self._check_more():
                     return obstruction
                 continue

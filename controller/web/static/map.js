@@ -6,6 +6,7 @@ import { Viewport } from "./viewport.js";
 const INK = "#14202b";
 const ROBOT_COLOURS = ["#0067a3", "#b0527f", "#007a59", "#6b4fbb", "#8a5a00", "#333333"];
 const OBSTACLE = { fill: "#8a5a0055", stroke: "#8a5a00", width: 1.5, dash: [3, 2] };
+const BEAM = { fill: "#e69f0055", stroke: "#e69f00" };
 const ZONES = {
   no_transmit: { fill: "#f3b9cd55", stroke: "#b0527f", dash: [4, 3] },
   no_beam: { fill: "#c4161c33", stroke: "#c4161c", width: 1.5 },
@@ -155,13 +156,15 @@ export class SiteMap {
   #beam(robot) {
     const { pen, view, site } = this;
     if (!robot.online || !(robot.transmitting || site.beam_deg < 360)) return;
+    const { beam } = this.state.paths[robot.id];
+    if (beam.length) return this.#shape(beam, BEAM);
     const [px, py, half] = [view.px(robot.x), view.py(robot.y), ((site.beam_deg ?? 360) * Math.PI) / 360];
     const axis = (-robot.antenna_deg * Math.PI) / 180;
     pen.beginPath();
     if (half < Math.PI) pen.moveTo(px, py);
     pen.arc(px, py, robot.transmitting ? Math.max(site.range_m * view.scale, 20) : 24, axis - half, axis + half);
     pen.closePath();
-    this.#paint(robot.transmitting ? { fill: "#e69f0055", stroke: "#e69f00" } : { fill: "#14202b1c" });
+    this.#paint(robot.transmitting ? BEAM : { fill: "#14202b1c" });
   }
 
   #sensors() {

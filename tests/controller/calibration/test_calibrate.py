@@ -16,6 +16,7 @@ from controller.steering.rigs import virtual_rig
 from planning.errors import InputError, JobError
 from planning.plan import Charge
 from planning.transfer import delivered_j, touches_no_beam
+from tests.support.layouts import box
 from tests.support.processes import wait_for, wattrover, write_site
 
 PLAIN = (
@@ -64,6 +65,17 @@ def test_the_intervals_of_noisy_drives_hold_the_truth(tmp_path):
     hits = sum(fit.alpha_interval[0] <= 0.001 <= fit.alpha_interval[1] for fit in fits)
     print(hits, [round(fit.charger.alpha * 1000, 2) for fit in fits])
     assert hits >= 17
+
+
+def test_a_pose_that_the_controller_refuses_is_passed_over(tmp_path, caplog):
+    config = load_config(site_with(tmp_path, PLAIN, "report_s = 10"))
+    site = config.site
+    x, y = poses_for(site, site.robots[0], 0)[0]
+    area = replace(site.area.stated, no_transmit=(box(x - 0.05, y - 0.05, x + 0.05, y + 0.05),))
+    with virtual_rig(replace(config, site=replace(site, area=area)), "r1", 0) as rig:
+        run = Survey(config, Pilot(rig, site, site.robots[0], lambda: False), 300)
+        run.run([0])
+    assert len(run.measured.distance_m) == 5 and "no-transmit zone" in caplog.text
 
 
 def test_poses_keep_to_the_zones_and_away_from_every_receiver(tmp_path):

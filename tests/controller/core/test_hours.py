@@ -116,11 +116,18 @@ def test_a_window_too_short_for_a_whole_round_is_shared_so_that_all_last(policy)
     assert sim.run(3 * 24 * HOUR_S).depleted_sensors == 0
 
 
-def test_a_paused_robot_is_not_sent_home():
+def test_a_paused_robot_is_not_sent_home_but_named_before_the_floor_closes():
     sim = Simulation(config(busy_site(), "00:00-01:00"))
     sim.run(600)
     sim.command("pause")
-    assert sim.run(1).distance_m == sim.run(2 * HOUR_S).distance_m
+    before_m = sim.run(1).distance_m
+    assert "held off its dock" not in alerts(sim)
+    sim.run(HOUR_S - 650)
+    assert "Robot r1 is held off its dock" in alerts(sim)
+    assert sim.run(HOUR_S).distance_m == before_m
+    sim.command("dock r1")
+    sim.run(HOUR_S)
+    assert "held off its dock" not in alerts(sim)
 
 
 def test_the_hours_follow_a_date_that_jumps():

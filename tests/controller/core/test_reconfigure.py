@@ -187,3 +187,32 @@ def test_a_new_stated_drain_replaces_the_estimate_of_that_sensor_alone():
     change(sim, sensors=replace(site.sensors, drain_w=np.array([1e-5, 1e-3, 1e-5])))
     assert sim.station.core.network.estimator.drain_w == pytest.approx([learnt_w[0], 1e-3, learnt_w[2]])
     assert learnt_w.min() > 2e-5
+
+
+def test_a_robot_that_a_new_zone_encloses_is_named_until_the_zone_goes():
+    sim = simulation(make_site(XY, BEAM, energy_j=1.0), mode="manual")
+    sim.command("goto r1 20 0")
+    sim.run(60)
+    change(sim, area=Area(keep_out=(box(15, -3, 25, 3),)))
+    sim.run(5)
+    assert "r1 stands in a keep-out zone" in sim.station.core.alerts.active[0]
+    change(sim, area=Area())
+    assert sim.station.core.alerts.active == ()
+
+
+def test_the_alert_on_a_sensor_out_of_reach_lasts_through_a_reload_unless_that_mends_it():
+    sim = simulation(make_site(XY, BEAM, area=Area(keep_out=(box(-9, 2.5, 5, 18),))), policy="rounds")
+    sim.run(600)
+    sim.command("pause")
+    before = sim.station.core.alerts.active
+    change(sim, robots=(replace(ROBOT, max_speed_mps=0.5),))
+    assert "leaves sensor s3 short" in " ".join(before) and sim.station.core.alerts.active == before
+    change(sim, area=Area())
+    assert "short" not in " ".join(sim.station.core.alerts.active)
+
+
+def test_a_held_robot_keeps_the_cause_of_its_fault_when_its_settings_change():
+    sim = simulation(make_site(XY, BEAM, energy_j=1.0))
+    sim.station.core.fleet["r1"].agent.fail("it is stuck", "Look at it.", sim.now_s, for_good=True)
+    change(sim, robots=(replace(ROBOT, max_speed_mps=0.5),))
+    assert "it is stuck" in sim.station.core.alerts.active[0] and sim.station.core.controls.held == ("r1",)

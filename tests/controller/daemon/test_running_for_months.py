@@ -15,6 +15,7 @@ import pytest
 
 from drivers.addresses import Broker
 from drivers.transports.mqtt import MqttConnection
+from tests.support.maps import ragged, write_map
 from tests.support.processes import WATTROVER, call, wait_for, wattrover, write_site
 from tests.support.webhook import SECRET
 
@@ -160,6 +161,33 @@ def test_a_reload_that_needs_a_password_which_is_gone_is_refused(tmp_path, start
     edit(site, f'{password}"', f'{tmp_path / "renamed"}"\n[schedule]\ntopic = "people"')
     assert "Nothing was changed" in watcher.command("reload")["error"]
     assert watcher.command("goto r1 1 1")["ok"]
+
+
+def test_a_large_map_is_rebuilt_beside_the_loop_and_the_replay_follows(tmp_path, start):
+    """A noisy position widens the margin. The floor's hours and presence topic are on record too."""
+    write_map(tmp_path, ragged(), origin="[-2, -2, 0]")
+    hours = '[schedule]\ntimezone = "UTC"\nhours = ["Mon-Sat 00:00-24:00", "Sun 00:00-23:59"]\n'
+    more = f'{hours}topic = "wattrover/test/people"\n[simulation]\nposition_noise_m = 0.05'
+    site = write_site(tmp_path, more=more)
+    edit(site, "[area]", '[area]\nmap = "map.yaml"')
+    daemon, watcher = start(site, "--speed", 10, "--manual")
+    wait_for(lambda: watcher.publish("people", "off") or not watcher.last("status")["closed"], "the floor")
+    wait_for(lambda: watcher.command("goto r1 2 1")["ok"])
+    wait_for(lambda: watcher.last("status")["margin_m"] > 0, "a wider margin")
+    wait_for(lambda: watcher.command("goto r1 2 3")["ok"])
+    wait_for(lambda: watcher.robot()["y"] > 2.7, "the goal")
+    daemon.terminate()
+    daemon.wait(30)
+    assert "matches the record" in wattrover("replay", site).stdout
+
+
+def test_receivers_are_added_by_a_reload(tmp_path, start, webhook):
+    site, hook = write_site(tmp_path, "serial:///dev/not-there"), webhook()
+    _, watcher = start(site, backend="hardware")
+    (tmp_path / "urls").write_text(hook.url)
+    site.write_text(site.read_text() + '[notify]\nurls_file = "urls"\nafter_s = 0\n')
+    assert watcher.command("reload")["message"] == "Taken up: notify."
+    wait_for(lambda: "cannot be used" in hook.text(), "the open alert")
 
 
 def test_a_closed_terminal_still_stops_the_daemon(tmp_path, mosquitto, watch):

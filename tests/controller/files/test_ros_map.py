@@ -93,6 +93,8 @@ def test_it_reads_the_same_however_it_was_saved(tmp_path, respell):
             ({key: None}, f"the key {key} is missing")
             for key in ("resolution", "origin", "negate", "free_thresh")
         ),
+        ({"named": "/maps/of/the/robot/map.pgm"}, "For the file beside this one, write map.pgm"),
+        ({"named": "a/" * 600}, "is not the name of a file"),
         ({"resolution": "0,05"}, "resolution has 0,05"),
         ({"origin": "[0, 0]"}, "three numbers"),
         ({"origin": "[0, 0"}, "line 4: this is not valid YAML"),

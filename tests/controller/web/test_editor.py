@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from controller.cli.init import init
 from controller.example import DEMO_FILE
 from controller.files.site_file import load_config
-from tests.support.processes import call, wait_for
+from tests.support.processes import call, wait_for, write_site
 
 pytestmark = pytest.mark.slow
 
@@ -150,3 +150,40 @@ def test_a_change_by_hand_is_shown_and_taken_up_from_the_page(serve, visit):
     page.get_by_role("button", name="Reload").click()
     expect(page.locator("#sensors")).to_contain_text("typed")
     expect(page.locator("#alerts li")).to_have_count(0)
+
+
+def test_a_comment_added_by_hand_is_kept_by_the_next_save_which_needs_its_own_preview(serve, visit):
+    daemon = serve("--manual")
+    before = call(f"{daemon.url}api/state")[1]["revision"]
+    daemon.site.write_text(daemon.site.read_text() + "# Ask Facilities first.\n")
+    wait_for(lambda: call(f"{daemon.url}api/state")[1]["revision"] != before, "the new revision")
+    operator = Operator(visit(daemon.url), daemon.url)
+    operator.drag((3, 1), (2, 2))
+    operator.press("Preview")
+    expect(operator.page.locator("#edit-save")).to_be_enabled()
+    operator.drag((2, 2), (1, 3))
+    expect(operator.page.locator("#edit-save")).to_be_disabled()
+    operator.save()
+    assert "# Ask Facilities first." in daemon.site.read_text()
+
+
+def test_the_beam_is_drawn_only_up_to_a_wall(tmp_path, serve, visit):
+    site = write_site(tmp_path)
+    site.write_text(site.read_text().replace("[area]", "[area]\nwalls_block_rf = true"))
+    daemon = serve("--manual", "--speed", 5, site=site)
+    operator = Operator(visit(daemon.url), daemon.url)
+
+    def state():
+        return call(f"{daemon.url}api/state")[1]
+
+    def command(text):
+        return call(f"{daemon.url}api/commands", text, content_type="application/json")[1]["ok"]
+
+    wait_for(lambda: command('{"do": "goto", "robot": "r1", "x": 3, "y": 4}'))
+    wait_for(lambda: state()["robots"][0]["y"] == 4)
+    assert command('{"do": "antenna", "robot": "r1", "antenna_deg": 0}')
+    assert command('{"do": "transmit", "robot": "r1", "on": true}')
+    beam = wait_for(lambda: state()["paths"]["r1"]["beam"], "the beam")
+    assert max(x for x, _ in beam) == pytest.approx(4, abs=0.02)
+    expect(operator.page.locator("#robots")).to_contain_text("charging")
+    operator.shoot("beam")

@@ -1,0 +1,52 @@
+"""Robots in a mapped building, and a map that is rebuilt outside the control loop."""
+
+from dataclasses import replace
+
+import pytest
+
+from controller.core.effects import PrepareMap
+from controller.core.events import MapPrepared
+from planning.site import Area
+from tests.support.layouts import BEAM, ROBOT, box, make_site
+from tests.support.maps import floor_of, ragged, two_rooms
+from tests.support.simulations import simulation
+
+BODY = replace(ROBOT, dock=(1.0, 1.0), radius_m=0.15)
+XY = [(3.0, 5.9), (9.9, 1.0), (5.15, 2.0), (8.0, 5.9)]
+
+
+def in_rooms(cells, robots, **area):
+    area = Area(floor=floor_of(cells), walls_block_rf=True, **area)
+    return make_site(XY, BEAM, robots=robots, area=area, z=0.5, energy_j=0.1)
+
+
+def test_commands_are_answered_while_a_large_map_is_rebuilt_and_routes_wait_for_it():
+    sim, asked = simulation(in_rooms(ragged(), [BODY]), mode="manual"), []
+    act, ground, body = sim.station._act, sim.station.core.fleet.map, sim.world.bodies["r1"]
+    sim.station._act = lambda effect: asked.append(effect) if isinstance(effect, PrepareMap) else act(effect)
+    sim.run(1)
+    ground.block((2.0, 1.0), 0.0, sim.now_s)
+    assert sim.command("goto r1 4 1").ok and sim.run(30).distance_m == 0
+    # Another thread may have the new map to itself.
+    assert len(asked) == 1 and asked[0].site.area.floor.outline.solid is not ground.area.floor.outline.solid
+
+    ground.block((2.0, 1.5), 0.0, sim.now_s)
+    sim.station.handle(MapPrepared(), sim.now_s)
+    assert len(asked) == 2 and sim.run(30).distance_m == 0
+    sim.station.handle(MapPrepared(), sim.now_s)
+    sim._settle()
+    assert sim.run(30).distance_m > 3.2 and body.xy == (4, 1) and len(ground.area.keep_out) == 2
+
+
+@pytest.mark.parametrize(
+    "robots",
+    [
+        [replace(BODY, turn_radius_m=0.3, reverses=True)],
+        [BODY, replace(BODY, id="r2", dock=(9.0, 3.0))],
+    ],
+    ids=["car", "fleet"],
+)
+def test_cars_and_fleets_serve_both_rooms_and_keep_off_a_no_beam_zone(robots):
+    sim = simulation(in_rooms(two_rooms(), robots, no_beam=(box(0, 3, 0.5, 4),)))
+    assert sim.run(4000).violations == ()
+    assert sim.world.field.energy_j.min() > 0.8 and all(body.at_dock for body in sim.world.bodies.values())
