@@ -3,7 +3,7 @@ BIN := .venv/bin
 SHARED ?= ../shared
 BENCHMARKS ?= joint fleet maps policies worlds close_enough tours papers closed_loop daemon wear dashboard firmware
 
-.PHONY: setup demo firmware vehicle test test-slow lint bench faults
+.PHONY: setup demo firmware vehicle test test-slow test-ros lint bench faults
 
 setup: .venv/installed
 
@@ -25,10 +25,19 @@ vehicle: setup
 	npm install --prefix .venv/node --no-package-lock --no-audit --no-fund vda-5050-lib@1.4.0
 
 test: setup
-	$(BIN)/pytest -q -n auto -m 'not slow'
+	$(BIN)/pytest -q -n auto -m 'not slow and not ros'
 
 test-slow: setup
 	$(BIN)/pytest -q -n auto -m slow
+
+.venv/ros/installed: tests/ros/setup.sh tests/ros/requirements.txt $(shell find tests/ros/types -type f) | setup
+	PYTHON=$(BIN)/python tests/ros/setup.sh .venv/ros
+	touch $@
+
+# ROS looks for peers by multicast, so it runs in a network namespace that has only loopback.
+test-ros: setup .venv/ros/installed
+	unshare --net $(if $(filter 0,$(shell id -u)),,--map-current-user --keep-caps) \
+		sh -c 'ip link set lo up && exec $(BIN)/pytest -q -n 2 -m ros tests/ros'
 
 faults: setup
 	$(if $(WEEK),,$(BIN)/python -m tests.support.drills $(if $(SEED),--seed $(SEED),--count 10000))

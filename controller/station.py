@@ -9,7 +9,7 @@ from controller.config import Config
 from controller.core.core import Core
 from controller.core.desk import Mode
 from controller.core.effects import Ask, Effect, Halt, Locate, Notice, PrepareMap, Reply, Send, StartPlanning
-from controller.core.events import ClosedTimes, Event, Reconfigure
+from controller.core.events import ClosedTimes, Event, NoWatchdog, Reconfigure
 from controller.schedule import DAY_S, Schedule
 from drivers.addresses import VdaAddress
 from drivers.protocol.host import HostSession
@@ -61,7 +61,7 @@ class Station:
         # A session that is being replaced still sends its stop, but what it hears concerns nobody.
         self._retired = set[str]()
         self.witness: Witness | None = None
-        self._stirred = True
+        self._stirred, self._links_told = True, False
         self._write = write
         self._act = act
 
@@ -83,6 +83,7 @@ class Station:
             robot.id: self._session(robot) if robot.id in renewed else self._sessions[robot.id]
             for robot in config.site.robots
         }
+        self._links_told = False
         self.follow_schedule(config.schedule, now_s)
         return renewed
 
@@ -96,6 +97,13 @@ class Station:
         if isinstance(link := config.links.get(robot.id), VdaAddress) and not self._rehearsal:
             return VdaSession(robot, link, timing, self._token)
         return HostSession(robot, self._numbers, timing, self._token, self._rehearsal)
+
+    def _tell_links(self, now_s: float) -> None:
+        """Not before the first tick, since a witness must hear it."""
+        if not self._links_told:
+            self._links_told = True
+            if robots := tuple(name for name, each in self._sessions.items() if not each.has_watchdog):
+                self.handle(NoWatchdog(robots), now_s)
 
     def _tell_hours(self, now_s: float) -> None:
         """Again each day, and when the date jumps."""
@@ -120,6 +128,7 @@ class Station:
             self.handle(event, now_s)
 
     def tick(self, now_s: float) -> None:
+        self._tell_links(now_s)
         self._tell_hours(now_s)
         # An idle tick changes nothing, and would only fill the record.
         matters = self.witness and (self._stirred or self.core.has_work(now_s))

@@ -97,9 +97,14 @@ class VdaAddress:
     deviation_m: float = 0.1
     turns_antenna: bool = True
     transmits_moving: bool = True
+    prefix: str | None = None
+    dialect: str = "standard"
+    navigates: bool | None = None
+    dock: str | None = None
+    least_score: float = 0.2
 
     def topic(self, name: str) -> str:
-        interface = "vda5050/v3" if self.version.startswith("3.") else "uagv/v2"
+        interface = self.prefix or ("vda5050/v3" if self.version.startswith("3.") else "uagv/v2")
         return f"{interface}/{self.manufacturer}/{self.serial}/{name}"
 
 
@@ -111,6 +116,11 @@ _VDA_KEYS = {
     "deviation_m": (r"(?=.*[1-9])\d{1,3}(\.\d+)?", "a distance above 0, such as 0.1"),
     "turns_antenna": ("true|false", "true or false"),
     "transmits_moving": ("true|false", "true or false"),
+    "prefix": (r"[^/+#$\s\0]+(/[^/+#\s\0]+)*", "the topic's levels before the manufacturer, such as uagv/v1"),
+    "dialect": ("standard|inorbit|isaac", "standard, inorbit or isaac"),
+    "navigates": ("true|false", "true or false"),
+    "dock": ("refillAtDock|startCharging", "refillAtDock or startCharging"),
+    "least_score": (r"0(\.\d+)?|1(\.0+)?", "from 0 to 1"),
 }
 
 
@@ -126,7 +136,10 @@ def _parse_vda(text: str) -> VdaAddress:
         if not re.fullmatch(pattern, value):
             raise InputError(f'In "{text}", {key} is "{value}" but must be {wanted}.')
     manufacturer, serial = path.split("/")
-    version = options.get("version", VdaAddress.version)
+    dialect = options.get("dialect", VdaAddress.dialect)
+    version = options.get("version", VdaAddress.version if dialect == "standard" else "2.0.0")
+    if dialect != "standard" and version.startswith("3."):
+        raise InputError(f'In "{text}", the dialect {dialect} is of version 2.')
     return VdaAddress(
         manufacturer,
         serial,
@@ -134,7 +147,14 @@ def _parse_vda(text: str) -> VdaAddress:
         options.get("map", VdaAddress.map_id),
         float(options.get("deviation_m", VdaAddress.deviation_m)),
         options.get("turns_antenna") != "false",
-        options.get("transmits_moving") != "false",
+        options.get("transmits_moving") != "false"
+        and dialect == "standard"
+        and options.get("navigates") != "true",
+        options.get("prefix"),
+        dialect,
+        options["navigates"] == "true" if "navigates" in options else None,
+        options.get("dock"),
+        float(options.get("least_score", VdaAddress.least_score)),
     )
 
 

@@ -1,18 +1,29 @@
 """What the controller and a robot say to each other, whatever the link."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from planning.plan import Step
 
 
 @dataclass(frozen=True)
 class Capabilities:
+    """One that `navigates` picks its own path to each goal. One that `keeps_speed` drives no faster than it is told."""
+
     max_speed_mps: float
     turns_antenna: bool = True
     transmits_moving: bool = True
     locates: bool = False
     reverses: bool = False
+    navigates: bool = False
+    keeps_speed: bool = True
+
+
+class Check(NamedTuple):
+    """A line of a robot's self-test. It takes no orders while one fails."""
+
+    verdict: Literal["ok", "warn", "fail"]
+    text: str
 
 
 @dataclass(frozen=True)
@@ -35,7 +46,8 @@ class Disconnected:
 class Telemetry:
     """`done` is the number of the last step or halt that the robot has finished.
 
-    `contact` is whether its dock's charging contact is closed; None if it cannot tell.
+    `contact` is whether its dock's charging contact is closed; None if it cannot tell. A `warning` is what
+    it wants an operator to know, though it can work.
     """
 
     robot: str
@@ -49,6 +61,7 @@ class Telemetry:
     fault: str | None = None
     contact: bool | None = None
     located: bool = True
+    warning: str | None = None
 
 
 @dataclass(frozen=True)
@@ -75,6 +88,9 @@ class Timing:
 
 class Session(Protocol):
     """The controller's end of one robot's link. It does no I/O: bytes and time are handed in."""
+
+    # Whether the robot stops by itself when the link is lost.
+    has_watchdog: bool
 
     @property
     def due_s(self) -> float:

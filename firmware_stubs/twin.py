@@ -1,8 +1,9 @@
 """The robot's end of the protocol in Python. The simulated robots run it, and so can a real one."""
 
 import math
+import re
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol, cast
 
@@ -16,9 +17,10 @@ from drivers.protocol.frames import (
     is_after,
 )
 from drivers.protocol.numbers import DEGREES, METRES, SECONDS, SPEED, WATCHDOG, WHOLE, Quantity
-from drivers.robot import Capabilities
+from drivers.robot import Capabilities, Check
 
 QUEUE_SIZE = 16
+MOST_CHECK_TEXT = 210
 
 _ARGUMENTS: dict[tuple[str, int], tuple[Quantity, ...]] = {
     ("move", 3): (METRES, METRES, SPEED),
@@ -90,7 +92,7 @@ class Twin:
     """Call `receive` with what arrives, and `poll` after that, at `due_s`, and when the board is done.
 
     `pace` is how many seconds of the caller's clock pass in a second on the wall. Only a `simulated` robot
-    answers a controller that runs its simulated backend.
+    answers a controller that runs its simulated backend. While one of the `checks` fails, it has no session.
     """
 
     def __init__(
@@ -102,12 +104,13 @@ class Twin:
         pace: float = 1.0,
         simulated: bool = False,
         on_step: Callable[[int, int], None] = lambda session, seq: None,
+        checks: Callable[[], Sequence[Check]] = tuple,
     ) -> None:
         self._board = board
         self._capabilities = capabilities
         self._write = write
         self._pace = pace
-        self._on_step = on_step
+        self._on_step, self._checks = on_step, checks
         self._greetings = ("hello", "rehearse") if simulated else ("hello",)
         self._reader = FrameReader(MOST_DOWN_BYTES)
         self._session = self._last_session = self._token = self._accepted = self._done = self._target = 0
@@ -145,6 +148,8 @@ class Twin:
 
     def poll(self, now_s: float) -> None:
         self._check_timers(now_s)
+        if self._session:
+            self._passes_checks()
         while True:
             if fault := self._board.take_fault():
                 self._fail(fault)
@@ -177,6 +182,8 @@ class Twin:
             )
         except ValueError:
             return
+        if not self._passes_checks():
+            return
         if not self._session or token != self._token or version != VERSION:
             self._close()
             self._token, self._accepted, self._done, self._fault = int(token), 0, 0, None
@@ -199,6 +206,20 @@ class Twin:
             f"max_speed={SPEED.write(able.max_speed_mps)}",
             f"can={','.join(features)}",
         )
+        for check in self._checks():
+            self._send_check(check)
+
+    def _passes_checks(self) -> bool:
+        for check in self._checks():
+            if check.verdict == "fail":
+                if self._session:
+                    self._close()
+                self._send_check(check)
+                return False
+        return True
+
+    def _send_check(self, check: Check) -> None:
+        self._send("check", check.verdict, *re.sub(r"[^ -~]|[$*]", "?", check.text)[:MOST_CHECK_TEXT].split())
 
     def _on_frame(self, frame: Frame, now_s: float) -> None:
         if frame.verb == "ping":

@@ -15,6 +15,7 @@ from controller.cli import (
     init,
     plan,
     remote,
+    robot,
     schema,
     serve,
     simulate,
@@ -39,6 +40,15 @@ app.command()(calibrate.calibrate)
 app.command()(serve.run)
 app.command()(serve.emulate)
 app.command()(gateway.gateway)
+app.command()(robot.mask)
+_robots = typer.Typer(
+    help="Run on a robot's own computer, and make it one of ours.\n\nExample: wattrover robot nav2 lab.toml r1",
+    short_help="Run on a robot's own computer.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+_robots.command(short_help="Let the controller drive a ROS 2 robot that has Nav2.")(robot.nav2)
+app.add_typer(_robots, name="robot")
 # A negative coordinate looks like an option.
 app.command(context_settings={"ignore_unknown_options": True})(remote.send)
 app.command()(remote.status)

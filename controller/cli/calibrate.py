@@ -69,7 +69,7 @@ def calibrate(
         measured = read_measurements(table, encoding)
     else:
         from controller.calibration.survey import Survey
-        from controller.daemon.launch import stop_signals
+        from controller.cli.signals import stop_signals
         from controller.steering.pilot import Pilot
         from controller.steering.rigs import live_rig, virtual_rig
         from planning.wording import parse_duration

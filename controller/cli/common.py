@@ -67,5 +67,5 @@ def log_to_stderr(as_json: bool = False) -> None:
         from controller.integrations.json_logs import JsonFormatter
 
         logging.root.handlers[0].setFormatter(JsonFormatter())
-    for package in ("controller", "drivers", "sim_backend"):
+    for package in ("controller", "drivers", "firmware_stubs", "sim_backend"):
         logging.getLogger(package).setLevel(logging.INFO)

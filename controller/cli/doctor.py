@@ -16,7 +16,7 @@ def doctor(
         str, typer.Option(metavar="TIME", help="The longest to listen for every sensor. 0 skips it.")
     ] = "60s",
     move: Annotated[
-        bool, typer.Option("--move", help="Have each robot drive 0.5 m, turn its antenna and return.")
+        bool, typer.Option("--move", help="Have each robot drive a short way, return and turn its antenna.")
     ] = False,
     notify: Annotated[bool, typer.Option("--notify", help="Send a test to each receiver of alerts.")] = False,
 ) -> None:
@@ -28,7 +28,7 @@ def doctor(
     """
     from collections import Counter
 
-    from controller.daemon.launch import stop_signals
+    from controller.cli.signals import stop_signals
     from controller.doctor.examination import examine
     from controller.files.revision import read_revision
     from planning.errors import JobError

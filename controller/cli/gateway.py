@@ -29,7 +29,7 @@ def gateway(
 
     Example: wattrover gateway lab.toml /dev/ttyUSB0 --node 1=s1 --divider 2
     """
-    from controller.daemon.launch import stop_signals
+    from controller.cli.signals import stop_signals
     from controller.daemon.reports.relay import Relay
 
     config = configure(site, broker=broker)

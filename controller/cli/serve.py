@@ -82,7 +82,8 @@ def run(
 
     Example: wattrover run lab.toml --backend sim --speed 100
     """
-    from controller.daemon.launch import daemon_for, stop_signals
+    from controller.cli.signals import stop_signals
+    from controller.daemon.launch import daemon_for
     from controller.daemon.reloader import Reloader
     from controller.terminal.live import live_view
     from controller.web.guard import TOKEN_VARIABLE, Access
@@ -132,7 +133,7 @@ def emulate(
 
     Example: wattrover emulate lab.toml --speed 100
     """
-    from controller.daemon.launch import stop_signals
+    from controller.cli.signals import stop_signals
     from drivers.addresses import SerialAddress
     from sim_backend.emulator import Emulator
 
@@ -175,7 +176,8 @@ def demo(
     from shutil import copyfile, copytree
     from tempfile import TemporaryDirectory
 
-    from controller.daemon.launch import daemon_for, stop_signals
+    from controller.cli.signals import stop_signals
+    from controller.daemon.launch import daemon_for
     from controller.daemon.reloader import Reloader
     from controller.example import DEMO_FILE, warm_up
     from controller.terminal.live import live_view

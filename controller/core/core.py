@@ -14,6 +14,7 @@ from controller.core.events import (
     ClosedTimes,
     Event,
     MapPrepared,
+    NoWatchdog,
     Occupied,
     PlanFinished,
     Reconfigure,
@@ -118,7 +119,7 @@ class Core:
     def remember(self, now_s: float) -> Memory:
         arrays = self.network.snapshot(now_s)
         arrays |= {_key(m.agent.robot.id): m.agent.belief.snapshot() for m in self.fleet}
-        rows = [(o.x, o.y, o.radius_m, o.until_s - now_s) for o in self.fleet.map.obstacles]
+        rows = [(o.x, o.y, o.radius_m, o.until_s - now_s) for o in self.fleet.map.obstacles if not o.passable]
         return Memory(self.network.site.sensors.ids, arrays | {"obstacles": np.reshape(rows, (-1, 4))})
 
     def restore(self, controls: Controls, memory: Memory | None, now_s: float, away_s: float) -> None:
@@ -184,6 +185,9 @@ class Core:
                 self._review_hours(now_s)
             case PlanFinished():
                 self._dispatcher.hear_plan(event, now_s)
+            case NoWatchdog(robots):
+                for member in self.fleet:
+                    member.agent.has_watchdog = member.agent.robot.id not in robots
             case MapPrepared():
                 self.fleet.take_prepared_map(now_s)
                 self._dispatcher.wake(now_s)

@@ -24,6 +24,15 @@ from planning.solve import plan_round
 
 Mode = Literal["auto", "manual", "estop"]
 MOST_ERRANDS = 100
+# By whether a robot is online, and whether it has a watchdog.
+_STOP_CAVEATS = {
+    (False, True): "No link to {}, where the watchdog must do it.",
+    (True, False): "For {} this is only a request, with no watchdog behind it: see that it stops.",
+    (
+        False,
+        False,
+    ): "No link to {}, which has no watchdog and may still drive and transmit: use its own emergency stop.",
+}
 
 
 class Desk:
@@ -80,9 +89,14 @@ class Desk:
         self.mode = "estop"
         for member in self._fleet:
             self._fleet.stop(member, now_s)
-        offline = [member.agent.robot.id for member in self._fleet if not member.agent.online]
-        unsure = f" No link to {', '.join(offline)}, where the watchdog must do it." if offline else ""
-        return f'Stopping every robot and transmitter until "reset".{unsure}'
+        names = {
+            case: ", ".join(
+                a.robot.id for m in self._fleet if ((a := m.agent).online, a.has_watchdog) == case
+            )
+            for case in _STOP_CAVEATS
+        }
+        caveats = [text.format(names[case]) for case, text in _STOP_CAVEATS.items() if names[case]]
+        return " ".join(['Stopping every robot and transmitter until "reset".', *caveats])
 
     def _reset(self) -> str:
         if self.mode != "estop":

@@ -70,6 +70,13 @@ class Occupied:
     why: str | None
 
 
+@dataclass(frozen=True)
+class NoWatchdog:
+    """These robots do not stop by themselves when their link is lost."""
+
+    robots: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Reconfigure:
     """The site has changed. The `renewed` robots get a new link, and begin as they would after a restart."""
@@ -102,6 +109,7 @@ Event = (
     | Trouble
     | ClosedTimes
     | Occupied
+    | NoWatchdog
     | Reconfigure
     | Answered
     | Fix

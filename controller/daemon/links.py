@@ -1,6 +1,7 @@
 """Joins each robot to the port or the topics that its link names."""
 
 import logging
+import secrets
 import threading
 import time
 from collections import deque
@@ -17,7 +18,8 @@ from drivers.robot import Fix
 from drivers.topics import Topics
 from drivers.transports.mqtt import Handler, Message, MqttConnection
 from drivers.transports.serial_port import SerialPort
-from drivers.vda5050.messages import join, split
+from drivers.vda5050.messages import Composer, join, split
+from drivers.vda5050.stop import Stop
 from planning.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -162,28 +164,31 @@ class Links:
             stack.callback(port.close)
             return port.write
         if isinstance(link, VdaAddress):
-            subscribe(
-                link.topic("state"), lambda m: None if m.retained else uplink.hear(join("state", m.payload))
-            )
-            subscribe(link.topic("connection"), lambda m: uplink.hear(join("connection", m.payload)), 1)
+            for name in ("factsheet", "connection", "state", "visualization"):
+                subscribe(link.topic(name), partial(_heard_vehicle, uplink, name), int(name == "connection"))
             return partial(_write_to_vehicle, link, connection)
         subscribe(topics.up(robot), partial(_heard_frames, uplink))
         return partial(connection.publish, topics.down(robot))
 
     def _stop_past_the_loop(self) -> None:
         """A stop outside any session also ends the session, so nothing that the loop still sends can undo it."""
-        writers = [write for link, write, _ in self._open.values() if not isinstance(link, VdaAddress)]
-        for write in writers:
-            write(Frame(0, 0, "stop").encode())
-        if writers:
-            log.warning(
-                "The controller was busy, so the stop went straight to the robots. They will reconnect."
-            )
+        for link, write, _ in self._open.values():
+            if isinstance(link, VdaAddress):
+                for message in Stop(Composer(link, secrets.randbits(19))).messages(None):
+                    write(message)
+            else:
+                write(Frame(0, 0, "stop").encode())
+        log.warning("The controller was busy, so the stop went straight to the robots. They will reconnect.")
 
 
 def _heard_frames(uplink: _Uplink, message: Message) -> None:
     if not message.retained:
         uplink.hear(message.payload, MOST_UP_MESSAGE_BYTES)
+
+
+def _heard_vehicle(uplink: _Uplink, name: str, message: Message) -> None:
+    if not message.retained or name in ("factsheet", "connection"):
+        uplink.hear(join(name, message.payload))
 
 
 def _write_to_vehicle(link: VdaAddress, connection: MqttConnection, data: bytes) -> None:

@@ -16,6 +16,7 @@ from functools import partial
 from controller.config import Config
 from controller.core.effects import Notice, PrepareMap, Reply, StartPlanning
 from controller.core.events import Answered, Event, MapPrepared, Occupied, Shutdown, Trouble
+from controller.core.robots.agent import NO_WATCHDOG
 from controller.core.robots.site_map import prepare, prepare_ground
 from controller.core.robots.states import State
 from controller.core.status import Status
@@ -285,7 +286,8 @@ class Daemon:
             self._turn()
         for agent in asked:
             if agent.halting or not agent.online:
-                log.warning("Robot %s did not confirm the stop. Its watchdog must do it.", agent.robot.id)
+                rest = "Its watchdog must do it." if agent.has_watchdog else NO_WATCHDOG
+                log.warning("Robot %s did not confirm the stop. %s", agent.robot.id, rest)
             else:
                 log.info("Robot %s has stopped, with its transmitter off.", agent.robot.id)
         self._board.sign_off(core.status(self.now_s))

@@ -17,6 +17,7 @@ from controller.doctor.site import check_site
 from controller.doctor.trial import try_moves
 from controller.terminal.progress import working
 from drivers.addresses import MqttAddress, SerialAddress
+from drivers.robot import Capabilities
 from drivers.transports.embedded_broker import embedded_broker
 from planning.site import Robot
 
@@ -43,7 +44,7 @@ def examine(
             yield Finding("skip", "reports and moves" if move else "reports", "They need the broker.")
             return
         listener = stack.enter_context(closing(Listener(config)))
-        sound: list[Robot] = []
+        sound: list[tuple[Robot, Capabilities]] = []
         if status := running_controller(config):
             yield from check_controller(config, status, parts or {})
         elif hears_heartbeats(config):
@@ -70,7 +71,11 @@ def examine(
 
 
 def _check_links(
-    config: Config, sound: list[Robot], stopping: Callable[[], bool], *, broker_works: bool
+    config: Config,
+    sound: list[tuple[Robot, Capabilities]],
+    stopping: Callable[[], bool],
+    *,
+    broker_works: bool,
 ) -> Iterator[Finding]:
     """Adds the robots that pass to `sound`."""
     reachable = []
@@ -91,7 +96,7 @@ def _check_links(
     for robot in reachable:
         yield from (found := list(check_robot(config, robot, shakes[robot.id])))
         if _passed(found) and (able := shakes[robot.id].capabilities):
-            sound.append(replace(robot, turns_antenna=robot.turns_antenna and able.turns_antenna))
+            sound.append((robot, able))
 
 
 def _passed(found: list[Finding]) -> bool:

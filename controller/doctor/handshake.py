@@ -3,7 +3,7 @@
 import math
 import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -12,11 +12,12 @@ from controller.daemon.inbox import Inbox
 from controller.daemon.links import Links
 from drivers.addresses import VdaAddress
 from drivers.protocol.host import HostSession
-from drivers.robot import Capabilities, Connected, LinkEvent, Telemetry, Timing
+from drivers.robot import Capabilities, Check, Connected, LinkEvent, Telemetry, Timing
 from drivers.vda5050.onlooker import Onlooker
 
 # Long enough for an Arduino's boot loader.
 PATIENCE_S = 4.0
+STATE_EVERY_S = 30.0
 TURN_S = 0.01
 MOST_KEPT_BYTES = 4096
 
@@ -31,6 +32,7 @@ class Handshake:
     received: bytes = b""
     problem: str | None = None
     refusal: str = ""
+    checks: Sequence[Check] = ()
 
     def note(self, events: list[LinkEvent], now_s: float) -> None:
         for event in events:
@@ -58,18 +60,28 @@ def shake_hands(config: Config, stopping: Callable[[], bool]) -> dict[str, Hands
         shakes[robot].received = (shakes[robot].received + data)[-MOST_KEPT_BYTES:]
         shakes[robot].note(sessions[robot].receive(data, now_s), now_s)
 
+    def is_awaited(robot: str, now_s: float) -> bool:
+        """A vehicle that is connected may ignore our question, and still report within 30 s."""
+        shake, session = shakes[robot], sessions[robot]
+        will_report = isinstance(session, Onlooker) and session.is_connected and not shake.refusal
+        return (
+            not shake.telemetry and now_s < PATIENCE_S + 2 * timing.heartbeat_s + STATE_EVERY_S * will_report
+        )
+
     def trouble(key: str, problem: str | None) -> None:
         shakes[key.removeprefix("port ")].problem = problem
 
     with closing(Links(config, inbox, receive, lambda fix: None, trouble)) as links:
         started = time.monotonic()
-        while (now_s := time.monotonic() - started) < PATIENCE_S + 2 * timing.heartbeat_s and not stopping():
-            if all(shake.telemetry for shake in shakes.values()):
-                break
+        while not stopping() and any(
+            is_awaited(robot, now_s := time.monotonic() - started) for robot in shakes
+        ):
             for robot, session in sessions.items():
                 messages, events = session.poll(now_s)
                 shakes[robot].note(events, now_s)
                 for message in messages:
                     links.write(robot, message)
             inbox.serve(TURN_S, TURN_S)
+    for robot, session in sessions.items():
+        shakes[robot].checks = session.checks
     return shakes

@@ -25,6 +25,10 @@ def check_robot(config: Config, robot: Robot, shake: Handshake) -> Iterator[Find
         return
     how = "with a VDA 5050 state" if isinstance(link, VdaAddress) else f"in protocol version {VERSION}"
     yield Finding("ok", subject, f"It answers {how}.")
+    for check in shake.checks:
+        yield Finding("FAIL" if check.verdict == "fail" else check.verdict, subject, check.text)
+    if shake.telemetry.warning:
+        yield Finding("warn", subject, f"It reports: {shake.telemetry.warning}")
     if isinstance(link, SerialAddress) and shake.answered_s > max(REBOOT_S, 1.5 * config.control.heartbeat_s):
         yield Finding(
             "warn",
@@ -52,6 +56,8 @@ def _no_answer(config: Config, robot: Robot, shake: Handshake) -> tuple[str, str
         return shake.problem, "Close any program that uses the port, and check the cable and the baud rate."
     if isinstance(link, VdaAddress):
         return _no_vehicle(config, link, shake.refusal)
+    if failed := [check.text for check in shake.checks if check.verdict == "fail"]:
+        return f"Its self-test fails: {failed[0]}", ""
     if shake.refusal:
         return (
             f"The handshake failed: {shake.refusal}.",
@@ -80,9 +86,11 @@ def _no_answer(config: Config, robot: Robot, shake: Handshake) -> tuple[str, str
 
 def _no_vehicle(config: Config, link: VdaAddress, refusal: str) -> tuple[str, str]:
     if refusal:
-        remedy = "Have it online, localised and in automatic mode, with no order, error or emergency stop."
+        remedy = (
+            "Have it localised on the link's map, in automatic mode, with no order, error or emergency stop."
+        )
         return f"It cannot take an order: {refusal}.", remedy
-    remedy = f"Switch it on, and check the names and version in its link: it must write {link.topic('state')} here."
+    remedy = f"Switch it on, and check its link's names, version and prefix: it must write {link.topic('state')} here."
     if config.broker.url is None:
         remedy += _EMBEDDED
     return "It sends no state.", remedy

@@ -8,6 +8,7 @@ from typing import Any, get_args
 from controller.config import Config
 from controller.core.settings import Settings
 from controller.files.area_table import Layout, read_area
+from controller.files.robot_table import read_robot
 from controller.files.sensor_list import SHARED_COLUMNS, ListSource, read_sensors
 from controller.files.site_address import read_broker
 from controller.files.text import beside
@@ -16,7 +17,7 @@ from controller.files.validation import as_table, keys_of, validated
 from controller.notify.settings import Notify
 from controller.schedule import Schedule
 from controller.state.retention import Retention
-from drivers.addresses import LinkAddress, VdaAddress, parse_link
+from drivers.addresses import LinkAddress
 from drivers.reports import Cell
 from drivers.reports.powercast import Gateway
 from drivers.reports.sources import Source
@@ -155,16 +156,9 @@ def _robots(path: Path, raw: Any, layout: Layout) -> tuple[tuple[Robot, ...], di
     robots, links = [], {}
     for number, table in enumerate(raw, 1):
         with located(f"{path}, [[robots]] number {number}"):
-            robot = validated(Robot, table, beside=["link"])
-            topic_name("id", robot.id)
+            robot, link = read_robot(table)
             _check_dock(robot.dock, layout)
-            links[robot.id] = link = parse_link(validated(str, table.get("link", "mqtt"), name="link"))
-        if isinstance(link, VdaAddress):
-            robot = replace(
-                robot,
-                turns_antenna=robot.turns_antenna and link.turns_antenna,
-                transmits_moving=robot.transmits_moving and link.transmits_moving,
-            )
+        links[robot.id] = link
         robots.append(robot)
     return tuple(robots), links
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from controller.core.core import Core
 from controller.core.effects import ChargingBegan, ChargingEnded, Effect, Halt, Reply, Send, StartPlanning
-from controller.core.events import ClosedTimes, Event, Occupied, PlanFinished, Reconfigure
+from controller.core.events import ClosedTimes, Event, NoWatchdog, Occupied, PlanFinished, Reconfigure
 from controller.core.memory import Controls, Memory
 from controller.files.plan_file import plan_to_json
 from controller.state.codec import describe, encode, encode_controls, encode_memory, site_digest
@@ -43,7 +43,7 @@ class Recorder:
         self._controls: Controls | None = None
         self._links: dict[str, list[Event]] = {}
         self._step_numbers: dict[str, int] = {}
-        self._hours: dict[type, Event] = {}
+        self._standing: dict[type, Event] = {}
         self._planning = False
         self._snapshot_every_s = reach_s / SNAPSHOTS_IN_REACH
         self._save_at = self._snapshot_at = math.inf
@@ -102,8 +102,8 @@ class Recorder:
                 self._links.setdefault(robot, [])[1:] = [event]
             case Disconnected(robot):
                 self._links[robot] = [*self._links.get(robot, [])[:2], event]
-            case ClosedTimes() | Occupied():
-                self._hours[type(event)] = event
+            case ClosedTimes() | Occupied() | NoWatchdog():
+                self._standing[type(event)] = event
             case Reconfigure(kept=kept):
                 self._links = {robot: events for robot, events in self._links.items() if robot in kept}
                 self._step_numbers = {robot: n for robot, n in self._step_numbers.items() if robot in kept}
@@ -172,7 +172,10 @@ class Recorder:
             "controls": encode_controls(self._core.controls),
             "site": self._core.network.site,
             "settings": self._core.network.settings,
-            "links": [*(event for events in self._links.values() for event in events), *self._hours.values()],
+            "links": [
+                *(event for events in self._links.values() for event in events),
+                *self._standing.values(),
+            ],
             "step_numbers": list(self._step_numbers.items()),
         }
         head = (*self._store.stamp(), self._run, self._number)

@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 ARRIVED_M = 0.25
 AIMED_DEG = 5.0
 PATIENCE_S = 20.0
+# After a stop a robot may roll for so long at its speed, which includes the age of its last report.
+MOST_ROLL_S, STANDS_AFTER_S = 2.5, 5.0
 
 
 class Refused(JobError):
@@ -117,6 +119,27 @@ class Pilot:
             + 720 / (self.robot.turn_deg_per_s or math.inf),
         )
         return self.rig.robot().x, self.rig.robot().y
+
+    def stop_on_the_way(self, xy: Point, speed_mps: float, before_m: float) -> float:
+        """Set off for `xy`, and call that off when it is this far away. Returns how much nearer the robot got."""
+
+        def left_m() -> float:
+            return math.dist((self.rig.robot().x, self.rig.robot().y), xy)
+
+        def note_and_go_on() -> bool:
+            seen_m.append(left_m())
+            return False
+
+        self.order("goto", x=xy[0], y=xy[1], speed_mps=speed_mps)
+        self._expect(lambda _: left_m() <= before_m, "set off", 10 / speed_mps)
+        seen_m = [left_m()]
+        # Any new order begins with a stop. An emergency stop of ours could hide an operator's.
+        self.order("goto", x=self.rig.robot().x, y=self.rig.robot().y)
+        self.wait(note_and_go_on, STANDS_AFTER_S * self.rig.pace)
+        if (rolled_m := seen_m[0] - min(seen_m)) > MOST_ROLL_S * speed_mps:
+            raise JobError(f"Robot {self.robot.id} drove on for {rolled_m:.2f} m.")
+        self._expect(lambda now: now.state == "standing", "come to rest")
+        return rolled_m
 
     def recharge(self) -> None:
         self.drive_to(self.robot.dock)

@@ -12,6 +12,7 @@ FEATURES = {
     "transmits_moving": "tx_moving",
     "locates": "locate",
     "reverses": "reverse",
+    "navigates": "navigate",
 }
 MOST_DOWN_BYTES = 80
 MOST_UP_BYTES = 240

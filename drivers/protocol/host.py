@@ -15,7 +15,7 @@ from drivers.protocol.frames import (
 )
 from drivers.protocol.numbers import DEGREES, METRES, WATCHDOG, wire_origin
 from drivers.protocol.steps import Words, words_for
-from drivers.robot import Capabilities, Connected, Disconnected, Fix, LinkEvent, Telemetry, Timing
+from drivers.robot import Capabilities, Check, Connected, Disconnected, Fix, LinkEvent, Telemetry, Timing
 from planning.plan import Move, Step
 from planning.site import Robot
 
@@ -23,6 +23,7 @@ from planning.site import Robot
 MOST_UNACKNOWLEDGED = 4
 FIRST_RETRY_S = 0.2
 LONGEST_RETRY_S = 1.0
+MOST_CHECKS = 20
 
 
 def _finite(text: str) -> float:
@@ -33,6 +34,8 @@ def _finite(text: str) -> float:
 
 class HostSession:
     """A `drivers.robot.Session`. With `rehearsal`, only a simulated robot will answer."""
+
+    has_watchdog = True
 
     def __init__(
         self,
@@ -59,6 +62,7 @@ class HostSession:
         self._heard_s = self._beat_s = -math.inf
         self._retry_at_s = math.inf
         self._retry_s = FIRST_RETRY_S
+        self.checks: list[Check] = []
 
     @property
     def due_s(self) -> float:
@@ -156,6 +160,8 @@ class HostSession:
         return Disconnected(self._robot, reason)
 
     def _on_frame(self, frame: Frame, now_s: float) -> list[LinkEvent]:
+        if frame.verb == "check":
+            return self._on_check(*frame.args)
         if not self._session:
             return self._on_ready(frame, now_s) if frame.verb == "ready" else []
         if frame.session == 0:
@@ -172,6 +178,16 @@ class HostSession:
             self._state = (frame, self._telemetry(frame.fields()))
         return [self._state[1]]
 
+    def _on_check(self, verdict: str = "", *words: str) -> list[LinkEvent]:
+        """A robot repeats a failed check at every greeting."""
+        check = Check("ok" if verdict == "ok" else "fail" if verdict == "fail" else "warn", " ".join(words))
+        if check in self.checks:
+            return []
+        self.checks = [*(each for each in self.checks if each.verdict != "fail"), check][-MOST_CHECKS:]
+        return (
+            [self._close(f"its self-test fails: {check.text.rstrip('.')}")] if check.verdict == "fail" else []
+        )
+
     def _on_ready(self, frame: Frame, now_s: float) -> list[LinkEvent]:
         fields = frame.fields()
         if fields["token"] != str(self._token):
@@ -181,7 +197,7 @@ class HostSession:
         features = fields.get("can", "").split(",")
         able = {name: word in features for name, word in FEATURES.items()}
         capabilities = Capabilities(_finite(fields["max_speed"]), **able)
-        self._queue_size, self._fixes = max(int(fields["queue"]), 1), 0
+        self._queue_size, self._fixes, self.checks = max(int(fields["queue"]), 1), 0, []
         self._session, self._seq, self._heard_s, self._beat_s = frame.session, 0, now_s, now_s
         return [Connected(self._robot, capabilities)]
 

@@ -1,4 +1,4 @@
-"""The messages that we send, in each version's spelling."""
+"""The messages that we send, in each version's and dialect's spelling."""
 
 import json
 import math
@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 from typing import Any
 
 from drivers.addresses import VdaAddress
+from drivers.vda5050.dialects import DIALECTS
+from drivers.vda5050.factsheet import Factsheet
 from planning.values import Point
 
 Json = dict[str, Any]
@@ -22,51 +24,67 @@ def split(data: bytes) -> tuple[str, bytes]:
     return topic.decode(), payload
 
 
-class Composer:
-    """`prefix` keeps this run's ids apart from those that the vehicle remembers."""
+def radians(degrees: float) -> float:
+    return math.remainder(math.radians(degrees), math.tau)
 
-    def __init__(self, address: VdaAddress, prefix: str) -> None:
-        self._address, self._prefix = address, prefix
-        self._v3, self._v20 = address.version.startswith("3."), address.version.startswith("2.0")
+
+class Composer:
+    """`token` keeps this run's ids apart from those that the vehicle remembers. Some take only digits in one."""
+
+    def __init__(self, address: VdaAddress, token: int) -> None:
+        self.facts, self.dialect = Factsheet(), DIALECTS[address.dialect]
+        self._address, self._prefix = address, str(100_000 + token % 900_000)
+        self._v3 = address.version.startswith("3.")
+        # The 2.0 schema and the 2.0 text disagree on three names, so both spellings go.
+        self._both = address.version.startswith("2.0") and not self.dialect.ros_adapter
         self._counts: Counter[str] = Counter()
 
     def new_id(self) -> str:
         self._counts["id"] += 1
-        return f"{self._prefix}-{self._counts['id']}"
+        return f"{self._prefix}{self._counts['id']}"
 
-    def action(self, kind: str, blocking: str = "HARD", **parameters: object) -> Json:
-        listed = [{"key": key, "value": value} for key, value in parameters.items() if value is not None]
+    def action(self, kind: str, blocking: str = "NONE", **parameters: object) -> Json:
+        """None is ever HARD: nothing may run beside such an action, and a stop must."""
+        listed = [
+            {"key": key, "value": str(value) if self.dialect.ros_adapter else value}
+            for key, value in parameters.items()
+            if value is not None
+        ]
         action = {"actionId": self.new_id(), "actionType": kind, "blockingType": blocking}
         return {**action, "actionParameters": listed} if listed else action
 
-    def node(self, sequence: int, xy: Point, actions: list[Json], theta_deg: float | None = None) -> Json:
+    def node(self, sequence: int, xy: Point, actions: list[Json], heading_deg: float, *, turns: bool) -> Json:
+        """The heading is sent if the vehicle `turns` to it for a reason, or needs one everywhere."""
         metres = self._address.deviation_m
-        position: Json = {"x": xy[0], "y": xy[1], "mapId": self._address.map_id}
-        key = "allowedDeviationXy" if self._v20 else "allowedDeviationXY"
-        position[key] = {"a": metres, "b": metres, "theta": 0.0} if self._v3 else metres
-        if theta_deg is not None:
-            position["theta"] = math.remainder(math.radians(theta_deg), math.tau)
+        position: Json = {"x": float(xy[0]), "y": float(xy[1]), "mapId": self._address.map_id}
+        if self.facts.takes("allowedDeviationXY"):
+            position["allowedDeviationXY"] = {"a": metres, "b": metres, "theta": 0.0} if self._v3 else metres
+            position |= {"allowedDeviationXy": metres} if self._both else {}
+        if turns or self.dialect.ros_adapter or self.facts.options.get("theta"):
+            position["theta"] = radians(heading_deg)
         common = {"sequenceId": sequence, "released": True, "actions": actions}
         return {"nodeId": self.new_id(), "nodePosition": position, **common}
 
     def edge(self, start: Json, end: Json, speed_mps: float, actions: list[Json]) -> Json:
-        edge = {"edgeId": self.new_id(), "sequenceId": end["sequenceId"] - 1, "released": True}
-        if self._v3:
-            return {**edge, "actions": actions, "maximumSpeed": speed_mps}
-        ends = {"startNodeId": start["nodeId"], "endNodeId": end["nodeId"]}
-        return {**edge, **ends, "actions": actions, "maxSpeed": speed_mps}
+        edge = {
+            "edgeId": self.new_id(),
+            "sequenceId": end["sequenceId"] - 1,
+            "released": True,
+            "actions": actions,
+        }
+        if self.facts.takes_speed:
+            edge["maximumSpeed" if self._v3 else "maxSpeed"] = float(speed_mps)
+        return edge if self._v3 else {**edge, "startNodeId": start["nodeId"], "endNodeId": end["nodeId"]}
 
-    def instant(self, *actions: Json) -> bytes:
-        listed = [{**action, "blockingType": "NONE"} if self._v3 else action for action in actions]
-        if not self._v20:
-            return self.message("instantActions", {"actions": listed})
-        # The 2.0 schema and the 2.0 text disagree on two names, so both spellings go.
-        listed = [{**action, "actionName": action["actionType"]} for action in listed]
-        return self.message("instantActions", {"actions": listed, "instantActions": listed})
+    def instant(self, action: Json) -> bytes:
+        """One to a message, which is within every vehicle's limit."""
+        listed = [{**action, "actionName": action["actionType"]} if self._both else action]
+        keys = self.dialect.action_lists or ("actions", "instantActions")[: 1 + self._both]
+        return self.message("instantActions", dict.fromkeys(keys, listed))
 
     def ask(self, kind: str) -> bytes:
-        """One instant action that holds nothing up."""
-        return self.instant(self.action(kind, "NONE"))
+        """An instant action whose result does not matter."""
+        return self.instant(self.action(kind))
 
     def message(self, topic: str, body: Json) -> bytes:
         self._counts[topic] += 1

@@ -1,63 +1,54 @@
-"""The controller's end of a VDA 5050 link. Every connection begins with a halt, to void older orders."""
+"""The controller's end of a VDA 5050 link. Every connection begins with a stop, to void older orders.
+
+A vehicle keeps the result of each instant action in its state, so one that is idle is sent none.
+"""
 
 import math
-from dataclasses import dataclass, field
+from collections import deque
+from dataclasses import replace
 
 from drivers.addresses import VdaAddress
-from drivers.robot import Capabilities, Connected, Disconnected, Fix, LinkEvent, Telemetry, Timing
+from drivers.robot import Capabilities, Connected, Disconnected, Fix, LinkEvent, Timing
+from drivers.vda5050.factsheet import Factsheet, capabilities
 from drivers.vda5050.messages import Composer
-from drivers.vda5050.order import Order
-from drivers.vda5050.state import ENDED, State, read_message
-from planning.plan import Step
+from drivers.vda5050.order import REFILL, START_CHARGING, Order
+from drivers.vda5050.progress import Progress, is_refusal
+from drivers.vda5050.state import Down, Error, Pose, Reader, State
+from drivers.vda5050.stop import Stop
+from planning.plan import Move, Step
 from planning.site import Robot
 
-ANSWER_S = 10.0
-RETRY_S = 1.0
-MOST_KEPT_RESULTS = 20
-
-
-@dataclass
-class _Halt:
-    """A vehicle may show each result only briefly, so `seen` gathers them."""
-
-    rf_off_id: str
-    pause_id: str
-    cancel_id: str
-    seen: dict[str, str] = field(default_factory=dict)
-    sent_s: float | None = None
-
-    def confirmed_by(self, state: State) -> bool:
-        """A pause fails on a paused vehicle, and a cancel on one with no order, which is as good."""
-        ids = (self.rf_off_id, self.pause_id, self.cancel_id)
-        self.seen |= {name: state.actions[name] for name in ids if name in state.actions}
-        rf_off, pause, cancel = map(self.seen.get, ids)
-        return rf_off == "FINISHED" and pause in ENDED and cancel in ENDED and not state.busy
-
-
-def capabilities(robot: Robot, address: VdaAddress) -> Capabilities:
-    return Capabilities(
-        robot.max_speed_mps,
-        robot.turns_antenna and address.turns_antenna,
-        robot.transmits_moving and address.transmits_moving,
-    )
+# All on the wall clock. A vehicle must report every 30 s.
+SILENT_S, ANSWER_S, RETRY_S = 45.0, 10.0, 1.0
+LOOK_S, LONGEST_PAUSE_S = 5.0, 3600.0
+# So many results in a state are cleared where that can be done. Beyond so many, no more states are asked for.
+MANY_RESULTS, MOST_RESULTS = 20, 300
 
 
 class VdaSession:
     """A `drivers.robot.Session`. Its bytes are those of `messages.join`."""
 
+    has_watchdog = False
+
     def __init__(self, robot: Robot, address: VdaAddress, timing: Timing, token: int) -> None:
-        self._robot, self._timing = robot, timing
-        self._able = capabilities(robot, address)
-        self._composer = Composer(address, f"wattrover{token}")
+        self._robot, self._address, self._timing = robot, address, timing
+        self._composer, self._reader, self._progress = (
+            Composer(address, token),
+            Reader(address),
+            Progress(robot),
+        )
+        self._able = capabilities(robot, address, self._composer.facts)
+        self._dock_action = address.dock or REFILL
         self._outbox: list[bytes] = []
-        self._backlog: list[tuple[int, Step]] = []
+        self._backlog: deque[tuple[int, Step]] = deque()
         self._order: Order | None = None
-        self._halt: _Halt | None = None
+        self._stop: Stop | None = None
         self._state: State | None = None
-        self._online = self._paused = self._unacknowledged = self._transmitting = False
-        self._done = self._halt_number = 0
-        self._antenna_deg = 0.0
-        self._ask_at_s = self._clear_at_s = self._unpause_at_s = -math.inf
+        self._errors_before: tuple[Error, ...] = ()
+        self._told: Capabilities | str | None = None
+        self._online = self._paused = self._unacknowledged = self._has_facts = False
+        self._stop_number = self._failed_stops = 0
+        self._ask_at_s = self._clear_at_s = self._stop_at_s = self._seen_s = self._ordered_s = -math.inf
         self._silent_at_s = self._give_up_at_s = self._retry_at_s = math.inf
 
     @property
@@ -65,145 +56,225 @@ class VdaSession:
         return min(self._ask_at_s, self._silent_at_s, self._give_up_at_s, self._retry_at_s)
 
     def send(self, number: int, step: Step) -> None:
-        if self._online:
+        if self._online and not self._progress.fault:
             self._backlog.append((number, step))
 
     def halt(self, number: int) -> None:
-        self._halt_number = number
-        self._stop()
+        self._stop_number = number
+        self._begin_stop()
 
     def ask(self) -> None:
-        self._ask_at_s = -math.inf
+        self._ask_at_s = min(
+            self._ask_at_s, self._seen_s + self._composer.facts.state_gap_s * self._timing.pace
+        )
 
     def locate(self, fix: Fix) -> None:
         """A vehicle finds its own position, so its capabilities never include this."""
 
     def receive(self, data: bytes, now_s: float) -> list[LinkEvent]:
-        heard = read_message(data)
-        if isinstance(heard, State):
-            return self._on_state(heard, now_s)
-        if heard:
-            return self._close(heard)
-        self.ask()
+        match heard := self._reader.read(data):
+            case State():
+                return self._on_state(heard, now_s)
+            case Down(reason):
+                self._ask_at_s = self._silent_at_s = math.inf
+                return self._close(reason)
+            case Factsheet():
+                self._composer.facts, self._has_facts = heard, True
+                if heard.lacks(REFILL) and not self._address.dock:
+                    self._dock_action = START_CHARGING
+            case Pose() if self._state and self._drives:
+                if now_s >= self._seen_s + self._timing.heartbeat_s * self._timing.pace:
+                    self._note_seen(now_s)
+                    return [self._telemetry(replace(self._state, pose=heard))]
+            case None if data.startswith(b"connection"):
+                self.ask()
         return []
 
     def poll(self, now_s: float) -> tuple[list[bytes], list[LinkEvent]]:
-        timing, composer = self._timing, self._composer
-        events: list[LinkEvent] = []
-        if now_s >= self._silent_at_s:
-            self._silent_at_s = math.inf
-            events = self._close(f"it has been silent for {timing.watchdog_s:g} s")
-        elif now_s >= self._give_up_at_s:
-            what = "confirm a stop" if self._halt else "accept an order"
-            errors = "; ".join(self._state.errors if self._state else ()) or "no error given"
-            events = self._close(f"it did not {what} within {ANSWER_S:g} s ({errors})")
-            self._halt, self._give_up_at_s = None, math.inf
-        if self._halt:
-            self._repeat_if_lost(self._halt, now_s)
-        elif self._state:
+        events, pace = self._check_deadlines(now_s), self._timing.pace
+        if self._stop:
+            self._repeat_if_lost(self._stop, now_s)
+        elif self._state and self._online:
             self._clear_results(self._state, now_s)
-            if self._backlog and not self._unacknowledged and self._lift_pause(self._state, now_s):
-                self._release(self._state)
-                self._retry_at_s = now_s
-        if self._order and now_s >= self._retry_at_s:
-            self._outbox.append(composer.message("order", self._order.body))
-            self._retry_at_s = now_s + RETRY_S * timing.pace
-        if (self._halt or self._unacknowledged or self._backlog) and self._give_up_at_s == math.inf:
-            self._give_up_at_s = now_s + ANSWER_S * timing.pace
+            self._send_steps(self._state, now_s)
+        awaited = (
+            self._stop or self._unacknowledged or (self._backlog and not (self._order and self._order.held))
+        )
+        if awaited and self._give_up_at_s == math.inf:
+            self._give_up_at_s = now_s + (ANSWER_S + self._composer.facts.order_gap_s) * pace
         if now_s >= self._ask_at_s:
-            self._outbox.append(composer.ask("stateRequest"))
-            self._ask_at_s = now_s + timing.heartbeat_s * timing.pace
+            self._ask_for_state(now_s)
         messages, self._outbox = self._outbox, []
         return messages, events
 
-    def _repeat_if_lost(self, halt: _Halt, now_s: float) -> None:
-        if halt.sent_s is None:
-            halt.sent_s = now_s
-        elif not halt.seen and now_s >= halt.sent_s + self._timing.watchdog_s * self._timing.pace:
-            self._send_halt(now_s)
+    @property
+    def _drives(self) -> bool:
+        return bool(self._order and self._order.held and isinstance(self._order.held[0].step, Move))
+
+    def _check_deadlines(self, now_s: float) -> list[LinkEvent]:
+        if now_s >= self._silent_at_s:
+            self._silent_at_s, self._ask_at_s = math.inf, now_s
+            return self._close(f"it has been silent for {SILENT_S:g} s")
+        if now_s < self._give_up_at_s:
+            return []
+        what = "accept an order"
+        if self._stop:
+            what = f"confirm a stop ({', '.join(self._stop.unconfirmed) or 'it is still busy'})"
+            pause_s = min(ANSWER_S * (2 ** min(self._failed_stops, 20) - 1), LONGEST_PAUSE_S)
+            self._failed_stops, self._stop_at_s = self._failed_stops + 1, now_s + pause_s * self._timing.pace
+        errors = "; ".join(error.text for error in (self._state.errors[-3:] if self._state else ()))
+        return self._close(f"it did not {what} within {ANSWER_S:g} s" + f" ({errors})" * bool(errors))
+
+    def _ask_for_state(self, now_s: float) -> None:
+        """A vehicle that has never been heard is asked again and again. One that drives is, if it is quiet."""
+        state, composer = self._state, self._composer
+        room = min(MOST_RESULTS, composer.facts.most_results - MANY_RESULTS)
+        wanted = state is None or (state.allows("stateRequest") and state.results < room)
+        if wanted and composer.dialect.takes_state_requests:
+            self._outbox.append(composer.ask("stateRequest"))
+        self._ask_at_s = now_s + LOOK_S * self._timing.pace if state is None or self._drives else math.inf
+
+    def _note_seen(self, now_s: float) -> None:
+        gap_s = max(2 * self._timing.heartbeat_s, self._composer.facts.state_gap_s) * self._timing.pace
+        self._seen_s, self._ask_at_s = now_s, now_s + gap_s if self._drives else math.inf
+
+    def _repeat_if_lost(self, stop: Stop, now_s: float) -> None:
+        if now_s >= self._retry_at_s and not stop.seen:
+            self._stop = Stop(self._composer, pauses=stop.pauses)
+            self._outbox += self._stop.messages(self._state)
+        if now_s >= self._retry_at_s or self._retry_at_s == math.inf:
+            self._retry_at_s = now_s + self._timing.watchdog_s * self._timing.pace
 
     def _clear_results(self, state: State, now_s: float) -> None:
-        """Never during a halt, whose results would go too."""
-        if state.kept_results >= MOST_KEPT_RESULTS and now_s >= self._clear_at_s:
+        """Never during a stop, whose results would go too."""
+        many = min(MANY_RESULTS, self._composer.facts.most_results / 2)
+        if self._address.version >= "3" and state.results >= many and now_s >= self._clear_at_s:
             self._outbox.append(self._composer.ask("clearInstantActions"))
             self._clear_at_s = now_s + ANSWER_S * self._timing.pace
 
-    def _lift_pause(self, state: State, now_s: float) -> bool:
-        """Whether our pause is over. Some vehicles end it with the cancel, and some do not say."""
-        if self._paused and state.paused is not False and now_s >= self._unpause_at_s:
-            self._outbox.append(self._composer.instant(self._composer.action("stopPause")))
-            self._unpause_at_s = now_s + RETRY_S * self._timing.pace
+    def _send_steps(self, state: State, now_s: float) -> None:
+        """Each order is repeated until a state shows it."""
+        composer, order = self._composer, self._order
+        if self._retry_at_s < math.inf and now_s < self._retry_at_s:
+            return
+        self._retry_at_s = math.inf
+        goes_on = bool(order and composer.dialect.takes_updates and not order.dock_id)
+        if order and goes_on and (order.held or state.results < MANY_RESULTS or state.busy):
+            is_ready = order.has_room
+        else:
+            order, is_ready = None, not (state.busy or (order and order.held))
+        if not (self._unacknowledged or (self._backlog and is_ready)):
+            return
+        if now_s < (due_s := self._ordered_s + composer.facts.order_gap_s * self._timing.pace):
+            self._retry_at_s = due_s
+            return
+        self._retry_at_s = now_s + RETRY_S * self._timing.pace
+        if not self._unacknowledged:
+            if not self._make_ready(state):
+                return
+            turns = self._able.turns_antenna
+            self._order = order = order or Order(composer, self._robot, turns, self._dock_action, state.pose)
+            order.extend(self._backlog)
+            self._unacknowledged, self._errors_before = True, state.errors
+        assert self._order
+        self._outbox.append(composer.message("order", self._order.body))
+        self._ordered_s = now_s
+
+    def _make_ready(self, state: State) -> bool:
+        """Lift our pause, and end a charge that we began. Some vehicles do not say whether they are paused."""
+        kinds = ["stopPause"] * (self._paused and state.paused is not False)
+        charges = state.charging and self._dock_action == START_CHARGING
+        self._outbox += map(self._composer.ask, kinds + ["stopCharging"] * charges)
         self._paused &= bool(state.paused)
-        return not self._paused
+        return not (self._paused or charges)
 
-    def _release(self, state: State) -> None:
-        if not self._order or not self._order.held:
-            self._order = Order(self._composer, self._robot, self._able.turns_antenna, state.xy)
-        self._order.extend(self._backlog)
-        self._backlog, self._unacknowledged = [], True
-
-    def _stop(self) -> None:
-        self._send_halt()
-        self._backlog, self._order, self._paused, self._unpause_at_s = [], None, True, -math.inf
+    def _begin_stop(self) -> None:
+        """A pause that somebody else has set is left to them."""
+        self._stop = Stop(self._composer, pauses=not (self._state and self._is_paused_by_hand(self._state)))
+        self._outbox = self._stop.messages(self._state)
+        self._paused |= self._stop.pauses and bool(self._state and self._state.allows("startPause"))
+        self._backlog.clear()
+        self._order = None
         self._answered()
 
-    def _send_halt(self, now_s: float | None = None) -> None:
-        """A cancel alone would let a vehicle drive on to its next node."""
-        rf_off, pause, cancel = map(self._composer.action, ("stopRf", "startPause", "cancelOrder"))
-        self._outbox = [self._composer.instant(rf_off, pause, cancel)]
-        self._halt = _Halt(rf_off["actionId"], pause["actionId"], cancel["actionId"], sent_s=now_s)
+    def _is_paused_by_hand(self, state: State) -> bool:
+        return bool(state.paused) and not (self._paused or state.paused_by_us)
 
     def _answered(self) -> None:
         self._unacknowledged, self._give_up_at_s, self._retry_at_s = False, math.inf, math.inf
 
     def _close(self, reason: str) -> list[LinkEvent]:
         if self._online:
-            self._stop()
-            self._halt = None
-        self._online = False
-        return [Disconnected(self._robot.id, reason)]
+            self._begin_stop()
+        self._stop, self._online, told, self._told = None, False, self._told, reason
+        self._answered()
+        return [] if reason == told else [Disconnected(self._robot.id, reason)]
 
     def _on_state(self, state: State, now_s: float) -> list[LinkEvent]:
-        self._state = state
-        self._silent_at_s = now_s + self._timing.watchdog_s * self._timing.pace
-        self._ask_at_s = now_s + self._timing.heartbeat_s * self._timing.pace
-        if state.unfit:
-            return self._close(state.unfit)
-        if self._halt and self._halt.confirmed_by(state):
-            self._halt, self._done = None, max(self._done, self._halt_number)
-            self._answered()
-            if not self._online:
-                self._online = True
-                return [Connected(self._robot.id, self._able), self._telemetry(state)]
-        if not self._online:
-            if not self._halt:
-                self._stop()
-            return []
-        if self._order and state.order == self._order.key:
-            self._answered()
-        if self._order and state.order[0] == self._order.key[0]:
-            self._done = self._order.finished(state) or self._done
-        elif self._order and (self._order.key[1] > 0 or not self._unacknowledged):
-            return self._close("it has lost its order, as after a restart")
-        return [self._telemetry(state)]
+        before, self._state, pace = self._state, state, self._timing.pace
+        self._silent_at_s, self._ask_at_s = now_s + SILENT_S * pace, math.inf
+        if before and before.paused and state.paused is False and not self._stop:
+            self._paused, self._retry_at_s = False, math.inf
+        if self._stop:
+            self._stop.note(state)
+        by_hand = self._is_paused_by_hand(state) and "it has been paused on the vehicle"
+        if reason := state.unfit or by_hand or self._lost_order(state):
+            if state.transmitting and not self._online and now_s >= self._stop_at_s:
+                self._stop_at_s = now_s + ANSWER_S * pace
+                self._begin_stop()
+            return self._close(reason)
+        if self._stop:
+            self._outbox += self._stop.messages(state)
+            if not (self._stop.unconfirmed or state.busy):
+                self._stop, self._online, self._failed_stops = None, True, 0
+                self._progress.stopped(self._stop_number)
+                self._answered()
+        elif not self._online and (now_s >= self._stop_at_s or state.busy):
+            self._begin_stop()
+            self._outbox += [] if self._has_facts else [self._composer.ask("factsheetRequest")]
+            self._has_facts = True
+        elif self._order:
+            self._follow_order(state, self._order)
+        self._note_seen(now_s)
+        return [*self._announce(), self._telemetry(state)] if self._online else []
 
-    def _telemetry(self, state: State) -> Telemetry:
-        order, fault = self._order, None
-        # Until a halt is confirmed, RF that was on counts as on.
-        self._transmitting &= self._halt is not None
-        if order:
-            for name, degrees in order.aims_deg.items():
-                if state.actions.get(name) == "FINISHED":
-                    self._antenna_deg = degrees
-            self._transmitting = any(state.actions.get(name) == "RUNNING" for name in order.rf_ids)
-            fault = "an action failed" if order.failed(state) else None
-        return Telemetry(
-            self._robot.id,
-            self._done,
-            *state.xy,
-            state.heading_deg,
-            self._antenna_deg if self._able.turns_antenna else state.heading_deg,
-            self._transmitting or state.transmitting,
-            self._robot.battery_j * state.battery_percent / 100,
-            fault,
-        )
+    def _lost_order(self, state: State) -> str | None:
+        order = self._order
+        if not self._online or self._stop or (order and state.order[0] == order.key[0]):
+            return None
+        if order and (order.key[1] > 0 or not self._unacknowledged):
+            return "it has lost its order, as after a restart"
+        return "it has an order from somebody else" if state.has_nodes and not order else None
+
+    def _follow_order(self, state: State, order: Order) -> None:
+        if state.order[0] == order.key[0]:
+            self._progress.note(state, order)
+        if not self._unacknowledged:
+            return
+        ours = {order.key[0], *(name for held in order.held for name in held.actions)}
+        new = [error for error in state.errors if error not in self._errors_before]
+        refusals = [e for e in new if e.about & ours or (is_refusal(e) and not e.about)]
+        if state.order == order.key:
+            self._answered()
+        elif refusals:
+            self._answered()
+            self._backlog.clear()
+            self._order = None if order.key[1] == 0 else order
+            self._on_refusal(order, refusals[0])
+
+    def _on_refusal(self, order: Order, error: Error) -> None:
+        if order.dock_id and order.dock_action == REFILL and not self._address.dock and len(order.held) == 1:
+            self._dock_action, self._order = START_CHARGING, None
+            self._backlog += [(held.number, held.step) for held in order.held]
+        else:
+            self._progress.fault = f"order refused: {error.text}"
+
+    def _announce(self) -> list[LinkEvent]:
+        """A factsheet may come after the handshake."""
+        if not (self._order and self._order.held) and not self._backlog:
+            self._able = capabilities(self._robot, self._address, self._composer.facts)
+        told, self._told = self._told, self._able
+        return [] if told == self._able else [Connected(self._robot.id, self._able)]
+
+    def _telemetry(self, state: State) -> LinkEvent:
+        return self._progress.telemetry(state, self._order, self._able.turns_antenna)

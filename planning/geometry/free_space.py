@@ -101,6 +101,10 @@ class FreeSpace:
         """Whether a robot may stand at `p`, with its clearance."""
         return self.can_drive(p, p)
 
+    def is_solid(self, p: Point) -> bool:
+        """Whether `p` is in a wall or a keep-out zone, or beyond the boundary."""
+        return self.has_obstacles and not self._zones.solid.misses(p, p)
+
     def can_drive(self, a: Point, b: Point) -> bool:
         if not self._is_hindered or self._zones.obeys(a, b):
             return True

@@ -36,6 +36,7 @@ ASK_S = 5.0
 WEIGH_AGAIN_S = 900.0
 _UNLOCATED = "it says that it does not know its place or its heading"
 _CHECK_DOCK = "Check the dock's supply, its contacts and its place."
+NO_WATCHDOG = "It has no watchdog, and may carry out the steps that it holds, with their RF."
 _BLOCKED = ("stuck", "blocked", "bumper")
 
 
@@ -56,9 +57,10 @@ class Agent:
         self.work = Work(self.belief, network, site_map, emit)
         self.docking = Docking(robot, self.belief.battery, delays)
         self.faults = faults.Faults(robot.id, alerts, delays)
-        self.interruptions, self.due_s = 0, math.inf
+        self.interruptions, self.due_s, self.has_watchdog = 0, math.inf, True
         self._map, self._alerts, self._delays, self._emit = site_map, alerts, delays, emit
         self._aim_tries = self._step_number = 0
+        self._may_work_on = False
         self._weighed: tuple[Telemetry | None, float] = (None, 0.0)
         self._failed_at_m, self._quiet_s = -math.inf, math.inf
 
@@ -195,13 +197,14 @@ class Agent:
         if isinstance(event, Connected):
             self.belief.shake_hands(event.capabilities)
         elif isinstance(event, Disconnected):
+            self._may_work_on |= not (self.idle or self.has_watchdog)
             self.interruptions += not self.idle
             self.work.drop()
             self.work.transmission.stop(now_s)
             self.work.queue.void_sent()
             self._enter(State.OFFLINE, now_s)
             text = f"Robot {self.robot.id} is offline: {event.reason}. Check its power and its link."
-            self._alerts.set(f"link {self.robot.id}", text)
+            self._alerts.set(f"link {self.robot.id}", text + f" {NO_WATCHDOG}" * self._may_work_on)
         else:
             rested = self.state is State.DOCKED and now_s > self.belief.position.settled_s
             self._on_telemetry(event, now_s)
@@ -212,15 +215,16 @@ class Agent:
         position, first, cost_j = belief.position, not belief.position.known, belief.battery.costs
         if not self.online:
             self._enter(State.LOCATING, now_s)
+            self._may_work_on = False
             self._alerts.set(f"link {name}", None)
             self._emit(Notice("info", f"Robot {name} is online.", "robot", name))
+        self._alerts.set(f"vehicle {name}", heard.warning and f"Robot {name} reports: {heard.warning}")
         had_doubt, docking = position.doubt is not None, self.state in (State.DOCKING, State.RECHARGING)
         if self.state is State.DOCKING:
             position.allow(max(self.robot.dock_reach_m, position.stray_m), now_s)
         if not heard.located and position.cause not in (Cause.LOST, Cause.CONTRADICTED):
             self._lose(_UNLOCATED, now_s)
-        fits = position.observe((heard.x, heard.y), [queue.place, *queue.waypoints], queue.speed_mps, now_s)
-        fits &= heard.located
+        fits = belief.weigh_position((heard.x, heard.y), queue, now_s) and heard.located
         queue.confirm_halt(heard.done, fits)
         working = self.state in (State.DRIVING, State.TRANSMITTING)
         belief.observe(heard, docking or (belief.near_dock and not working), now_s)
@@ -323,7 +327,9 @@ class Agent:
             and not transmission.started
             and (self.belief.transmitting or isinstance(step, Move))
         ):
-            transmission.start(self.robot, self.belief.now, self.work.queue.place, step, now_s)
+            transmission.start(
+                self.robot, self.belief.now, self.work.queue.place, step, now_s, self.work.reached
+            )
 
     def _while_at_rest(self, heard: Telemetry, first: bool, now_s: float) -> None:
         docking, was_docked = self.docking, self.docking.docked
@@ -371,12 +377,20 @@ class Agent:
         if why := belief.reckoned_too_far:
             self._lose(why, now_s)
             return
+        if belief.navigates and self._map.forbids(xy := belief.position.xy):
+            cause = f"it has driven into a keep-out zone or over the boundary, at ({xy[0]:.1f}, {xy[1]:.1f})"
+            self.fail(
+                cause, 'Drive it out, and give it the zones: see "wattrover mask".', now_s, for_good=True
+            )
+            return
         if heard.transmitting and isinstance(step, Move | Charge) and transmits(step):
             aim_deg = step.antenna_deg if isinstance(step, Move) or work.aim_deg is None else work.aim_deg
             if not belief.antenna.is_on(aim_deg, belief.now):
                 self._on_off_aim(aim_deg, now_s)
                 return
-        if queue.number != self._step_number or not self.faults.is_overdue(step, belief, now_s):
+        if queue.number != self._step_number or not self.faults.is_overdue(
+            step, belief, self._map.area, now_s
+        ):
             return
         if isinstance(step, Move):
             self._on_blocked(step, now_s)
@@ -440,6 +454,11 @@ class Agent:
         missed_dock = fault == "no_dock" and isinstance(step, Dock)
         if fault in _BLOCKED and isinstance(step, Move):
             self._on_blocked(step, now_s)
+        elif fault == "no_dock" and step and self.belief.navigates:
+            # Its own docking is part of the move to the dock.
+            if not missed_dock:
+                self.docking.begin(now_s)
+            self._back_out("its own docking has failed", now_s)
         elif missed_dock and self.belief.sure_of_dock:
             self._lose("it finds no dock where it believes that its dock is", now_s)
         elif missed_dock:
@@ -463,9 +482,12 @@ class Agent:
         elif self.faults.blocked_too_often:
             self.fail(f"it finds no way round what blocks it at {where}", "Clear the way.", now_s)
         else:
-            way_deg = bearing_deg(self.work.queue.place, move.xy)
-            away = routing.back_off(self._map.site, self.robot, now, way_deg, position.miss_m or 0.0)
-            self._map.block(ahead(now.xy, way_deg, self.robot.radius_m), way_deg, now_s)
+            way_deg, away = bearing_deg(self.work.queue.place, move.xy), []
+            if self.belief.navigates:
+                self._map.give_up(move.xy, now_s)
+            else:
+                away = routing.back_off(self._map.site, self.robot, now, way_deg, position.miss_m or 0.0)
+                self._map.block(ahead(now.xy, way_deg, self.robot.radius_m), way_deg, now_s)
             self._emit(
                 Notice(
                     "info",

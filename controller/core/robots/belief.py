@@ -11,6 +11,7 @@ from controller.core.robots.antenna import ON_AIM_DEG, Antenna
 from controller.core.robots.battery import Battery
 from controller.core.robots.delays import Delays
 from controller.core.robots.position import Cause, Doubt, Position
+from controller.core.robots.step_queue import StepQueue
 from drivers.robot import Capabilities, Fix, Telemetry
 from planning.evaluator import RobotState
 from planning.site import Robot, Site
@@ -31,7 +32,8 @@ class Belief:
         self.battery = Battery(robot, site.charger.draw_w)
         self.antenna = Antenna(site, robot)
         self.heading_deg = self.antenna_deg = robot.dock_heading_deg or 0.0
-        self.transmitting = self.locates = False
+        self.transmitting = self.locates = self.navigates = False
+        self._keeps_speed = True
         self.located, self._odd_deg = True, math.inf
         self.heard_s = self._odometer_m = 0.0
         self.docked_at = robot.dock
@@ -45,9 +47,19 @@ class Belief:
 
     @property
     def error_m(self) -> float:
-        """A robot that follows fixes shows no scatter, yet is off by their error. A body's margin covers that."""
+        """A robot that follows fixes shows no scatter, yet is off by their error. A body's margin covers that.
+
+        One that picks its own path keeps off walls itself, however far from a goal it stops.
+        """
         unseen = self.position.follows_fixes and not self.robot.radius_m
-        return max(self.position.error_m, _FIX_ERROR_M * unseen)
+        return 0.0 if self.navigates else max(self.position.error_m, _FIX_ERROR_M * unseen)
+
+    def weigh_position(self, xy: Point, queue: StepQueue, now_s: float) -> bool:
+        """A robot that picks its own path has no line to keep, and may shift during any step, as to turn or dock."""
+        speed_mps, route = queue.speed_mps, [] if self.navigates else [queue.place, *queue.waypoints]
+        if (speed_mps and not self._keeps_speed) or (self.navigates and (queue.sent or queue.halting)):
+            speed_mps = self.robot.max_speed_mps
+        return self.position.observe(xy, route, speed_mps, now_s)
 
     @property
     def near_dock(self) -> bool:
@@ -106,14 +118,15 @@ class Belief:
 
         Whether it reverses is the handshake's word alone.
         """
-        stated, self.locates = self._stated, able.locates
+        stated, self.locates, self.navigates = self._stated, able.locates, able.navigates
+        self._keeps_speed, self.position.corrects_itself = able.keeps_speed, able.navigates
         top_mps = min(stated.max_speed_mps, able.max_speed_mps if able.max_speed_mps > 0 else math.inf)
         self._able = replace(
             stated,
             max_speed_mps=top_mps,
             min_speed_mps=min(stated.min_speed_mps, top_mps),
             turns_antenna=stated.turns_antenna and able.turns_antenna,
-            transmits_moving=stated.transmits_moving and able.transmits_moving,
+            transmits_moving=stated.transmits_moving and able.transmits_moving and not able.navigates,
             reverses=able.reverses,
         )
         self.revise()

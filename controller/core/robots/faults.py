@@ -8,6 +8,7 @@ from controller.core.effects import Notice
 from controller.core.robots.belief import Belief
 from controller.core.robots.delays import Delays
 from planning.plan import Charge, Move, Step
+from planning.site import Area
 from planning.values import Point
 
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 60.0, 3600.0
@@ -15,6 +16,8 @@ FIRST_PAUSE_S, LONGEST_PAUSE_S = 60.0, 3600.0
 MOST_FAILURES = 30
 MOST_BLOCKS, MOST_BLOCKS_IN_PLACE = 8, 3
 NO_PROGRESS_S, PROGRESS_M = 20.0, 0.05
+# A robot that picks its own path waits for people, runs its own recoveries, and goes the long way round.
+OWN_PATH_S, LONGEST_DETOUR_M = 70.0, 100.0
 
 
 class Proof(Enum):
@@ -35,7 +38,7 @@ class Faults:
         self._robot, self._alerts, self._delays = robot, alerts, delays
         self._open: dict[Proof, str] = {}
         self.blocks: list[Point] = []
-        self._nearest_m, self._progress_s = math.inf, 0.0
+        self._nearest_m, self._progress_s, self._progress_m = math.inf, 0.0, 0.0
 
     def fail(self, cause: str, remedy: str, proof: Proof, now_s: float, *, for_good: bool) -> None:
         pause_s = min(FIRST_PAUSE_S * 2 ** min(self.failures, 10), LONGEST_PAUSE_S)
@@ -92,17 +95,21 @@ class Faults:
     def watch_progress(self, now_s: float) -> None:
         self._nearest_m, self._progress_s = math.inf, now_s
 
-    def is_overdue(self, step: Step | None, belief: Belief, now_s: float) -> bool:
+    def is_overdue(self, step: Step | None, belief: Belief, area: Area, now_s: float) -> bool:
         """Whether a stop takes too long, or a move comes no nearer. Not every robot notices that it is stuck."""
         robot = belief.robot
         lining_up_s = sum(180 / rate for rate in (robot.turn_deg_per_s, robot.slew_deg_per_s) if rate)
         late_s = now_s - self._progress_s - NO_PROGRESS_S - 2 * self._delays.worst_s - lining_up_s
+        late_s -= OWN_PATH_S * belief.navigates
         if not isinstance(step, Move):
             return isinstance(step, Charge) and late_s > 1.5 * step.seconds
-        if (left_m := math.dist(belief.position.xy, step.xy)) < self._nearest_m - PROGRESS_M:
-            self._nearest_m, self._progress_s = left_m, now_s
+        position = belief.position
+        left_m = (area.free_space.rough_distance if belief.navigates else math.dist)(position.xy, step.xy)
+        if left_m < self._nearest_m - PROGRESS_M:
+            self._nearest_m, self._progress_s, self._progress_m = left_m, now_s, position.odometer_m
             return False
-        return late_s > 3 * PROGRESS_M / step.speed_mps
+        detour_m = min(position.odometer_m - self._progress_m, LONGEST_DETOUR_M) * belief.navigates
+        return late_s > (3 * PROGRESS_M + 2 * detour_m) / step.speed_mps
 
     def block(self, xy: Point, same_m: float) -> int:
         """Count a block, and say how many have been at this place."""

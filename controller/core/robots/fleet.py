@@ -269,7 +269,11 @@ class Fleet:
         self._restrictions = self.map.restrictions
         for agent in (member.agent for member in self):
             queue = agent.work.queue
-            if agent.halting or agent.state not in (State.DRIVING, State.TRANSMITTING, State.WAITING):
+            if (
+                agent.belief.navigates
+                or agent.halting
+                or agent.state not in (State.DRIVING, State.TRANSMITTING, State.WAITING)
+            ):
                 continue
             if not routing.fits(self.map.site, queue.place, [*queue.sent, *queue.ready]):
                 agent.reroute(now_s)

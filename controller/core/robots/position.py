@@ -52,11 +52,14 @@ class Doubt:
 
 
 class Position:
-    """`xy` is the last credible report, or the mean of them while the robot stands."""
+    """`xy` is the last credible report, or the mean of them while the robot stands.
+
+    A robot that `corrects_itself` against a map may jump by up to `stray_m` as it does so.
+    """
 
     def __init__(self, dock: Point, stray_m: float, delays: Delays) -> None:
         self.xy = self.reported = self._counted = dock
-        self.known = False
+        self.known = self.corrects_itself = False
         self.doubt: Doubt | None = None
         self.scatter_m = self.odometer_m = self.driven_m = 0.0
         self.stray_m, self._delays = stray_m, delays
@@ -195,7 +198,7 @@ class Position:
             self.allow(speed_mps * _COASTS_S, now_s)
         jump_m = math.dist(xy, self.xy)
         off_m = to_line_m(xy, route) if len(route) > 1 else 0.0
-        jumped = jump_m > self._reach_m + slack_m + self.gate_m
+        jumped = jump_m > self._reach_m + slack_m + self.gate_m + self.stray_m * self.corrects_itself
         # A robot that has steered by a wrong position is off its route when the right one returns.
         strayed = off_m > max(self.stray_m + self.error_m, self._worst_off_m - 2 * self.gate_m)
         if jumped or strayed or self.cause is Cause.LOST or self.scatter_m > self.stray_m:

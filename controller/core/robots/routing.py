@@ -2,6 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
 
 from planning.evaluator import RobotState, step_cost
 from planning.finishing import leg, staging_point
@@ -79,6 +82,17 @@ def dock_again(site: Site, robot: Robot, now: RobotState, miss_m: float) -> list
             there = step_cost(site, robot, there, move).after
         if back := leg(site, robot, there, robot.dock, Dock()):
             return [*out, *back, Dock()]
+    return None
+
+
+def safer_stop(site: Site, robot: Robot, place: Point, miss_m: float) -> Point | None:
+    """The nearest place for a stop at which RF is allowed even if the robot ends this far from it."""
+    space = site.area.free_space
+    for metres in (miss_m, 1.5 * miss_m, 2 * miss_m):
+        places = [ahead(place, deg, metres) for deg in range(0, 360, 15)]
+        for xy in compress(places, space.allows(np.array(places), transmit=True, dock=robot.dock)):
+            if all(space.can_transmit(xy, ahead(xy, deg, miss_m)) for deg in range(0, 360, 30)):
+                return xy
     return None
 
 

@@ -11,6 +11,7 @@ from planning.site import Area, Site
 from planning.values import Point
 
 OBSTACLE_M, OBSTACLE_GROWTH_M, LARGEST_OBSTACLE_M = 0.3, 0.15, 0.9
+LARGEST_ROOM_M = 5.0
 FORGET_S = 3600.0
 MOST_OBSTACLES = 50
 # What a body needs to be stopped in, however exact its position.
@@ -22,10 +23,13 @@ _MARGIN_STEP_M = 0.05
 
 @dataclass(frozen=True)
 class Obstacle:
+    """One that is `passable` only rules out stops."""
+
     x: float
     y: float
     radius_m: float
     until_s: float
+    passable: bool = False
 
 
 class SiteMap:
@@ -92,6 +96,10 @@ class SiteMap:
         """Whether a robot can be at `xy` at all, by the site file's map."""
         return math.dist(xy, dock) <= 1e6 and self._stated.area.free_space.path(xy, dock) is not None
 
+    def forbids(self, xy: Point) -> bool:
+        """Whether this is inside a wall or a zone of the site file, and not merely near one."""
+        return self._stated.area.free_space.is_solid(xy)
+
     def allow_for(self, robot: str, error_m: float) -> None:
         """The margin is the fleet's. It widens at once, and narrows only when it is clearly too wide."""
         if self._errors_m.get(robot, 0.0) == error_m:
@@ -109,7 +117,16 @@ class SiteMap:
         near = sum(math.dist(front, (o.x, o.y)) < o.radius_m + 2 * OBSTACLE_M + 1 for o in self.obstacles)
         radius_m = min(OBSTACLE_M + near * OBSTACLE_GROWTH_M, LARGEST_OBSTACLE_M)
         x, y = ahead(front, bearing_deg, 1.1 * radius_m + 0.02)
-        obstacle = Obstacle(round(x, 3), round(y, 3), radius_m, now_s + FORGET_S)
+        self._add(Obstacle(round(x, 3), round(y, 3), radius_m, now_s + FORGET_S))
+
+    def give_up(self, goal: Point, now_s: float) -> None:
+        """A robot that picks its own path has found none to here. It may be a crate, or a whole room that is shut."""
+        near = sum(o.passable and math.dist(goal, (o.x, o.y)) < o.radius_m + 4 for o in self.obstacles)
+        self._add(
+            Obstacle(*goal, min(2 * OBSTACLE_M * 2**near, LARGEST_ROOM_M), now_s + FORGET_S, passable=True)
+        )
+
+    def _add(self, obstacle: Obstacle) -> None:
         self.restrictions += 1
         self.keep([*self.obstacles, obstacle][-MOST_OBSTACLES:])
 
@@ -135,11 +152,14 @@ class SiteMap:
         zones = tuple(
             octagon((o.x, o.y), o.radius_m)
             for o in self.obstacles
-            if all(math.dist((o.x, o.y), robot.dock) > 1.1 * (o.radius_m + clear_m) for robot in site.robots)
+            if not o.passable
+            and all(math.dist((o.x, o.y), robot.dock) > 1.1 * (o.radius_m + clear_m) for robot in site.robots)
         )
-        self._wanted = wanted = self._with(
-            replace(area, keep_out=area.keep_out + zones, margin_m=self._margin_m)
+        quiet = area.no_transmit + tuple(
+            octagon((o.x, o.y), o.radius_m) for o in self.obstacles if o.passable
         )
+        changed = replace(area, keep_out=area.keep_out + zones, no_transmit=quiet, margin_m=self._margin_m)
+        self._wanted = wanted = self._with(changed)
         if not (self._emit and area.floor and wanted.area != self.area and area.floor.outline.is_large):
             self.site = self.site if area.floor and wanted.area == self.area else wanted
         elif not self._preparing:

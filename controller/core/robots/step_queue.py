@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable
 from itertools import count, islice, takewhile
+from typing import cast
 
 from controller.core.effects import Effect, Halt, Send
 from planning.plan import Dock, Move, Step, transmits
@@ -131,6 +132,16 @@ class StepQueue:
         later = self.later
         while len(later) > 1 and just_drives(later[0]) and just_drives(later[1]):
             later.popleft()
+
+    def keep_goals(self) -> None:
+        """Of each checked way only the end is kept, at the way's highest speed. The robot finds its own."""
+        kept: deque[Step] = deque()
+        for step in self.ready:
+            if isinstance(step, Move) and just_drives(step):
+                before = kept.pop() if kept and just_drives(kept[-1]) else step
+                step = Move(step.x, step.y, max(step.speed_mps, cast(Move, before).speed_mps))
+            kept.append(step)
+        self.ready = kept
 
     def next_batch(self) -> list[Step]:
         """It ends at a dock, or where the robot drives on from its work."""

@@ -31,7 +31,16 @@ class Transmission:
     def prepare(self, supervised: bool, promise: Promise | None = None) -> None:
         self._supervised, self._promise = supervised and self._network.settings.closed_loop, promise
 
-    def start(self, robot: Robot, now: RobotState, here: Point, step: Move | Charge, now_s: float) -> None:
+    def start(
+        self,
+        robot: Robot,
+        now: RobotState,
+        here: Point,
+        step: Move | Charge,
+        now_s: float,
+        reached: tuple[Point, float] | None,
+    ) -> None:
+        """`reached` is the place and the aim of a stop, where they are known to differ from the plan's."""
         self._started_s = now_s
         cost = step_cost(self._network.site, robot, now, step)
         if cost.transmit_s == 0:
@@ -41,6 +50,8 @@ class Transmission:
                 self._promise.redeem(here, step)
             if isinstance(step, Charge):
                 self._watch = StopWatch(self._network, self._promise, here, step, now_s)
+        if reached and isinstance(step, Charge):
+            here, step = reached[0], replace(step, antenna_deg=reached[1])
         self._network.start_charging(self._robot, here, step, cost, now_s)
 
     def has_enough(self, now_s: float) -> bool:

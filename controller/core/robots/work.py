@@ -9,6 +9,7 @@ from itertools import islice
 from controller.core.effects import Effect, Notice
 from controller.core.robots.antenna import aimed_from
 from controller.core.robots.belief import Belief
+from controller.core.robots.routing import safer_stop
 from controller.core.robots.site_map import SiteMap
 from controller.core.robots.step_queue import StepQueue, just_drives
 from controller.core.robots.transmission import Transmission
@@ -21,6 +22,7 @@ from planning.geometry.lines import ahead, bearing_deg
 from planning.plan import Charge, Dock, Move, Step, transmits
 from planning.site import Site
 from planning.transfer import touches_no_beam
+from planning.values import Point
 
 STEPS_AHEAD = 6
 _SCATTERS_TO_STEER = 8.0
@@ -60,6 +62,7 @@ class Work:
         self._belief, self._map, self._emit = belief, site_map, emit
         self._network = network
         self._task: Task | None = None
+        self._safer: Point | None = None
         self._task_due = self.missed_dock = False
 
     def __bool__(self) -> bool:
@@ -91,6 +94,12 @@ class Work:
         """The same for a drive away. A car cannot step sideways onto its route."""
         start, robot = self.start, self._belief.robot
         return self._belief.now if robot.turn_radius_m and start.xy != robot.dock else start
+
+    @property
+    def reached(self) -> tuple[Point, float] | None:
+        """Where a robot that picks its own path stands and aims. It is as sure of that as we can be."""
+        belief = self._belief
+        return (belief.position.xy, belief.antenna_deg) if belief.navigates else None
 
     def follow(self, steps: Sequence[Step], promise: Promise | None) -> None:
         self.drop()
@@ -155,6 +164,8 @@ class Work:
                     return Obstruction.OLD_MAP
                 if obstruction := self._check_more():
                     return obstruction
+                if self._belief.navigates:
+                    queue.keep_goals()
                 continue
             step = queue.ready[0]
             if queue.sent and not self._may_roll_on(step):
@@ -166,9 +177,10 @@ class Work:
                 and not _only_aims(step)
             ):
                 here = self._belief.position.xy
-                is_quiet = not self._stated.area.free_space.can_transmit(here, here) and self.start.xy == here
+                is_off = self.start.xy == here or self._belief.navigates
+                is_quiet = is_off and not self._stated.area.free_space.can_transmit(here, here)
                 if is_quiet or touches_no_beam(self._stated, here, step, reported=True):
-                    self._skip(step)
+                    self._step_back_or_skip(step)
                     continue
                 if not self._is_aimed(step):
                     return Obstruction.OFF_AIM
@@ -179,15 +191,28 @@ class Work:
     def _may_roll_on(self, step: Step) -> bool:
         last, belief = self.queue.sent[-1], self._belief
         # Until a robot has shown how far short of a waypoint it stops, it must not cut a corner.
-        if not isinstance(last, Move) or not isinstance(step, Move) or belief.position.miss_m is None:
+        if (
+            not isinstance(last, Move)
+            or not isinstance(step, Move)
+            or belief.position.miss_m is None
+            or belief.navigates
+        ):
             return False
         return not step.transmit or belief.antenna.may_follow(last, step)
 
-    def _skip(self, step: Step) -> None:
-        self.queue.ready.popleft()
-        self.aim_deg = None
+    def _step_back_or_skip(self, step: Move | Charge) -> None:
+        """RF is not allowed where the robot stands. One that stops anywhere near its goal gets one safer goal."""
+        queue, robot, site, self.aim_deg = self.queue, self._belief.robot, self._map.site, None
+        queue.ready.popleft()
         if isinstance(step, Move):
-            self.queue.ready.appendleft(Move(step.x, step.y, self._belief.robot.max_speed_mps))
+            queue.ready.appendleft(Move(step.x, step.y, robot.max_speed_mps))
+        elif self._belief.navigates and not self._task and queue.place != self._safer:
+            miss_m = math.dist(self._belief.position.xy, queue.place) + _WORTH_AIMING_M
+            if place := safer_stop(site, robot, queue.place, miss_m):
+                self._safer = place
+                queue.ready.extendleft(
+                    [aimed_from(site, step, queue.place, place), Move(*place, robot.max_speed_mps)]
+                )
 
     def _is_aimed(self, step: Move | Charge) -> bool:
         """Order the aim if that is still to do."""
@@ -223,7 +248,7 @@ class Work:
             queue.ready.popleft()
             queue.on_line = True
             return True
-        if (granted := self.gate(step, now_s)) is None:
+        if (granted := step if self._belief.navigates else self.gate(step, now_s)) is None:
             return False
         if granted is step:
             queue.ready.popleft()

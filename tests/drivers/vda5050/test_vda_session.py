@@ -1,6 +1,5 @@
 import json
 
-import jsonschema
 import pytest
 
 from drivers.addresses import parse_link
@@ -8,7 +7,7 @@ from drivers.robot import Connected, Disconnected, Timing
 from drivers.vda5050.messages import join, split
 from drivers.vda5050.session import VdaSession
 from planning.errors import InputError
-from planning.plan import Charge, Dock, Move
+from planning.plan import Move
 from tests.support.layouts import ROBOT
 
 KEPT = [{"actionId": str(n), "actionStatus": "FINISHED"} for n in range(20)]
@@ -21,7 +20,7 @@ class Link:
         self.version, self.sent = version, []
         self.session = VdaSession(ROBOT, parse_link(f"vda5050://a/b?version={version}"), Timing(), 1)
         self.state()
-        assert isinstance(self.state(done=self.poll("instantActions")[0]["actions"])[0], Connected)
+        assert isinstance(self.state(done=self.actions())[0], Connected)
 
     def poll(self, topic, now_s=0):
         messages, self.events = self.session.poll(now_s)
@@ -29,10 +28,11 @@ class Link:
         self.sent += new
         return [body for name, body in new if name == topic]
 
+    def actions(self, now_s=0):
+        return [action for body in self.poll("instantActions", now_s) for action in body["actions"]]
+
     def kinds(self, now_s=0):
-        return [
-            action["actionType"] for body in self.poll("instantActions", now_s) for action in body["actions"]
-        ]
+        return [action["actionType"] for action in self.actions(now_s)]
 
     def order(self, number, step):
         self.session.send(number, step)
@@ -65,28 +65,9 @@ def link(request):
     return Link(request.param)
 
 
-def test_every_message_fits_the_official_schema(link, shared):
-    for number, step in enumerate([Move(1, 0, 0.5), Move(2, 0, 0.5, True, 270), Charge(3, 180), Dock()], 1):
-        assert link.state(link.order(number, step))[0].battery_j == ROBOT.battery_j / 2
-    link.state(instantActionStates=KEPT)
-    link.poll("order", 1)
-    link.session.halt(5)
-    link.poll("order", 1)
-    for topic, body in link.sent:
-        schema = shared / "data/vda5050" / link.version / f"{topic}.schema"
-        jsonschema.validate(body, json.loads(schema.read_text()))
-
-
-def test_an_update_starts_at_the_last_released_node(link):
-    link.state(first := link.order(1, Move(1, 0, 0.5)))
-    update = link.order(2, Charge(1))
-    assert (update["orderId"], update["orderUpdateId"]) == (first["orderId"], 1)
-    assert update["nodes"][0] == first["nodes"][-1]
-
-
 def test_a_halt_is_done_only_with_its_result(link):
     link.session.halt(7)
-    actions = link.poll("instantActions")[0]["actions"]
+    actions = link.actions()
     assert [action["actionType"] for action in actions] == ["stopRf", "startPause", "cancelOrder"]
     assert link.state(done=actions[:2])[0].done == 0
     assert link.state(done=actions)[0].done == 7
@@ -94,17 +75,17 @@ def test_a_halt_is_done_only_with_its_result(link):
 
 def test_an_unanswered_cancel_times_out_and_is_sent_afresh(link):
     link.session.halt(7)
-    link.state(done=link.poll("instantActions")[0]["actions"][:2])
+    link.state(done=link.actions()[:2])
     link.state(now_s=10)
     link.poll("order", 10)
     assert "confirm a stop" in link.events[0].reason
     link.state(now_s=10)
-    assert isinstance(link.state(done=link.poll("instantActions", 10)[0]["actions"])[0], Connected)
+    assert isinstance(link.state(done=link.actions(10))[0], Connected)
 
 
 def test_the_results_of_a_halt_may_come_one_by_one_and_a_refusal_as_an_error(link):
     link.session.halt(7)
-    rf_off, pause, cancel = link.poll("instantActions")[0]["actions"]
+    rf_off, pause, cancel = link.actions()
     references = [{"referenceKey": "actionId", "referenceValue": cancel["actionId"]}]
     error = {"errorType": "noOrderToCancel", "errorLevel": "WARNING", "errorReferences": references}
     assert link.state(errors=[error])[0].done == link.state(done=[rf_off])[0].done == 0
@@ -114,7 +95,7 @@ def test_the_results_of_a_halt_may_come_one_by_one_and_a_refusal_as_an_error(lin
 
 def test_a_halt_is_not_done_while_rf_runs(link):
     link.session.halt(7)
-    actions = link.poll("instantActions")[0]["actions"]
+    actions = link.actions()
     states = [{**action, "actionStatus": "FINISHED"} for action in actions]
     states.append({"actionId": "old", "actionType": "transmitRf", "actionStatus": "RUNNING"})
     (heard,) = link.state(actionStates=states)
@@ -161,10 +142,26 @@ def test_a_restarted_vehicle_voids_its_steps(link):
 def test_a_repeated_online_is_accepted(link):
     for _ in range(2):
         assert link.session.receive(join("connection", b'{"connectionState": "ONLINE"}'), 0) == []
-        assert link.poll("instantActions")[0]["actions"][0]["actionType"] == "stateRequest"
+        assert link.actions()[0]["actionType"] == "stateRequest"
 
 
-@pytest.mark.parametrize("rest", ["a", "a/+", "a/b?version=1.1", "a/b?deviation_m=0", "a/b?colour=red"])
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "a",
+        "a/+",
+        "a/b?version=1.1",
+        "a/b?deviation_m=0",
+        "a/b?colour=red",
+        "a/b?prefix=x/#",
+        "a/b?dialect=isaac&version=3.0",
+        "a/b?least_score=2",
+    ],
+)
 def test_a_bad_link_is_refused(rest):
     with pytest.raises(InputError):
         parse_link(f"vda5050://{rest}")
+
+
+def test_the_link_sets_the_prefix_of_the_topics():
+    assert parse_link("vda5050://a/b?prefix=uagv/v1&dialect=inorbit").topic("order") == "uagv/v1/a/b/order"

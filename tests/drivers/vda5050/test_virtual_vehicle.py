@@ -107,11 +107,11 @@ def test_a_round_serves_each_sensor_with_the_beam_on_it(yard, watch, turns_anten
     assert bool(yard.actions("aimAntenna", "FINISHED")) == (turns_antenna == "true")
     nodes = [node for order in yard.all("order") for node in order["nodes"]]
     for name, pose in stops.items():
-        node = next(node for node in nodes if any(a["actionId"] == name for a in node["actions"]))
+        at = next(n for n, node in enumerate(nodes) if any(a["actionId"] == name for a in node["actions"]))
         if turns_antenna == "true":
-            beam = node["actions"][0]["actionParameters"][0]["value"]
+            beam = nodes[at - 1]["actions"][0]["actionParameters"][0]["value"]
         else:
-            assert (beam := pose["theta"]) == node["nodePosition"]["theta"]
+            assert (beam := pose["theta"]) == nodes[at]["nodePosition"]["theta"]
         x, y = SENSORS[nearest(pose)]
         assert math.cos(beam - math.atan2(y - pose["y"], x - pose["x"])) > math.cos(math.radians(45))
 
@@ -125,9 +125,9 @@ def test_an_estop_stops_it_between_nodes_until_a_reset(yard, watch):
     last_node = yard.state["lastNodeId"]
     watcher.command("estop")
     wait_for(lambda: yard.actions("cancelOrder", "FINISHED"), "the cancel")
-    stopped, count = yard.state, len(yard.all("state"))
-    wait_for(lambda: len(yard.all("state")) > count + 3, "more states")
-    assert yard.state["agvPosition"] == stopped["agvPosition"]
+    stopped, count = yard.state, len(yard.all("visualization"))
+    wait_for(lambda: len(yard.all("visualization")) > count + 2, "more positions")
+    assert yard.all("visualization")[-1]["agvPosition"] == stopped["agvPosition"]
     assert (stopped["driving"], stopped["nodeStates"], stopped["lastNodeId"]) == (False, [], last_node)
     watcher.command("reset")
     watcher.command("resume")

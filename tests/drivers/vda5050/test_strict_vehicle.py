@@ -1,0 +1,298 @@
+"""The real core and session, in virtual time, with a vehicle that notes whatever the text forbids."""
+
+import json
+import math
+import random
+from dataclasses import replace
+
+import jsonschema
+import pytest
+
+from drivers.vda5050.messages import join
+from planning.site import Area
+from tests.support.layouts import BEAM, ROBOT, box, make_site
+from tests.support.vehicle import Vehicle, Yard
+
+XY = [(6.0, 1.0), (12.0, 5.0), (3.0, 9.0)]
+ZONE = box(7.5, 1.5, 9.5, 7.0)
+VERSIONS = ["2.0.0", "2.1.0", "3.0.0"]
+KINDS = [*((version, "standard") for version in VERSIONS), ("2.0.0", "inorbit"), ("2.0.0", "isaac")]
+
+
+def site(energy_j=0.2, zones=(ZONE,), **robot):
+    charger = replace(BEAM, least_distance_m=0.6)
+    robots, area = [replace(ROBOT, battery_j=1e5, **robot)], Area(keep_out=zones, clearance_m=0.3)
+    return make_site(XY, charger, robots=robots, area=area, capacity_j=1.0, energy_j=energy_j, drain_w=1e-9)
+
+
+def idle(version="2.1.0", dialect="standard", link="", **more):
+    yard = Yard(site(1.0, zones=()), Vehicle(version, dialect, **more), link, mode="manual")
+    assert yard.run(60, lambda: yard.robot.state == "docked")
+    return yard
+
+
+def does_a_round(yard):
+    """Each sensor has had the beam on it, by the vehicle's own record, and the vehicle is full again."""
+    vehicle = yard.vehicle
+    assert yard.run(3000, lambda: vehicle.beams and vehicle.percent == 100 and yard.robot.state == "docked")
+    for x, y in XY:
+        near = [
+            (math.atan2(y - b[1], x - b[0]) - b[2], b[3])
+            for b in vehicle.beams
+            if math.dist(b[:2], (x, y)) < 2
+        ]
+        assert sum(seconds for off, seconds in near if math.cos(off) > math.cos(math.radians(10))) > 3
+    return yard.warnings() == []
+
+
+@pytest.mark.parametrize(("version", "dialect"), KINDS)
+def test_a_round_breaks_no_rule(version, dialect):
+    own_path = dialect != "standard"
+    assert does_a_round(
+        Yard(site(zones=() if own_path else (ZONE,)), Vehicle(version, dialect, short_m=0.25 * own_path))
+    )
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_all_that_is_sent_in_a_round_with_passes_and_a_stop_fits_the_official_schema(version, shared):
+    yard = Yard(site(), vehicle := Vehicle(version))
+    assert yard.run(3000, lambda: vehicle.beams and vehicle.percent == 100 and yard.robot.state == "docked")
+    assert yard.command("transmit r1 on").ok and yard.command("goto r1 -3 0").ok
+    assert yard.run(30, lambda: vehicle.transmitting and vehicle.driving)
+    yard.command("estop")
+    assert yard.run(1, lambda: not vehicle.transmitting)
+    for kind, body in vehicle.heard:
+        schema = (
+            shared
+            / "data/vda5050"
+            / version
+            / ("order.schema" if kind == "order" else "instantActions.schema")
+        )
+        jsonschema.Draft202012Validator(json.loads(schema.read_text())).validate(body)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("version", VERSIONS[1:])
+def test_a_month_of_idling_sends_nothing_and_it_is_then_still_driven(version):
+    yard = idle(version)
+    yard.run(60)
+    heard, size = len(yard.vehicle.heard), yard.vehicle.size
+    yard.run(30 * 86400)
+    assert (len(yard.vehicle.heard), yard.vehicle.size, yard.warnings()) == (heard, size, [])
+    assert yard.command("goto r1 2 0").ok and yard.run(10, lambda: yard.robot.x == pytest.approx(2))
+
+
+@pytest.mark.parametrize("version", VERSIONS[1:])
+def test_a_vehicle_that_answers_no_question_does_a_round_with_long_legs(version):
+    yard = Yard(site(max_speed_mps=0.05), Vehicle(version))
+    yard.loses = lambda data: b"stateRequest" in data
+    assert does_a_round(yard)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_round_is_finished_though_messages_get_lost(seed):
+    yard, rng = Yard(site(), vehicle := Vehicle(VERSIONS[seed])), random.Random(seed)
+    yard.loses = lambda data: rng.random() < 0.1
+    assert yard.run(6000, lambda: vehicle.beams and vehicle.percent == 100 and yard.robot.state == "docked")
+
+
+def test_results_do_not_pile_up_over_a_long_slow_drive_or_under_a_stop_that_is_never_confirmed():
+    yard = idle()
+    yard.command('{"do": "goto", "robot": "r1", "x": 50, "y": 0, "speed_mps": 0.01}')
+    assert yard.run(6000, lambda: yard.robot.x == pytest.approx(50)) and len(yard.vehicle.instant) <= 300
+    yard.loses = lambda data: b"stopRf" in data
+    yard.command("estop")
+    yard.run(2 * 86400)
+    assert "did not confirm a stop (stopRf)" in yard.alerts and len(yard.vehicle.instant) < 450
+
+
+@pytest.mark.parametrize(("version", "dialect"), KINDS)
+def test_an_estop_cuts_rf_and_stops_a_drive_at_once_and_says_what_it_guarantees(version, dialect):
+    yard = idle(version, dialect)
+    vehicle = yard.vehicle
+    for command, is_on in (
+        ("transmit r1 on", lambda: vehicle.transmitting),
+        ("goto r1 9 0", lambda: vehicle.driving),
+    ):
+        assert yard.command(command).ok and yard.run(20, is_on)
+        yard.run(2)
+        assert "For r1 this is only a request, with no watchdog" in yard.command("estop").text
+        assert yard.run(1, lambda is_on=is_on: not is_on() and vehicle.idle)
+        assert yard.run(5, lambda: yard.robot.state in ("standing", "docked")) and yard.command("reset").ok
+    assert yard.warnings() == []
+
+
+def test_a_lost_link_is_not_said_to_stop_it():
+    yard = idle()
+    yard.command("transmit r1 on")
+    yard.run(5)
+    yard.loses = lambda data: True
+    assert yard.run(46, lambda: "It has no watchdog, and may carry out the steps" in yard.alerts)
+    assert "may still drive and transmit: use its own emergency stop" in yard.command("estop").text
+    yard.loses = lambda data: False
+    assert yard.run(31, lambda: not yard.vehicle.transmitting and yard.robot.online)
+
+
+@pytest.mark.parametrize(
+    ("version", "mode"),
+    [("2.1.0", "MANUAL"), ("2.1.0", "TEACHIN"), ("3.0.0", "SERVICE"), ("3.0.0", "INTERVENED")],
+)
+def test_outside_automatic_mode_it_gets_only_what_that_mode_allows(version, mode):
+    yard = idle(version)
+    vehicle = yard.vehicle
+    yard.command("goto r1 9 0")
+    yard.run(3)
+    vehicle.mode = mode
+    if mode != "INTERVENED":
+        vehicle.clear_order()
+    vehicle.advance(yard.now_s)
+    yard.station.receive("r1", vehicle.out.pop(), yard.now_s)
+    yard.run(600)
+    yard.command("estop")
+    yard.run(60)
+    assert f"it is in {mode} mode" in yard.alerts and vehicle.idle
+    vehicle.mode = "AUTOMATIC"
+    assert yard.run(35, lambda: yard.robot.online)
+
+
+@pytest.mark.parametrize(("version", "dialect"), [("3.0.0", "standard"), ("2.0.0", "isaac")])
+def test_an_unreachable_node_is_given_up_and_the_other_sensors_are_served(version, dialect):
+    vehicle = Vehicle(version, dialect, sheet={}, short_m=0.25)
+    vehicle.unreachable = lambda xy: math.dist(xy, XY[1]) < 4
+    yard = Yard(site(zones=()), vehicle)
+    assert yard.run(3000, lambda: all(any(math.dist(b[:2], xy) < 2 for b in vehicle.beams) for xy in XY[::2]))
+    yard.run(1800)
+    assert yard.robot.state == "docked" and "s2" in yard.alerts and "offline" not in " ".join(yard.warnings())
+    assert sum("sets out" in notice.text for notice in yard.notices) <= 6
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"map_id": "first floor"}, 'on the map "first floor", but its link has map=map'),
+        ({"position": {"localizationScore": 0.1}}, "localisation score is under least_score=0.2"),
+        ({"position": {"positionInitialized": False}}, "does not know where it is"),
+        ({"more": {"agvPosition": None}}, "does not know where it is"),
+        ({"more": {"safetyState": {"eStop": "MANUAL"}}}, "emergency stop is active"),
+        (
+            {"more": {"errors": [{"errorType": "lidar", "errorLevel": "FATAL", "errorHint": "Wipe it"}]}},
+            "lidar: Wipe it",
+        ),
+        ({"more": {"batteryState": {}}}, "lacks or garbles 'batteryCharge'"),
+        ({"paused": True}, "paused on the vehicle"),
+    ],
+)
+def test_an_unfit_vehicle_is_stopped_named_and_left_alone_until_it_is_fit(change, cause):
+    yard = idle()
+    yard.vehicle.position = {"localizationScore": 0.9}
+    yard.command("goto r1 90 0")
+    yard.run(3)
+    vehicle, before = yard.vehicle, {key: getattr(yard.vehicle, key) for key in change}
+    vars(vehicle).update(change)
+    assert yard.run(35, lambda: cause in yard.alerts and vehicle.idle)
+    heard = len(vehicle.heard)
+    yard.run(3600)
+    assert len(vehicle.heard) == heard and not yard.command("goto r1 0 0").ok
+    vars(vehicle).update(before)
+    assert yard.run(35, lambda: yard.robot.online)
+
+
+def test_its_warnings_are_an_alert_and_it_works_on():
+    yard = idle("3.0.0")
+    yard.vehicle.errors.append({"errorType": "BATTERY_WORN", "errorLevel": "URGENT", "lasts": True})
+    yard.command("goto r1 2 0")
+    assert yard.run(40, lambda: yard.robot.x == pytest.approx(2))
+    assert yard.alerts == "Robot r1 reports: BATTERY_WORN (URGENT)"
+    yard.vehicle.errors.clear()
+    assert yard.run(31, lambda: not yard.alerts)
+
+
+def test_a_refused_order_is_a_fault_with_the_vehicles_words():
+    yard = idle()
+    yard.vehicle.node_actions = ()
+    yard.command("transmit r1 on")
+    assert yard.run(5, lambda: 'the fault "order refused: orderError"' in yard.alerts) and yard.robot.online
+
+
+@pytest.mark.parametrize("version", VERSIONS[1:])
+@pytest.mark.parametrize(("sheet", "link"), [({}, ""), (None, ""), (None, "&dock=startCharging")])
+def test_without_our_action_it_docks_with_start_charging_and_ends_that_before_it_leaves(version, sheet, link):
+    """The factsheet says so, or a refusal, or the link."""
+    vehicle = Vehicle(version, actions=("startCharging",), sheet=sheet)
+    yard = Yard(site(), vehicle, link)
+    assert does_a_round(yard)
+    vehicle.percent, vehicle.charging = 95, True
+    yard.run(31)
+    assert yard.command("goto r1 2 0").ok and yard.run(10, lambda: yard.robot.x == pytest.approx(2))
+    assert vehicle.kinds()["stopCharging"] == 1
+
+
+@pytest.mark.parametrize("action", ["refillAtDock", "startCharging"])
+def test_a_dock_that_does_not_charge_is_tried_again_and_then_named(action):
+    vehicle = Vehicle(actions=(action,), sheet={})
+    vehicle.dead_dock, yard = True, Yard(site(), vehicle)
+    assert yard.run(
+        3000, lambda: "has stopped: it cannot dock, as its charging contact stays open" in yard.alerts
+    )
+
+
+@pytest.mark.parametrize("version", VERSIONS[1:])
+def test_the_limits_in_its_factsheet_are_kept(version):
+    sheet = {"most_nodes": 4, "order_gap_s": 2, "max_speed_mps": 0.7, "options": ["theta"]}
+    yard = Yard(site(), Vehicle(version, sheet=sheet))
+    yard.vehicle._drive = lambda seconds, drive=yard.vehicle._drive: drive(0.7 * seconds)
+    assert does_a_round(yard)
+    assert yard.station.core.fleet["r1"].agent.robot.max_speed_mps == 0.7
+
+
+def test_a_vehicle_that_picks_its_own_path_gets_only_goals_and_is_judged_by_the_zones():
+    vehicle = Vehicle(sheet={}, short_m=0.25)
+    yard = Yard(site(1.0, zones=(box(4, -1, 6, 0.5),)), vehicle, mode="manual")
+    yard.run(40)
+    yard.command("goto r1 10 0")
+    assert yard.run(60, lambda: yard.robot.state == "standing" and yard.robot.x > 9) and yard.warnings() == []
+    assert max(y for _, y in vehicle.trail) > 1.5 and vehicle.kinds()["order"] == 1
+    assert yard.station.core.status(yard.now_s).margin_m == 0
+
+    yard = Yard(
+        site(1.0, zones=(box(3, -1, 7, 4),)), vehicle := Vehicle(sheet={}, short_m=0.25), mode="manual"
+    )
+    yard.run(40)
+    yard.command("goto r1 10 0")
+    assert (
+        yard.run(60, lambda: "driven into a keep-out zone" in yard.alerts and vehicle.idle)
+        and vehicle.xy[0] < 6
+    )
+
+
+def test_one_that_waits_gets_more_time_than_a_robot_on_our_line_but_not_for_ever():
+    yard = idle(link="&navigates=true")
+    yard.command("goto r1 10 0")
+    yard.run(3)
+    yard.vehicle._drive = lambda seconds: None
+    assert not yard.run(80, lambda: yard.alerts) and yard.run(300, lambda: "may be stuck" in yard.alerts)
+
+
+def test_the_visualization_topic_stands_in_for_questions_while_it_drives():
+    yard = idle()
+    yard.command("goto r1 20 0")
+    yard.run(1)
+    asked = yard.vehicle.kinds()["stateRequest"]
+    for _ in range(20):
+        yard.run(0.5)
+        yard.station.receive(
+            "r1", join("visualization", json.dumps(yard.vehicle.state()).encode()), yard.now_s
+        )
+    assert yard.vehicle.kinds()["stateRequest"] == asked and yard.robot.x == pytest.approx(yard.vehicle.xy[0])
+
+
+@pytest.mark.parametrize(("version", "dialect"), KINDS)
+def test_a_new_controller_cancels_what_the_last_one_left_and_lifts_its_pause(version, dialect):
+    yard = idle(version, dialect)
+    for _ in range(2):
+        yard.command("goto r1 90 0")
+        assert yard.run(20, lambda: yard.vehicle.driving)
+        yard.restart("manual")
+        assert yard.run(40, lambda: yard.robot.state in ("standing", "docked")) and yard.vehicle.idle
+        yard.restart("manual")
+        assert yard.run(40, lambda: yard.robot.state in ("standing", "docked"))

@@ -1,0 +1,157 @@
+"""The Nav2 board and the twin against scripted rosbridge messages, for what the stand-in of tests/ros never sends."""
+
+import math
+
+import pytest
+
+from drivers.protocol.host import HostSession
+from drivers.robot import Capabilities, Connected, Disconnected, Telemetry, Timing
+from firmware_stubs.nav2.board import Nav2Board
+from firmware_stubs.nav2.ros import Ros
+from firmware_stubs.nav2.settings import Settings
+from firmware_stubs.twin import Twin
+from planning.plan import Charge, Move
+from tests.support.layouts import ROBOT
+
+
+class Bench:
+    def __init__(self, limit_deg=90.0):
+        self.now_s, self.sent, self.events, self.up, self.answers = 0.0, [], [], [], []
+        self.x, self.yaw, self.located, self.battery, self.listeners = 5.0, 0.0, True, 0.5, ["node"]
+        settings = Settings((0.0, 0.0), None, 0.25, 1.0, 1000.0, limit_deg, 90.0, plain_dock=True)
+        self.ros = Ros(settings, "ws://here", self.send)
+        self.board, self.host = Nav2Board(settings, self.ros), HostSession(ROBOT, {}, Timing(), 1)
+        able = Capabilities(1.0, navigates=True)
+        self.twin = Twin(self.board, able, self.up.append, checks=lambda: self.ros.checks(self.now_s))
+        self.ros.hear({"op": "opened"}, 0)
+        self.run(1.5)
+
+    def send(self, op, **fields):
+        self.sent.append({"op": op, **fields})
+        if op == "call_service":
+            values = {"subscribers": self.listeners, "return_code": 0, "goals_canceling": []}
+            self.answers.append(
+                {"op": "service_response", "id": fields["id"], "result": True, "values": values}
+            )
+
+    def run(self, seconds):
+        for _ in range(round(seconds / 0.05)):
+            self.now_s += 0.05
+            turn = {"x": 0, "y": 0, "z": math.sin(self.yaw / 2), "w": math.cos(self.yaw / 2)}
+            link = {"header": {"frame_id": "map"}, "child_frame_id": "base_link"}
+            link["transform"] = {"translation": {"x": self.x, "y": 0, "z": 0}, "rotation": turn}
+            battery = {"percentage": self.battery, "power_supply_status": 0}
+            topics = {
+                "/tf": {"transforms": [link] * self.located},
+                "/battery_state": battery,
+                "/tf_static": 7,
+            }
+            answers, self.answers = self.answers, []
+            for message in answers + [
+                {"op": "publish", "topic": name, "msg": msg} for name, msg in topics.items()
+            ]:
+                self.ros.hear(message, self.now_s)
+            self.board.poll(self.now_s)
+            frames, events = self.host.poll(self.now_s)
+            self.twin.receive(b"".join(frames), self.now_s)
+            self.twin.poll(self.now_s)
+            self.board.flush(self.now_s)
+            self.events += events + self.host.receive(b"".join(self.up), self.now_s)
+            self.up.clear()
+
+    def last(self, kind):
+        return [event for event in self.events if isinstance(event, kind)][-1]
+
+    def goals(self):
+        return [each for each in self.sent if each["op"] == "send_action_goal"]
+
+    def published(self, topic):
+        return [
+            each["msg"] for each in self.sent if each["op"] == "publish" and each["topic"].endswith(topic)
+        ][-1]
+
+    def end_goal(self, status, **more):
+        self.answers.append(
+            {"op": "action_result", "id": self.goals()[-1]["id"], "status": status, "values": {}} | more
+        )
+        self.run(0.6)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"located": False}, "/tf has no fresh way from map to base_link"),
+        ({"battery": None}, "/battery_state brings no BatteryState with a percentage"),
+        ({"listeners": []}, "nothing subscribes to /wattrover/transmit"),
+    ],
+)
+def test_what_goes_missing_cuts_rf_and_is_named_once_until_it_returns(change, cause):
+    bench = Bench()
+    assert bench.last(Connected).capabilities.navigates
+    bench.host.send(1, Charge(100))
+    bench.run(1)
+    assert bench.published("transmit") == {"data": True}
+    before, count = {key: getattr(bench, key) for key in change}, len(bench.events)
+    vars(bench).update(change)
+    bench.run(40)
+    assert bench.published("transmit") == {"data": False} and cause in bench.last(Disconnected).reason
+    assert sum(isinstance(event, Disconnected) for event in bench.events[count:]) == 1
+    vars(bench).update(before)
+    bench.run(3)
+    assert isinstance(bench.events[-1], Telemetry) and not bench.events[-1].transmitting
+
+
+@pytest.mark.parametrize(
+    ("status", "more", "fault"),
+    [
+        (0, {"result": False, "values": "Action goal was rejected"}, "goal_refused"),
+        (6, {"result": True}, "blocked"),
+        (5, {"result": True}, "goal_canceled_by_another"),
+    ],
+)
+def test_results_in_the_official_bridges_form_are_faults(status, more, fault):
+    bench = Bench()
+    bench.host.send(1, Move(9, 0, 0.4))
+    bench.run(0.5)
+    assert bench.published("speed_limit") == {"percentage": False, "speed_limit": 0.4}
+    bench.end_goal(status, **more)
+    assert (bench.last(Telemetry).fault, bench.last(Telemetry).done) == (fault, 0)
+    assert bench.published("speed_limit")["speed_limit"] == 0
+
+
+def test_a_new_goal_waits_for_the_end_of_a_cancelled_one_and_is_not_caught_by_that_cancel():
+    bench = Bench()
+    bench.host.send(1, Move(9, 0, 0.4))
+    bench.run(0.5)
+    bench.host.halt(2)
+    bench.host.send(3, Move(7, 0, 0.4))
+    bench.run(1)
+    assert len(bench.goals()) == 1
+    bench.end_goal(5)
+    bench.run(3)
+    after = bench.sent[bench.sent.index(bench.goals()[1]) :]
+    assert not [each for each in after if "cancel" in each["op"] + each.get("service", "")]
+
+
+def test_a_fixed_antenna_turns_the_body_and_rf_waits_for_that_and_ends_if_the_robot_is_moved():
+    bench = Bench(limit_deg=0.0)
+    bench.host.send(1, Charge(100, 90))
+    bench.run(2)
+    assert bench.goals()[0]["args"]["pose"]["pose"]["orientation"]["z"] == pytest.approx(math.sqrt(0.5))
+    assert bench.published("transmit") == {"data": False}
+    bench.yaw = 1.5
+    bench.end_goal(4)
+    assert bench.last(Telemetry).transmitting and bench.last(Telemetry).antenna_deg == pytest.approx(85.94)
+    bench.x += 0.3
+    bench.run(0.1)
+    assert (
+        bench.published("transmit") == {"data": False}
+        and bench.last(Telemetry).fault == "moved_while_transmitting"
+    )
+
+
+def test_a_level_in_percent_stays_so_when_it_falls_below_one():
+    bench = Bench()
+    for bench.battery in (80.0, 0.9):
+        bench.run(1)
+        assert bench.last(Telemetry).battery_j == pytest.approx(10 * bench.battery)
