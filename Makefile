@@ -12,7 +12,7 @@ setup: .venv/installed
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	@echo 'Compiling the planners, once. It takes about half a minute.'
-	$(BIN)/python -m controller.example
+	$(BIN)/python -m controller.studies.example
 	touch $@
 
 demo: setup

@@ -13,10 +13,10 @@ import numpy as np
 from measuring import header, row, shared_folder, timed
 
 from planning.chargers import Friis
+from planning.common.values import Floats, Point
 from planning.evaluator import evaluate
 from planning.site import Robot, Sensors, Site
 from planning.solve import plan_round
-from planning.values import Floats, Point
 
 LIMIT_S = 10.0
 # Plans are on whole millimetres, which must be small beside the smallest disc.

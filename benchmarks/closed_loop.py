@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 from measuring import header, reference, row, shared_folder
 
-from controller.config import Config
-from controller.simulation import Simulation
+from controller.files.config import Config
+from controller.studies.simulation import Simulation
+from planning.common.values import Mask
 from planning.evaluator import evaluate
-from planning.geometry.reach import approaches
+from planning.motion.reach import approaches
 from planning.plan import transmits
 from planning.site import Site
 from planning.solve import plan_round
-from planning.values import Mask
 from sim_backend.truth import Truth
 
 HIDDEN = Truth(
@@ -47,7 +47,7 @@ def charge_up(config: Config, seed: int) -> tuple[int, int, int, float]:
     chargeable = can_be_charged(site)
     reached = np.zeros(len(site.sensors), bool)
 
-    agent, rounds, homing = next(iter(simulation.station.core.fleet)).agent, 0, False
+    agent, rounds, homing = next(iter(simulation.controller.core.fleet)).agent, 0, False
     best = (0, 0, 0.0)
 
     def finished() -> bool:

@@ -26,7 +26,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from controller.files.site_file import load_config
-from controller.simulation import Simulation
+from controller.studies.simulation import Simulation
 from drivers.addresses import Broker
 from drivers.topics import Topics
 from drivers.transports.embedded_broker import LOOPBACK, free_port, is_listening
@@ -41,7 +41,7 @@ SENDS = 10
 JUNK_PER_S = 2000
 YEAR_REPORT_S = 3600.0
 YEAR_PACE = 1200.0
-WATTROVER = [sys.executable, "-m", "controller"]
+WATTROVER = [sys.executable, "-m", "wattrover"]
 TOPICS = Topics("bench")
 
 SITE = """name = "bench"

@@ -30,7 +30,7 @@ def frame_gaps_ms(browser: Browser, folder: Path, count: int) -> list[float]:
     table = np.random.default_rng(0).uniform(0, 100, (count, 3))
     rows = "".join(f"n{i},{x:.2f},{y:.2f},{percent:.0f}\n" for i, (x, y, percent) in enumerate(table))
     (folder / "list.csv").write_text(f"id,x,y,percent\n{rows}")
-    command, site = [sys.executable, "-m", "controller"], folder / f"site{count}.toml"
+    command, site = [sys.executable, "-m", "wattrover"], folder / f"site{count}.toml"
     subprocess.run([*command, "init", folder / "list.csv", "-o", site], check=True, capture_output=True)
     site.write_text(f"{site.read_text()}\n[broker]\nembedded_port = {free_port()}\n")
     options = [

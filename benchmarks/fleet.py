@@ -12,8 +12,8 @@ import pyvrp
 from measuring import header, reference, row, shared_folder
 from pyvrp.stop import MaxRuntime
 
-from controller.compare.scenario import Scenario
-from planning.geometry.reach import aimed_charge
+from controller.studies.compare.scenario import Scenario
+from planning.motion.reach import aimed_charge
 from planning.plan import Plan, Route
 from planning.planners.joint.fleet import trip_steps
 from planning.planners.stops import Stop

@@ -9,10 +9,10 @@ import numpy as np
 from measuring import header, in_fresh_process, peak_mb, reference, row, scaled, shared_folder, timed
 from papers import DUAL_SIDE
 
-from controller.compare.scenario import Scenario
-from controller.config import Config
-from controller.files.new_site import write_site
+from controller.commissioning.new_site import write_site
+from controller.files.config import Config
 from controller.files.site_file import load_config
+from controller.studies.compare.scenario import Scenario
 from planning.evaluator import evaluate
 from planning.site import Site
 from planning.solve import plan_round

@@ -10,9 +10,9 @@ import numpy as np
 import shapely
 from measuring import header, in_fresh_process, peak_mb, row, shared_folder, timed
 
-from controller.files.new_area import Ground
-from controller.files.new_site import write_site
-from controller.files.ros_map import read_floor
+from controller.commissioning.new_area import Ground
+from controller.commissioning.new_site import write_site
+from controller.files.parts.ros_map import read_floor
 from controller.files.site_file import load_config
 
 WILLOW = "data/maps/willow-2010-02-18-0.10.yaml"
@@ -74,7 +74,7 @@ def print_pauses(shared: Path, folder: Path) -> None:
     from controller.core.effects import PrepareMap
     from controller.core.events import MapPrepared
     from controller.core.robots.site_map import prepare, prepare_ground
-    from controller.simulation import Simulation
+    from controller.studies.simulation import Simulation
 
     header("site", "`goto`: median", "longest", "a new obstacle")
     for path in sites(shared, folder, 100, 1.0):
@@ -82,9 +82,9 @@ def print_pauses(shared: Path, folder: Path) -> None:
         prepare(config.site, 0.0)
         simulation, sensors = Simulation(replace(config, links={}), mode="manual"), config.site.sensors
         simulation.run(1)
-        station, times_s = simulation.station, []
-        handle = station.handle
-        station.handle = lambda *event, handle=handle, times_s=times_s: times_s.append(
+        controller, times_s = simulation.controller, []
+        handle = controller.handle
+        controller.handle = lambda *event, handle=handle, times_s=times_s: times_s.append(
             timed(handle, *event)[1]
         )
         longest_s = []
@@ -93,9 +93,9 @@ def print_pauses(shared: Path, folder: Path) -> None:
             simulation.command(f"goto r1 {x} {y}")
             simulation.run(20)
             longest_s.append(max(times_s))
-        agent, ground = station.core.fleet["r1"].agent, station.core.fleet.map
+        agent, ground = controller.core.fleet["r1"].agent, controller.core.fleet.map
         blocked_s = timed(ground.block, tuple(sensors.xy[0]), 0.0, simulation.now_s)[1]
-        for effect in station.core.tick(simulation.now_s):
+        for effect in controller.core.tick(simulation.now_s):
             if isinstance(effect, PrepareMap):  # The daemon does this on another thread.
                 prepare_ground(effect.site)
                 blocked_s += timed(handle, MapPrepared(), simulation.now_s)[1]

@@ -14,9 +14,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from controller.compare.scenario import Scenario
-from controller.config import Config
+from controller.files.config import Config
 from controller.files.site_file import load_config
+from controller.studies.compare.scenario import Scenario
 
 T = TypeVar("T")
 

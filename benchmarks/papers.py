@@ -6,7 +6,7 @@ from pathlib import Path
 
 from measuring import header, in_fresh_process, peak_mb, reference, row, scaled, shared_folder, timed
 
-from controller.config import Config
+from controller.files.config import Config
 from planning.evaluator import evaluate
 from planning.solve import plan_round
 
@@ -50,7 +50,7 @@ def print_policies(shared: Path) -> None:
         site = str(shared / "sites/ondemand.toml")
         words = ["simulate", site, "--duration", "60000", "--policy", policy, "--planner", "visit"]
         _, seconds = timed(
-            subprocess.run, [sys.executable, "-m", "controller", *words], check=True, capture_output=True
+            subprocess.run, [sys.executable, "-m", "wattrover", *words], check=True, capture_output=True
         )
         row(f"`{policy}`", f"{seconds:.1f} s")
 

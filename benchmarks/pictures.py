@@ -6,9 +6,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from controller.compare.scenario import Scenario
-from controller.plots.plan_picture import draw_plan
-from controller.plots.saving import render
+from controller.studies.compare.scenario import Scenario
+from controller.views.plots.plan_picture import draw_plan
+from controller.views.plots.saving import render
 from planning.chargers import Contact, Friis
 from planning.evaluator import evaluate
 from planning.site import Robot, Site

@@ -12,9 +12,9 @@ import numpy as np
 from measuring import header, reference, row, scaled, shared_folder, timed
 from released import Released, simulate
 
-from controller.compare.scenario import Scenario
-from controller.config import Config
+from controller.files.config import Config
 from controller.files.site_file import load_config
+from controller.studies.compare.scenario import Scenario
 from planning.evaluator import RobotState
 from planning.policy import RobotView, Situation
 from planning.registry import POLICIES
@@ -46,7 +46,7 @@ def with_patches(config: Config, original: Config, seed: int) -> Config:
 def intel_lab(shared: Path) -> Config:
     with tempfile.TemporaryDirectory() as folder:
         words = ["init", shared / "data/deployments/intel_mote_locs.txt", "-o", f"{folder}/lab.toml"]
-        subprocess.run([sys.executable, "-m", "controller", *words], check=True, capture_output=True)
+        subprocess.run([sys.executable, "-m", "wattrover", *words], check=True, capture_output=True)
         return load_config(Path(folder, "lab.toml"))
 
 

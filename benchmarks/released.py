@@ -1,5 +1,7 @@
 """Simulations by this code, and by the first release in a process of its own. The release runs this file too."""
 
+from __future__ import annotations
+
 import json
 import os
 import subprocess
@@ -9,11 +11,14 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from controller.config import Config
 from controller.files.site_file import load_config
 from controller.simulation import Simulation
 from planning.site import Sensors
+
+if TYPE_CHECKING:
+    from controller.files.config import Config
 
 COMMIT = "4d2a0fb"
 # Heartbeats change nothing in the ideal world but the time that a run takes.
@@ -31,7 +36,7 @@ def simulate(config: Config, seconds: float, pace: float = FEW_HEARTBEATS, seed:
 
 
 class Released:
-    def __enter__(self) -> "Released":
+    def __enter__(self) -> Released:
         self._folder = tempfile.TemporaryDirectory()
         self.path = Path(self._folder.name)
         archive = subprocess.check_output(["git", "archive", COMMIT], cwd=Path(__file__).parents[1])
@@ -59,7 +64,7 @@ class Released:
 
 if __name__ == "__main__":
     path, sensors, policy, seconds, pace = json.load(sys.stdin)
-    assert sys.modules[Config.__module__].__file__.startswith(os.environ["PYTHONPATH"])
+    assert sys.modules[load_config.__module__].__file__.startswith(os.environ["PYTHONPATH"])
     config = load_config(Path(path)).using(policy=policy)
     config = replace(config, site=replace(config.site, sensors=Sensors.of(**sensors)))
     json.dump(simulate(config, seconds, pace), sys.stdout)

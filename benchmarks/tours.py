@@ -13,8 +13,8 @@ import fast_tsp
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from planning.common.values import Floats, Indices
 from planning.tours import shortest_tour
-from planning.values import Floats, Indices
 
 MOST_POINTS = 2392
 LIMITS_S = (1.0, 5.0)

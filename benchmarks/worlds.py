@@ -9,8 +9,8 @@ from measuring import header, reference, row, shared_folder
 from policies import DAY_S, LAYOUTS, fresh, run, total
 from released import FEW_HEARTBEATS, Released, simulate
 
-from controller.config import Config
-from controller.simulation.virtual import PACE
+from controller.files.config import Config
+from controller.studies.simulation.virtual import PACE
 from planning.site import Robot
 from sim_backend.habits import Habits
 from sim_backend.sensor_habits import SensorHabits

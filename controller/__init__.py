@@ -1,1 +1,1 @@
-"""The control core, the daemon around it, site files and the command line."""
+"""The control core and all that surrounds it. docs/architecture.md lists the sub-packages in their order."""

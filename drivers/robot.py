@@ -20,10 +20,11 @@ class Capabilities:
 
 
 class Check(NamedTuple):
-    """A line of a robot's self-test. It takes no orders while one fails."""
+    """A line of a self-test, of a robot or of its link. The robot takes no orders while one fails."""
 
     verdict: Literal["ok", "warn", "fail"]
     text: str
+    remedy: str = ""
 
 
 @dataclass(frozen=True)

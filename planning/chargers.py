@@ -8,8 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from planning.common.values import Floats, require_between, require_not_negative, require_positive
 from planning.errors import InputError
-from planning.values import Floats, require_between, require_not_negative, require_positive
 
 Curve = tuple[tuple[float, float], ...]
 

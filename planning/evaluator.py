@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from planning.chargers import Friis
+from planning.common.values import Floats, Point
 from planning.geometry.lines import bearing_deg
+from planning.motion.steering import Course, backs_out, can_aim, can_dock
 from planning.plan import Charge, Dock, Move, Plan, Step, transmits
 from planning.site import Robot, Site
-from planning.steering import Course, backs_out, can_aim, can_dock
 from planning.transfer import delivered_j, falls_short, touches_no_beam, turn_deg
-from planning.values import Floats, Point
 
 AT_DOCK_M = 1e-3
 

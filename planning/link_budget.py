@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from planning.chargers import Curve, Friis, watts_of
+from planning.common.values import require_between, require_not_negative, require_positive
 from planning.errors import InputError, suggestion
-from planning.values import require_between, require_not_negative, require_positive
 
 T = TypeVar("T")
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 
+from planning.common.values import Point, require_finite, require_not_negative, require_positive
 from planning.errors import InputError
-from planning.values import Point, require_finite, require_not_negative, require_positive
 
 
 @dataclass(frozen=True)

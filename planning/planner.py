@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
+from planning.common.values import Floats, require_not_negative
 from planning.errors import InputError
 from planning.plan import Plan
 from planning.site import Site
-from planning.values import Floats, require_not_negative
 
 
 @dataclass(frozen=True, eq=False)

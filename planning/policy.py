@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
+from planning.common.values import Floats, Mask
 from planning.evaluator import Evaluation, RobotState
 from planning.plan import Plan, Step
 from planning.site import Robot, Site
-from planning.values import Floats, Mask
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from planning.common.values import Floats
 from planning.finishing import finish
 from planning.finishing.whole_plan import require_usable_docks
 from planning.plan import Plan
 from planning.planner import Job
 from planning.registry import PLANNERS, Options
 from planning.site import Site
-from planning.values import Floats
 
 
 def plan_round(

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from planning.chargers import Contact, Friis
+from planning.common.values import Floats, Indices, Mask, Point
 from planning.plan import Charge, Move, Step
 from planning.site import CONTACT_GAP_M, Robot, Sensors, Site
-from planning.values import Floats, Indices, Mask, Point
 
 if TYPE_CHECKING:
-    from planning.geometry.walls import Walls
+    from planning.geometry.maps.walls import Walls
 
 # Rounding must not decide whether a sensor on the edge of the range or the beam is lit.
 EDGE = 1e-7

@@ -11,10 +11,10 @@ import numpy as np
 from drivers.protocol.numbers import wire_origin
 from firmware_stubs.twin import Reading
 from planning.chargers import Contact
+from planning.common.values import Point
 from planning.evaluator import aims_with_body
 from planning.site import Robot, Site
 from planning.transfer import Delivery, contact_reach_m, makes_contact, nobody, turn_deg
-from planning.values import Point
 from sim_backend.battery import Contacts, Gauge
 from sim_backend.habits import Habits
 from sim_backend.locator import Locator

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from planning.common.values import Floats, Indices
 from planning.site import Area, Site
-from planning.values import Floats, Indices
 from sim_backend.field import Field
 from sim_backend.gauges import Gauges
 from sim_backend.locator import DAY_S

@@ -9,17 +9,17 @@ from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Self
 
-from drivers.addresses import Broker, LinkAddress, MqttAddress, SerialAddress, VdaAddress
+from drivers.addresses import Broker
 from drivers.clock import Clock
+from drivers.links import DEFAULT_LINK, Link
+from drivers.links.link import Wire
 from drivers.robot import Fix
 from drivers.topics import Topics
-from drivers.transports.mqtt import Message, MqttConnection
-from drivers.transports.pty_port import PtyPort
+from drivers.transports.mqtt import MqttConnection
+from planning.common.values import Floats, Indices
 from planning.site import Site
-from planning.values import Floats, Indices
 from sim_backend.invariants import Rules
 from sim_backend.truth import Truth
 from sim_backend.world import World
@@ -43,16 +43,16 @@ class Emulator:
         site: Site,
         truth: Truth,
         broker: Broker,
-        links: Mapping[str, LinkAddress],
+        links: Mapping[str, Link],
         *,
         pace: float = 1.0,
         seed: int = 0,
         name_ports: bool = False,
         rules: Rules | None = None,
     ) -> None:
-        self.links: dict[str, LinkAddress] = {}
+        self.links: dict[str, Link] = {}
         self.clock, self._wanted = Clock(pace), links
-        self._asked: dict[str, LinkAddress] = {}
+        self._asked: dict[str, Link] = {}
         self._stack = ExitStack()
         self.world = World(
             _own_copy(site),
@@ -92,29 +92,15 @@ class Emulator:
         self._stack = stack
         return self
 
-    def link_up(self, site: Site, links: Mapping[str, LinkAddress]) -> dict[str, LinkAddress]:
+    def link_up(self, site: Site, links: Mapping[str, Link]) -> dict[str, Link]:
         """Wait for each robot's controller on its link, and say where that is."""
         for robot in (robot.id for robot in site.robots):
-            link = links.get(robot, MqttAddress())
+            link = links.get(robot, DEFAULT_LINK)
             if self._asked.get(robot) == link:
                 continue
             self._asked[robot] = link
-            if isinstance(link, SerialAddress):
-                port = PtyPort(partial(self._heard, robot), Path(link.device) if self._name_ports else None)
-                self._stack.callback(port.close)
-                self._writers[robot], self.links[robot] = port.write, SerialAddress(port.device, link.baud)
-                continue
-            if isinstance(link, VdaAddress):
-                log.warning(
-                    'Robot %s is simulated with wattrover\'s own protocol, as for link = "mqtt".'
-                    " Its VDA 5050 topics are left alone.",
-                    robot,
-                )
-            self._mqtt.subscribe(self._topics.down(robot), partial(self._heard_message, robot))
-            self._writers[robot], self.links[robot] = (
-                partial(self._mqtt.publish, self._topics.up(robot)),
-                MqttAddress(),
-            )
+            wire = Wire(robot, self._mqtt, self._topics, self._stack, partial(self._heard, robot))
+            self._writers[robot], self.links[robot] = link.emulate(wire, self._name_ports)
         return {robot.id: self.links[robot.id] for robot in site.robots}
 
     def change(self, site: Site, truth: Truth, rules: Rules) -> None:
@@ -133,10 +119,6 @@ class Emulator:
 
     def _heard(self, robot: str, data: bytes) -> None:
         self._inbox.put(partial(self.world.receive, robot, data))
-
-    def _heard_message(self, robot: str, message: Message) -> None:
-        if not message.retained:
-            self._heard(robot, message.payload)
 
     def _write(self, robot: str, data: bytes) -> None:
         self._writers[robot](data)

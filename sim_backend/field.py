@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from planning.common.values import Floats
 from planning.site import Sensors
-from planning.values import Floats
 
 # The network's life ends when more than this share of its sensors is flat.
 LIFETIME_SHARE = 0.15

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from planning.values import Floats, Indices
+from planning.common.values import Floats, Indices
 from sim_backend.locator import DAY_S
 from sim_backend.sensor_habits import SensorHabits
 

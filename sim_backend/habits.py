@@ -5,9 +5,9 @@ import random
 from dataclasses import dataclass, fields
 from typing import Any
 
+from planning.common.values import require_between, require_not_negative, require_positive
 from planning.errors import InputError
 from planning.site import Robot
-from planning.values import require_between, require_not_negative, require_positive
 
 
 @dataclass(frozen=True, kw_only=True)

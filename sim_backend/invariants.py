@@ -10,9 +10,9 @@ import numpy as np
 
 from drivers.protocol.frames import is_after
 from planning.chargers import Friis
+from planning.common.values import Point
 from planning.geometry.lines import to_segment_m
 from planning.site import Area, Site
-from planning.values import Point
 from sim_backend.body import Body
 from sim_backend.solids import Solids
 

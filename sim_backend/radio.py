@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from planning.chargers import Friis
+from planning.common.values import Floats, Point
 from planning.site import Site
 from planning.transfer import Delivery, passing_wm, standing_w
-from planning.values import Floats, Point
 from sim_backend.sensor_habits import SensorHabits
 
 WAVELENGTH_M, ANTENNA_HEIGHT_M = 0.328, 0.4

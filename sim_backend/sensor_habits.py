@@ -4,7 +4,7 @@ import math
 import random
 from dataclasses import dataclass, fields
 
-from planning.values import require_between, require_not_negative, require_positive
+from planning.common.values import require_between, require_not_negative, require_positive
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from planning.chargers import Contact
+from planning.common.values import Point
 from planning.geometry.lines import to_segment_m
 from planning.site import Robot, Site
-from planning.values import Point
 from sim_backend.habits import Habits
 from sim_backend.locator import DAY_S
 

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from planning.chargers import Friis
+from planning.common.values import require_between, require_not_negative, require_positive
 from planning.link_budget import HARVESTERS, part
 from planning.site import Robot, Site
-from planning.values import require_between, require_not_negative, require_positive
 from sim_backend.habits import Habits, field_mix
 from sim_backend.sensor_habits import SensorHabits, building_mix, gauge_mix
 

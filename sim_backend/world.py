@@ -11,10 +11,10 @@ import numpy as np
 
 from drivers.robot import Capabilities, Fix
 from firmware_stubs.twin import Board, Twin
+from planning.common.values import Floats, Indices, Point
 from planning.geometry.avoiding import parking
 from planning.site import Robot, Site
 from planning.transfer import turn_deg
-from planning.values import Floats, Indices, Point
 from sim_backend.body import Body
 from sim_backend.devices import Devices
 from sim_backend.field import Field

@@ -12,7 +12,7 @@ from controller.cli.serve import Backend
 from planning.errors import InputError, JobError
 
 if TYPE_CHECKING:
-    from controller.calibration.survey import Survey
+    from controller.commissioning.calibration.survey import Survey
     from planning.studies.calibration import Measurements
 
 
@@ -52,10 +52,10 @@ def calibrate(
     Examples: wattrover calibrate lab.toml bench.csv --plot fit.png
               wattrover calibrate lab.toml --drive --save bench.csv
     """
-    from controller.calibration.measurement_file import read_measurements
-    from controller.calibration.model import fit_for, friis_of, site_lines
+    from controller.commissioning.calibration.measurement_file import read_measurements
+    from controller.commissioning.calibration.model import fit_for, friis_of, site_lines
     from controller.files.text import write_bytes
-    from controller.plots.formats import picture_format
+    from controller.views.plots.formats import picture_format
     from planning.link_budget import HARVESTERS, part
 
     site_file, table = _sorted_out(files, drive, save)
@@ -68,11 +68,11 @@ def calibrate(
     if table:
         measured = read_measurements(table, encoding)
     else:
-        from controller.calibration.survey import Survey
         from controller.cli.signals import stop_signals
-        from controller.steering.pilot import Pilot
-        from controller.steering.rigs import live_rig, virtual_rig
-        from planning.wording import parse_duration
+        from controller.commissioning.calibration.survey import Survey
+        from controller.commissioning.steering.connections import live_connection, virtual_connection
+        from controller.commissioning.steering.pilot import Pilot
+        from planning.common.wording import parse_duration
 
         assert config and site
         driver = site.robot(robot) if robot else site.robots[0]
@@ -81,11 +81,13 @@ def calibrate(
         live = backend is Backend.HARDWARE
         with (
             stop_signals() as stopping,
-            live_rig(config, driver.id, check_speed(speed))
+            live_connection(config, driver.id, check_speed(speed))
             if live
-            else virtual_rig(config, driver.id, seed) as rig,
+            else virtual_connection(config, driver.id, seed) as connection,
         ):
-            measured = _drive(Survey(config, Pilot(rig, site, driver, stopping), dwell_s), wanted, save)
+            measured = _drive(
+                Survey(config, Pilot(connection, site, driver, stopping), dwell_s), wanted, save
+            )
         if live:
             print(
                 f'Robot {driver.id} heads for its dock. Dispatch is paused until "resume".', file=sys.stderr
@@ -96,8 +98,8 @@ def calibrate(
         raise (InputError(f"{table}: {error}") if table else JobError(str(error))) from None
     print("\n".join(site_lines(fit, measured, assumed=site is None)))
     if plot:
-        from controller.plots.calibration import draw_calibration
-        from controller.plots.saving import render
+        from controller.views.plots.calibration import draw_calibration
+        from controller.views.plots.saving import render
 
         write_bytes(plot, render(lambda: draw_calibration(fit, measured, before), kind))
         print(f"Wrote {plot}", file=sys.stderr)
@@ -119,7 +121,7 @@ def _sorted_out(files: list[Path], drive: bool, save: Path | None) -> tuple[Path
 
 
 def _drive(survey: "Survey", wanted: list[int], save: Path | None) -> "Measurements":
-    from controller.calibration.measurement_file import write_measurements
+    from controller.commissioning.calibration.measurement_file import write_measurements
 
     if save:  # A bad path should show before the drive, not after it.
         write_measurements(save, survey.measured)

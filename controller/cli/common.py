@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from planning.errors import InputError
 
 if TYPE_CHECKING:
-    from controller.config import Config
+    from controller.files.config import Config
 
 
 def configure(
@@ -64,8 +64,9 @@ def log_to_stderr(as_json: bool = False) -> None:
         level=logging.WARNING, format="%(asctime)s %(levelname)-7s %(message)s", datefmt="%H:%M:%S"
     )
     if as_json:
-        from controller.integrations.json_logs import JsonFormatter
+        from controller.views.formats.json_logs import JsonFormatter
 
         logging.root.handlers[0].setFormatter(JsonFormatter())
-    for package in ("controller", "drivers", "firmware_stubs", "sim_backend"):
+    # `controller` may have been loaded under its second name.
+    for package in ("controller", "wattrover", "drivers", "firmware_stubs", "sim_backend"):
         logging.getLogger(package).setLevel(logging.INFO)

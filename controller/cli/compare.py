@@ -53,14 +53,14 @@ def compare(
 
     Example: wattrover compare --planners visit,gmcu --layout mixed --sweep sensors=50,100 --plot result.png
     """
-    from controller.compare import presets
-    from controller.compare.request import names_in, requested_experiment
-    from controller.compare.results import Results, to_csv
-    from controller.compare.runner import executor_for, run_trials
     from controller.files.text import write_bytes
-    from controller.plots.formats import picture_format
-    from controller.terminal.progress import progress_bar
-    from planning.wording import parse_duration
+    from controller.studies.compare import presets
+    from controller.studies.compare.request import names_in, requested_experiment
+    from controller.studies.compare.results import Results, to_csv
+    from controller.studies.compare.runner import executor_for, run_trials
+    from controller.views.plots.formats import picture_format
+    from controller.views.terminal.progress import progress_bar
+    from planning.common.wording import parse_duration
 
     if preset == "list":
         for paper in presets.preset_names():
@@ -101,7 +101,7 @@ def compare(
     if csv:
         write_bytes(csv, to_csv(done).encode())
     if plot:
-        from controller.plots.comparison import draw_comparison
-        from controller.plots.saving import render
+        from controller.views.plots.comparison import draw_comparison
+        from controller.views.plots.saving import render
 
         write_bytes(plot, render(lambda: draw_comparison(done), kind))

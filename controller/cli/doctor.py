@@ -29,10 +29,10 @@ def doctor(
     from collections import Counter
 
     from controller.cli.signals import stop_signals
-    from controller.doctor.examination import examine
+    from controller.commissioning.doctor.checks import examine
     from controller.files.revision import read_revision
+    from planning.common.wording import counted, parse_duration
     from planning.errors import JobError
-    from planning.wording import counted, parse_duration
 
     wait_s = 0.0 if wait.strip() in ("0", "0s") else parse_duration(wait)
     files = read_revision(site, partial(overridden, broker=broker))

@@ -17,7 +17,7 @@ from controller.cli.serve import Backend, StateOption
 from planning.errors import InputError, JobError
 
 if TYPE_CHECKING:
-    from controller.state.folder import Folder
+    from controller.daemon.state.folder import Folder
 
 BackendOption = Annotated[
     Backend | None, typer.Option(help="Whose history. By default hardware's, if it has one.")
@@ -43,8 +43,8 @@ def export(
 
     Example: wattrover export lab.toml reports > reports.csv
     """
+    from controller.daemon.state import history
     from controller.files.site_address import load_address
-    from controller.state import history
 
     folder = _find(load_address(site)[0], backend, state_dir)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -73,7 +73,7 @@ def replay(
 
     Example: wattrover replay lab.toml --since 2026-03-01T14:30 --until 2026-03-01T15:00
     """
-    from controller.state import replay as replaying
+    from controller.daemon.state import replay as replaying
 
     first, last = _date("--since", since, -math.inf), _date("--until", until, math.inf)
     if first > last:
@@ -100,7 +100,7 @@ def replay(
 
 
 def _find(site: str, backend: Backend | None, state_dir: Path | None) -> "Folder":
-    from controller.state.folder import Folder
+    from controller.daemon.state.folder import Folder
 
     folder = Folder.find(site, backend.value if backend else None, state_dir)
     if folder.backend == "sim" and not backend:

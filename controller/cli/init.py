@@ -40,11 +40,11 @@ def init(
     """
     import numpy as np
 
-    from controller.files.new_area import Ground
-    from controller.files.new_site import write_site
+    from controller.commissioning.new_area import Ground
+    from controller.commissioning.new_site import write_site
+    from planning.common.wording import counted, some
     from planning.finishing.reasons import reasons
-    from planning.geometry.reach import out_of_reach
-    from planning.wording import counted, some
+    from planning.motion.reach import out_of_reach
 
     ground = Ground(map_file, keep_out_mask, scale)
     new = write_site(sensors, output, force=force, encoding=encoding, ground=ground)

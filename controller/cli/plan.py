@@ -37,9 +37,9 @@ def plan(
     """
     from controller.files.plan_file import write_plan
     from controller.files.site_file import load_config
-    from controller.plots.formats import picture_format
-    from controller.terminal.plan_summary import print_summary
-    from controller.terminal.progress import working
+    from controller.views.plots.formats import picture_format
+    from controller.views.terminal.plan_summary import print_summary
+    from controller.views.terminal.progress import working
     from planning.errors import InputError
     from planning.evaluator import evaluate
     from planning.solve import plan_round
@@ -67,7 +67,7 @@ def plan(
         write_plan(output, made, evaluation)
         typer.echo(f"Wrote {output}", err=True)
     if plot:
-        from controller.plots.plan_picture import save_plan_picture
+        from controller.views.plots.plan_picture import save_plan_picture
 
         save_plan_picture(plot, site, made, evaluation, config.backdrop)
         typer.echo(f"Wrote {plot}", err=True)

@@ -43,7 +43,7 @@ def send(
     """
     import shlex
 
-    from controller.client import send_command
+    from controller.daemon.client import send_command
     from drivers.commands import decode_request
 
     name, address = _address(site, broker)
@@ -79,8 +79,8 @@ def status(
 
     Example: wattrover status lab.toml
     """
-    from controller.client import read_status
-    from controller.terminal.summary import status_lines
+    from controller.daemon.client import read_status
+    from controller.views.terminal.summary import status_lines
 
     name, address = _address(site, broker)
     document = read_status(name, address, timeout)

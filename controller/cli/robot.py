@@ -43,7 +43,7 @@ def nav2(
     from dataclasses import replace
 
     from controller.cli.signals import stop_signals
-    from controller.files.robot_table import load_robot
+    from controller.files.parts.robot_table import load_robot
     from controller.files.site_address import load_address
 
     name, address = load_address(site)

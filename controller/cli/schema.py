@@ -13,6 +13,6 @@ def schema(name: Annotated[Name, typer.Argument(help="A file, a message, or all 
 
     Example: wattrover schema site > site.schema.json
     """
-    from controller.integrations import asyncapi, schemas
+    from controller.views.formats import asyncapi, schemas
 
     print(json.dumps(asyncapi.asyncapi() if name == "asyncapi" else schemas.schema(name), indent=2))

@@ -85,8 +85,8 @@ def run(
     from controller.cli.signals import stop_signals
     from controller.daemon.launch import daemon_for
     from controller.daemon.reloader import Reloader
-    from controller.terminal.live import live_view
-    from controller.web.guard import TOKEN_VARIABLE, Access
+    from controller.views.terminal.live import live_view
+    from controller.views.web.guard import TOKEN_VARIABLE, Access
 
     if world and backend is not Backend.SIM:
         raise InputError("--world is for simulated devices. Add --backend sim, or give it to `emulate`.")
@@ -111,7 +111,7 @@ def run(
         started.append(daemon)
         watchers = []
         if http:
-            from controller.web.server import dashboard
+            from controller.views.web.server import dashboard
 
             watchers.append(stack.enter_context(dashboard(daemon, access, http_port)).watch)
         if view:
@@ -134,7 +134,6 @@ def emulate(
     Example: wattrover emulate lab.toml --speed 100
     """
     from controller.cli.signals import stop_signals
-    from drivers.addresses import SerialAddress
     from sim_backend.emulator import Emulator
 
     config = configure(site, broker=broker, world=world)
@@ -151,11 +150,7 @@ def emulate(
     )
     with stop_signals() as stopping, emulator:
         for robot, link in emulator.links.items():
-            log.info(
-                "Robot %s waits on %s.",
-                robot,
-                link.device if isinstance(link, SerialAddress) else "the broker",
-            )
+            log.info("Robot %s waits on %s.", robot, link.place)
         while emulator.alive and not stopping():
             time.sleep(0.05)
         if not emulator.alive:
@@ -179,10 +174,10 @@ def demo(
     from controller.cli.signals import stop_signals
     from controller.daemon.launch import daemon_for
     from controller.daemon.reloader import Reloader
-    from controller.example import DEMO_FILE, warm_up
-    from controller.terminal.live import live_view
-    from controller.web.guard import Access
-    from controller.web.server import dashboard
+    from controller.studies.example import DEMO_FILE, warm_up
+    from controller.views.terminal.live import live_view
+    from controller.views.web.guard import Access
+    from controller.views.web.server import dashboard
     from drivers.addresses import Broker
     from drivers.transports.embedded_broker import free_port
 

@@ -52,13 +52,13 @@ def simulate(
     Example: wattrover simulate lab.toml --duration 7d --fail-on-depleted
     """
     from controller.files.text import write_bytes
-    from controller.integrations.junit import junit_xml
-    from controller.simulation import Simulation
-    from controller.simulation.trace import Trace
-    from controller.simulation.virtual import START
-    from controller.terminal.progress import progress_bar
-    from controller.terminal.summary import outcome_lines
-    from planning.wording import parse_duration, some
+    from controller.studies.simulation import Simulation
+    from controller.studies.simulation.trace import Trace
+    from controller.studies.simulation.virtual import START
+    from controller.views.formats.junit import junit_xml
+    from controller.views.terminal.progress import progress_bar
+    from controller.views.terminal.summary import outcome_lines
+    from planning.common.wording import parse_duration, some
 
     seconds = parse_duration(duration)
     check_outputs(junit, html)
@@ -80,7 +80,7 @@ def simulate(
     if junit:
         write_bytes(junit, junit_xml(simulation, outcome, fail_on_depleted, time.monotonic() - started))
     if html and trace:
-        from controller.integrations.html_report import html_report
+        from controller.views.formats.html_report import html_report
 
         write_bytes(html, html_report(simulation, outcome, trace))
     if as_json:

@@ -8,10 +8,10 @@ import typer
 
 from controller.cli.common import configure
 from controller.cli.options import JsonOption, PlannerOption, PolicyOption, SeedOption, SiteArgument
-from planning.wording import counted, duration
+from planning.common.wording import counted, duration
 
 if TYPE_CHECKING:
-    from controller.simulation.sizing import Run, Sizing
+    from controller.studies.sizing import Run, Sizing
 
 
 def size(
@@ -25,8 +25,8 @@ def size(
 
     Example: wattrover size lab.toml
     """
-    from controller.simulation.sizing import size_site
-    from controller.terminal.progress import progress_bar
+    from controller.studies.sizing import size_site
+    from controller.views.terminal.progress import progress_bar
 
     config = configure(site, planner=planner, policy=policy)
     sizing = size_site(config, progress_bar, seed)
@@ -42,7 +42,7 @@ def size(
 
 
 def _rows(sizing: "Sizing", have: int) -> list[tuple[str, str]]:
-    from planning.wording import some
+    from planning.common.wording import some
 
     needed = sizing.robots or f"no fleet of up to {max(run.robots for run in sizing.runs)} was enough"
     cycle = "none" if sizing.longest_cycle_s is None else duration(sizing.longest_cycle_s)

@@ -6,7 +6,7 @@ from dataclasses import astuple
 import numpy as np
 
 from controller.core.alerts import Alerts
-from controller.core.desk import Desk, Mode
+from controller.core.commands import CommandHandler, Mode
 from controller.core.dispatch import Dispatcher
 from controller.core.effects import Effect, Notice, Reply
 from controller.core.events import (
@@ -79,13 +79,13 @@ class Core:
             seed=seed,
             start_s=FIRST_REPORTS_S * pace,
         )
-        self._desk = Desk(self.network, self.fleet, self._dispatcher, self.hours, mode)
+        self._commands = CommandHandler(self.network, self.fleet, self._dispatcher, self.hours, mode)
         self._check_sensors_s, self._answer_by_s = 0.0, FIRST_ANSWER_S * pace
         self._closing = False
 
     @property
     def mode(self) -> Mode:
-        return self._desk.mode
+        return self._commands.mode
 
     @property
     def due_s(self) -> float:
@@ -124,7 +124,7 @@ class Core:
 
     def restore(self, controls: Controls, memory: Memory | None, now_s: float, away_s: float) -> None:
         """Before any event. No step is restored: each robot's handshake stops it, and says where it is."""
-        self._desk.mode = controls.mode
+        self._commands.mode = controls.mode
         for member in self.fleet:
             self._restore_robot(member, controls, memory)
             if member.agent.robot.id in controls.held:
@@ -285,7 +285,7 @@ class Core:
         if self._closing and request.command != Command("estop"):
             return Reply(request, False, "The controller is shutting down.")
         try:
-            return Reply(request, True, self._desk.carry_out(request.command, now_s))
+            return Reply(request, True, self._commands.carry_out(request.command, now_s))
         except InputError as error:
             return Reply(request, False, str(error))
 

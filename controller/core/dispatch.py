@@ -13,14 +13,14 @@ from controller.core.events import PlanFinished
 from controller.core.hours import Hours
 from controller.core.robots.fleet import Fleet, Member
 from controller.core.robots.states import State
+from controller.core.sensors.dwell import PlannedDelivery
 from controller.core.sensors.network import Network
-from controller.core.sensors.stop_watch import Promise
 from controller.core.settings import Settings
-from planning.geometry.reach import out_of_reach
+from planning.common.wording import duration, some
+from planning.motion.reach import out_of_reach
 from planning.plan import transmits
 from planning.policy import Follow, Planned, PlanRound, Policy, RobotView, Situation
 from planning.registry import PLANNERS, POLICIES
-from planning.wording import duration, some
 
 # Reports trickle in one by one on a real site, and a decision looks at every sensor.
 LEAST_GAP_S = 1.0
@@ -60,7 +60,7 @@ class Dispatcher:
         self._planned: Planned | None = None
         self._planned_site, self._withheld_j = network.site, np.empty(0)
         self._asked_at_s: deque[float] = deque(maxlen=MOST_PLANS_AT_ONCE)
-        self._promise: Promise | None = None
+        self._delivery: PlannedDelivery | None = None
         self._unserved: dict[str, str] = {}
         self._asked = PlanRound(np.empty(0), ())
         self._policy = self._new_policy()
@@ -115,7 +115,7 @@ class Dispatcher:
             self.why = "Planning failed, and will be tried again."
             self.due_s = self._not_before_s = now_s + RETRY_PLANNING_S
             return
-        self._promise = Promise(self._planned_site, finished.planned, self._asked_at_s[-1])
+        self._delivery = PlannedDelivery(self._planned_site, finished.planned, self._asked_at_s[-1])
         # The policy gets back the demand that it asked for, with the sensors that were left out of it.
         self._planned = replace(finished.planned, demand_j=finished.planned.demand_j + self._withheld_j)
         plan = finished.planned.plan
@@ -177,9 +177,9 @@ class Dispatcher:
             self._out_since_s.setdefault(order.robot, now_s)
             text = f"Robot {order.robot} sets out. {self.why}"
             self._emit(Notice("info" if order.from_dock else "detail", text, "round", order.robot))
-        if order.planned and self._promise:
-            self._promise.tops_up = order.tops_up
-        self._fleet.follow(order, now_s, self._promise if order.planned else None)
+        if order.planned and self._delivery:
+            self._delivery.tops_up = order.tops_up
+        self._fleet.follow(order, now_s, self._delivery if order.planned else None)
 
     def _start_planning(self, order: PlanRound, now_s: float) -> None:
         self._ticket += 1

@@ -5,11 +5,11 @@ from typing import Literal
 
 from drivers.commands import Request
 from drivers.robot import Fix
+from planning.common.values import Floats, Indices, Point
 from planning.plan import Step
 from planning.policy import Horizon
 from planning.registry import Options
 from planning.site import Site
-from planning.values import Floats, Indices, Point
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ import numpy as np
 from controller.core.settings import Settings
 from drivers.commands import Request
 from drivers.robot import Fix, LinkEvent
+from planning.common.values import Floats, Indices
 from planning.policy import Planned
 from planning.site import Site
-from planning.values import Floats, Indices
 
 _NOBODY = np.empty(0, np.intp)
 

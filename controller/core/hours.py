@@ -11,8 +11,8 @@ from controller.core.events import ClosedTimes, Occupied
 from controller.core.robots.fleet import Fleet, Member
 from controller.core.robots.routing import home_s
 from controller.core.sensors.network import Network
+from planning.common.wording import duration, some
 from planning.policies.orders import go_home
-from planning.wording import duration, some
 
 # A robot sets out for home so much earlier than the way should take, which leaves time to dock and to queue.
 SLOW, DOCKING_S = 1.25, 60.0

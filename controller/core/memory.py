@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from controller.core.desk import Mode
-from planning.values import Floats, Point
+from controller.core.commands import Mode
+from planning.common.values import Floats, Point
 
 
 @dataclass(frozen=True)

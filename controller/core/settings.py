@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from planning.common.values import require_between, require_positive
 from planning.registry import PLANNERS, POLICIES
-from planning.values import require_between, require_positive
 
 
 @dataclass(frozen=True)

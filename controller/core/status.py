@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from controller.core.robots.fleet import Member
 from controller.core.robots.states import State
+from planning.common.wording import duration
 from planning.plan import Charge, Move
-from planning.wording import duration
 
 
 @dataclass(frozen=True)

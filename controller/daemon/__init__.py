@@ -1,1 +1,1 @@
-"""The daemon: the station on real links and the wall clock."""
+"""The controller on real links and the wall clock, with its stored state."""

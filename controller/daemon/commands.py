@@ -12,10 +12,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from controller.config import Config
 from controller.core.effects import Reply
-from controller.daemon.board import LAST_WILL, reply_document
 from controller.daemon.inbox import Inbox
+from controller.daemon.status_publisher import LAST_WILL, reply_document
+from controller.files.config import Config
 from drivers.commands import CallerId, Command, Request, decode_request, may_be_command
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection
@@ -92,7 +92,7 @@ class _Done(NamedTuple):
     at: float
 
 
-class Commands:
+class CommandQueue:
     """`handle` runs on the loop, and gives the core's reply to `answer` before it returns.
 
     `connection` carries commands, replies, the status and the will. The caller starts and closes it.

@@ -9,10 +9,10 @@ from functools import partial
 
 from controller.core.alerts import severity_of
 from controller.core.effects import Notice
-from controller.notify.episodes import Episodes
-from controller.notify.receivers import Receiver, Sender
-from controller.notify.settings import Notify
-from controller.state.store import Store, storable
+from controller.daemon.notify.episodes import Episodes
+from controller.daemon.notify.receivers import Receiver, Sender
+from controller.daemon.state.store import Store, storable
+from controller.files.parts.notify_table import Notify
 
 # An alert that only changes its words is stored again no more often than this.
 REWORDED_EVERY_S = 600.0

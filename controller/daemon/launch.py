@@ -8,11 +8,11 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from controller.config import Config
 from controller.daemon.loop import Daemon
-from controller.daemon.presence import Presence
+from controller.daemon.peers import Peers
 from controller.daemon.reloader import Reloader
-from controller.state.folder import Folder
+from controller.daemon.state.folder import Folder
+from controller.files.config import Config
 from drivers.transports.embedded_broker import embedded_broker
 from sim_backend.emulator import Emulator
 
@@ -37,8 +37,8 @@ def daemon_for(
         stack.enter_context(folder.locked())
         if config.broker.url is None:
             stack.enter_context(embedded_broker(config.broker))
-        presence = stack.enter_context(closing(Presence(config)))
-        presence.claim()
+        peers = stack.enter_context(closing(Peers(config)))
+        peers.claim()
         _prepare_for_stops()
         emulator = None
         if backend == "sim":
@@ -71,7 +71,7 @@ def daemon_for(
             manual=manual,
             seed=seed,
             folder=folder,
-            presence=presence,
+            peers=peers,
             home_assistant=home_assistant,
             reloader=reloader,
             emulator=emulator,

@@ -1,7 +1,6 @@
 """Joins each robot to the port or the topics that its link names."""
 
 import logging
-import secrets
 import threading
 import time
 from collections import deque
@@ -9,29 +8,22 @@ from collections.abc import Callable, Collection
 from contextlib import ExitStack
 from functools import partial
 
-from controller.config import Config
 from controller.daemon.inbox import Inbox
-from drivers.addresses import LinkAddress, SerialAddress, VdaAddress
+from controller.files.config import Config
 from drivers.commands import decode_fix
-from drivers.protocol.frames import Frame
+from drivers.links.link import Link, Wire, Writer
 from drivers.robot import Fix
 from drivers.topics import Topics
-from drivers.transports.mqtt import Handler, Message, MqttConnection
-from drivers.transports.serial_port import SerialPort
-from drivers.vda5050.messages import Composer, join, split
-from drivers.vda5050.stop import Stop
+from drivers.transports.mqtt import Message, MqttConnection
 from planning.errors import InputError
 
 log = logging.getLogger(__name__)
 
 MOST_WAITING_PIECES = 1000
 MOST_WAITING_BYTES = 1 << 20
-MOST_UP_MESSAGE_BYTES = 4096
 COMPLAINT_GAP_S = 60.0
 # A camera may send faster than a serial line can carry beside the steps.
 FIX_GAP_S = 0.1
-
-Writer = Callable[[bytes], object]
 
 
 class _Uplink:
@@ -44,7 +36,7 @@ class _Uplink:
         self._bytes = 0
         self._quiet_until = 0.0
 
-    def hear(self, data: bytes, most_bytes: int = MOST_WAITING_BYTES) -> None:
+    def hear(self, data: bytes, most_bytes: int) -> None:
         if len(data) > most_bytes:
             self._complain(f"a message of {len(data)} bytes, where the most is {most_bytes}")
             return
@@ -117,7 +109,7 @@ class Links:
             pace,
         )
         self._connection, self._topics = MqttConnection(config.broker), Topics(config.site.name)
-        self._open: dict[str, tuple[LinkAddress | None, Writer, ExitStack]] = {}
+        self._open: dict[str, tuple[Link, Writer, ExitStack]] = {}
         self.follow(config)
         inbox.when_held_up = self._stop_past_the_loop
         self._connection.start()
@@ -129,11 +121,11 @@ class Links:
     def follow(self, config: Config, renewed: Collection[str] = ()) -> None:
         """A port that stays is left open, since opening one resets some boards.
 
-        A vehicle with a new session needs its retained messages again.
+        A new session on the broker needs the retained messages again.
         """
-        wanted = {robot.id: config.links.get(robot.id) for robot in config.site.robots}
+        wanted = {robot.id: config.link(robot.id) for robot in config.site.robots}
         for robot, (link, _, stack) in list(self._open.items()):
-            if wanted.get(robot, "") != link or (robot in renewed and isinstance(link, VdaAddress)):
+            if wanted.get(robot) != link or (robot in renewed and link.uses_broker):
                 self._open = {name: each for name, each in self._open.items() if name != robot}
                 stack.close()
         for robot, link in wanted.items():
@@ -147,50 +139,16 @@ class Links:
         for *_, stack in self._open.values():
             stack.close()
 
-    def _join(self, robot: str, link: LinkAddress | None, stack: ExitStack) -> Writer:
-        connection, topics, uplink = (
-            self._connection,
-            self._topics,
-            _Uplink(robot, self._inbox, self._receive),
+    def _join(self, robot: str, link: Link, stack: ExitStack) -> Writer:
+        hear = partial(_Uplink(robot, self._inbox, self._receive).hear, most_bytes=link.most_message_bytes)
+        wire = Wire(
+            robot, self._connection, self._topics, stack, hear, partial(self._trouble, f"port {robot}")
         )
-
-        def subscribe(topic: str, handler: Handler, qos: int = 0) -> None:
-            connection.subscribe(topic, handler, qos)
-            stack.callback(connection.unsubscribe, topic)
-
-        subscribe(topics.fix(robot), _Fixes(robot, self._inbox, self._locate, self._pace).hear)
-        if isinstance(link, SerialAddress):
-            port = SerialPort(link, uplink.hear, partial(self._trouble, f"port {robot}"))
-            stack.callback(port.close)
-            return port.write
-        if isinstance(link, VdaAddress):
-            for name in ("factsheet", "connection", "state", "visualization"):
-                subscribe(link.topic(name), partial(_heard_vehicle, uplink, name), int(name == "connection"))
-            return partial(_write_to_vehicle, link, connection)
-        subscribe(topics.up(robot), partial(_heard_frames, uplink))
-        return partial(connection.publish, topics.down(robot))
+        wire.subscribe(self._topics.fix(robot), _Fixes(robot, self._inbox, self._locate, self._pace).hear)
+        return link.open(wire)
 
     def _stop_past_the_loop(self) -> None:
-        """A stop outside any session also ends the session, so nothing that the loop still sends can undo it."""
         for link, write, _ in self._open.values():
-            if isinstance(link, VdaAddress):
-                for message in Stop(Composer(link, secrets.randbits(19))).messages(None):
-                    write(message)
-            else:
-                write(Frame(0, 0, "stop").encode())
+            for message in link.stop_messages():
+                write(message)
         log.warning("The controller was busy, so the stop went straight to the robots. They will reconnect.")
-
-
-def _heard_frames(uplink: _Uplink, message: Message) -> None:
-    if not message.retained:
-        uplink.hear(message.payload, MOST_UP_MESSAGE_BYTES)
-
-
-def _heard_vehicle(uplink: _Uplink, name: str, message: Message) -> None:
-    if not message.retained or name in ("factsheet", "connection"):
-        uplink.hear(join(name, message.payload))
-
-
-def _write_to_vehicle(link: VdaAddress, connection: MqttConnection, data: bytes) -> None:
-    topic, payload = split(data)
-    connection.publish(link.topic(topic), payload)

@@ -13,27 +13,27 @@ from contextlib import ExitStack
 from dataclasses import asdict, replace
 from functools import partial
 
-from controller.config import Config
 from controller.core.effects import Notice, PrepareMap, Reply, StartPlanning
 from controller.core.events import Answered, Event, MapPrepared, Occupied, Shutdown, Trouble
 from controller.core.robots.agent import NO_WATCHDOG
 from controller.core.robots.site_map import prepare, prepare_ground
 from controller.core.robots.states import State
 from controller.core.status import Status
-from controller.daemon.board import Board
-from controller.daemon.commands import Commands
+from controller.daemon.commands import CommandQueue
+from controller.daemon.controller import Controller, Outward
 from controller.daemon.inbox import Inbox, short_pauses
 from controller.daemon.journal import Journal
-from controller.daemon.keeper import Keeper
 from controller.daemon.links import Links
 from controller.daemon.occupancy import Occupancy
-from controller.daemon.presence import Presence
+from controller.daemon.peers import Peers
 from controller.daemon.reloader import Change, Reloader
 from controller.daemon.reports.collector import Collector
 from controller.daemon.reports.intake import Intake
+from controller.daemon.state.folder import Folder
+from controller.daemon.state.persistence import Persistence
+from controller.daemon.status_publisher import StatusPublisher
 from controller.daemon.worker import PlanningWorker
-from controller.state.folder import Folder
-from controller.station import Outward, Station
+from controller.files.config import Config
 from drivers.clock import Clock
 from drivers.commands import Command, Request
 from drivers.robot import Fix
@@ -53,7 +53,7 @@ _OF_THE_CORE = {"sensors", "charger", "area", "robots", "control"}
 
 
 class Daemon:
-    """With no `folder`, nothing is stored. Other threads may give it to `controller.state.history`.
+    """With no `folder`, nothing is stored. Other threads may give it to `controller.daemon.state.history`.
 
     With a `reloader` it follows the site's files. An `emulator` follows the site too, and with `hurry` both skip
     the time in which no robot has anything to do.
@@ -68,7 +68,7 @@ class Daemon:
         manual: bool = False,
         seed: int = 0,
         folder: Folder | None = None,
-        presence: Presence | None = None,
+        peers: Peers | None = None,
         home_assistant: bool = False,
         reloader: Reloader | None = None,
         emulator: Emulator | None = None,
@@ -81,7 +81,7 @@ class Daemon:
         self.clock = Clock(pace)
         self.journal = Journal(config.site.name + " (simulated)" * (backend == "sim"), self._trouble)
         self.backend = backend
-        self.station = Station(
+        self.controller = Controller(
             config,
             lambda robot, data: self._links.write(robot, data),
             self._act,
@@ -94,12 +94,12 @@ class Daemon:
         )
         self.intake = Intake(config, pace)
         self.pace, self._seed = pace, seed
-        self._presence = presence
+        self._peers = peers
         self._rival: str | None = None
-        self._keeper: Keeper | None = None
+        self._persistence: Persistence | None = None
         self._topics = Topics(config.site.name)
         self._inbox = Inbox()
-        self.commands = Commands(
+        self.commands = CommandQueue(
             config,
             self._inbox,
             self._hear_request,
@@ -110,8 +110,8 @@ class Daemon:
         # A simulated world ends with its daemon, so there is nothing for the broker to keep.
         lasting = folder is not None and backend != "sim"
         self._collector = Collector(config, self.intake, lasting=lasting, storing=folder is not None)
-        self._board = Board(self._control, self._topics, backend, home_assistant)
-        self._board.follow(self.commands.robots)
+        self._publisher = StatusPublisher(self._control, self._topics, backend, home_assistant)
+        self._publisher.follow(self.commands.robots)
         prepare(config.site, config.control.separation_m)
         self.clock.start()
         self._show_at = self._take_reports_at = -math.inf
@@ -150,10 +150,10 @@ class Daemon:
         if self.reloader:
             self.journal.send_to(self.reloader.receivers, self.config.notify)
         if self.folder:
-            self._keeper = keeper = Keeper(
+            self._persistence = persistence = Persistence(
                 self.config,
                 self.folder,
-                self.station,
+                self.controller,
                 self._collector,
                 self.journal,
                 self._inbox.post,
@@ -161,7 +161,7 @@ class Daemon:
                 seed=self._seed,
                 pace=self.pace,
             )
-            stack.callback(lambda: keeper.close(self.now_s))
+            stack.callback(lambda: persistence.close(self.now_s))
         stack.callback(self.journal.close)
         self._worker = PlanningWorker(
             self._post,
@@ -180,31 +180,31 @@ class Daemon:
             connection.ready.wait(0.5)
 
     def _turn(self) -> None:
-        wait_s = min((self.station.due_s - self.now_s) / self.pace, TURN_S)
+        wait_s = min((self.controller.due_s - self.now_s) / self.pace, TURN_S)
         self._inbox.serve(wait_s, TURN_S)
         if time.monotonic() >= self._take_reports_at and (reports := self.intake.take()):
             self._take_reports_at = time.monotonic() + TURN_S
-            self.station.handle(reports, self.now_s)
-        self.station.tick(self.now_s)
-        if self._keeper:
-            self._keeper.keep_up(self.now_s)
+            self.controller.handle(reports, self.now_s)
+        self.controller.tick(self.now_s)
+        if self._persistence:
+            self._persistence.keep_up(self.now_s)
         if self._hung_up:
             self._hung_up = False
             self.commands.submit(b"reload", "SIGHUP", lambda reply: None)
         if self._hurry:
             self._skip_idle_time()
-        if self._presence:
-            self._mind_rival(self._presence.rival())
+        if self._peers:
+            self._mind_rival(self._peers.rival())
 
     def _hear_request(self, request: Request) -> None:
         if not (self.reloader and request.command == Command("reload")):
-            self.station.handle(request, self.now_s)
+            self.controller.handle(request, self.now_s)
             return
         resume = self.commands.answer_later()
 
         def done(ok: bool, text: str) -> None:
             answered = Answered(request, ok, text)
-            self._inbox.post(lambda: resume(lambda: self.station.handle(answered, self.now_s)))
+            self._inbox.post(lambda: resume(lambda: self.controller.handle(answered, self.now_s)))
 
         self.reloader.reload(done)
 
@@ -214,14 +214,16 @@ class Daemon:
         if parts & {"sensors", "sources"}:
             self._collector.follow(config)
         if parts & _OF_THE_CORE:
-            self._links.follow(config, self.station.reconfigure(config, self.now_s))
+            self._links.follow(config, self.controller.reconfigure(config, self.now_s))
             self.commands.robots = {robot.id for robot in config.site.robots}
-            self._board.follow(self.commands.robots, set(old.site.sensors.ids) - set(config.site.sensors.ids))
+            self._publisher.follow(
+                self.commands.robots, set(old.site.sensors.ids) - set(config.site.sensors.ids)
+            )
             self._worker.timeout_s = config.control.planning_timeout_s
         if self._emulator and parts & {*_OF_THE_CORE, "simulation"}:
             self._emulator.change(config.site, config.truth, config.rules(self.pace))
         if "schedule" in parts:
-            self.station.follow_schedule(config.schedule, self.now_s)
+            self.controller.follow_schedule(config.schedule, self.now_s)
             if replace(config.schedule, timezone=None, hours=None) != replace(
                 old.schedule, timezone=None, hours=None
             ):
@@ -236,14 +238,14 @@ class Daemon:
             if not self.config.schedule.topic:
                 self._post(Occupied(None))
         if self.config.schedule.topic:
-            self.station.handle(
+            self.controller.handle(
                 Occupied("The floor is closed until its presence topic has been heard."), self.now_s
             )
             self._occupancy = Occupancy(self.config, self._post)
 
     def _skip_idle_time(self) -> None:
         """A heartbeat's time at once, and only when the last was answered, so that no watchdog notices."""
-        core, now_s, step_s = self.station.core, self.now_s, self.config.control.heartbeat_s * self.pace
+        core, now_s, step_s = self.controller.core, self.now_s, self.config.control.heartbeat_s * self.pace
         rests = all(
             m.agent.state is State.DOCKED and now_s - m.agent.belief.heard_s < step_s / 2 for m in core.fleet
         )
@@ -264,23 +266,23 @@ class Daemon:
             self._trouble(
                 "rival", host and f"Another controller serves this site, on {host}. End one of the two."
             )
-        if host and self.station.core.mode != "estop":
-            self.station.handle(Request(Command("estop"), source="second controller"), self.now_s)
+        if host and self.controller.core.mode != "estop":
+            self.controller.handle(Request(Command("estop"), source="second controller"), self.now_s)
 
     def _show(self) -> Status:
         self._show_at = time.monotonic() + SHOW_EVERY_S
-        status = self.station.core.status(self.now_s)
+        status = self.controller.core.status(self.now_s)
         self.journal.keep_up()
         parts = dict(self.reloader.running.parts) if self.reloader else {}
-        self._board.show(
+        self._publisher.show(
             status, alert_details=[asdict(alert) for alert in self.journal.open.values()], site=parts
         )
         return status
 
     def _stop_robots(self) -> None:
-        core = self.station.core
+        core = self.controller.core
         asked = [member.agent for member in core.fleet if member.agent.online]
-        self.station.handle(Shutdown(), self.now_s)
+        self.controller.handle(Shutdown(), self.now_s)
         deadline = time.monotonic() + STOP_CONFIRMATION_S
         while any(agent.halting for agent in asked) and time.monotonic() < deadline:
             self._turn()
@@ -290,7 +292,7 @@ class Daemon:
                 log.warning("Robot %s did not confirm the stop. %s", agent.robot.id, rest)
             else:
                 log.info("Robot %s has stopped, with its transmitter off.", agent.robot.id)
-        self._board.sign_off(core.status(self.now_s))
+        self._publisher.sign_off(core.status(self.now_s))
 
     def _act(self, effect: Outward) -> None:
         match effect:
@@ -303,8 +305,8 @@ class Daemon:
                 if ok:
                     self._show()
                 send = self.commands.answer(effect)
-                if self._keeper:
-                    self._keeper.reply(effect, send)
+                if self._persistence:
+                    self._persistence.reply(effect, send)
                 else:
                     send(effect)
                 log.info(
@@ -319,16 +321,16 @@ class Daemon:
                     log.log(logging.WARNING if level == "warning" else logging.INFO, "%s", text)
 
     def _receive(self, robot: str, data: bytes) -> None:
-        self.station.receive(robot, data, self.now_s)
+        self.controller.receive(robot, data, self.now_s)
 
     def _hear_fix(self, fix: Fix) -> None:
         if fix.robot in self.commands.robots:
-            self.station.handle(fix, self.now_s)
+            self.controller.handle(fix, self.now_s)
 
     # What follows runs on other threads.
 
     def _post(self, event: Event) -> None:
-        self._inbox.post(lambda: self.station.handle(event, self.now_s))
+        self._inbox.post(lambda: self.controller.handle(event, self.now_s))
 
     def _prepare_map(self, site: Site) -> None:
         try:
@@ -355,7 +357,7 @@ class Daemon:
 
     def _trouble(self, key: str, problem: str | None) -> None:
         def handle() -> None:
-            self.station.handle(Trouble(key, problem), self.now_s)
-            self._board.forget()
+            self.controller.handle(Trouble(key, problem), self.now_s)
+            self._publisher.forget()
 
         self._inbox.post(handle)

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from controller.config import Config
 from controller.core.events import Occupied, Trouble
+from controller.files.config import Config
 from drivers.transports.mqtt import Message, MqttConnection
 
 MOST_TOPICS = 1000

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from controller.config import Config
+from controller.daemon.notify.receivers import Receiver, read_receivers
+from controller.files.config import Config
 from controller.files.revision import NEED_RESTART, Revision, difference_text, differing, read_revision
 from controller.files.text import noting_reads
-from controller.notify.receivers import Receiver, read_receivers
+from planning.common.wording import some
 from planning.errors import InputError
-from planning.wording import some
 
 log = logging.getLogger(__name__)
 

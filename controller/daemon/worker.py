@@ -13,7 +13,7 @@ from multiprocessing.process import BaseProcess
 
 from controller.core.effects import StartPlanning
 from controller.core.events import PlanFinished
-from controller.planning_job import answer
+from controller.core.planning_job import answer
 
 NICENESS = 10
 

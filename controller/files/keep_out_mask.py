@@ -10,13 +10,13 @@ import numpy as np
 import shapely
 from PIL import Image
 
-from controller.files.ros_map import MOST_CELLS
+from controller.files.parts.ros_map import MOST_CELLS
 from controller.files.text import write_bytes
+from planning.common.values import Floats, Mask
 from planning.errors import InputError
-from planning.floor import OCCUPIED
+from planning.geometry.maps.floor import OCCUPIED
 from planning.geometry.zones import merged
 from planning.site import Site
-from planning.values import Floats, Mask
 
 RESOLUTION_M, RIM_M = 0.05, 1.0
 

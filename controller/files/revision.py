@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-from controller.config import Config
+from controller.files.config import Config
 from controller.files.site_file import load_config
 from controller.files.text import noting_reads
 

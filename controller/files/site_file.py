@@ -5,30 +5,30 @@ from os.path import expanduser
 from pathlib import Path
 from typing import Any, get_args
 
-from controller.config import Config
 from controller.core.settings import Settings
-from controller.files.area_table import Layout, read_area
-from controller.files.robot_table import read_robot
-from controller.files.sensor_list import SHARED_COLUMNS, ListSource, read_sensors
+from controller.files.config import Config
+from controller.files.parts.area_table import Layout, read_area
+from controller.files.parts.notify_table import Notify
+from controller.files.parts.robot_table import read_robot
+from controller.files.parts.schedule import Schedule
+from controller.files.parts.sensor_list import SHARED_COLUMNS, ListSource, read_sensors
+from controller.files.parts.state_table import Retention
 from controller.files.site_address import read_broker
 from controller.files.text import beside
 from controller.files.toml_file import located, read_toml, refuse_unknown, topic_name
 from controller.files.validation import as_table, keys_of, validated
-from controller.notify.settings import Notify
-from controller.schedule import Schedule
-from controller.state.retention import Retention
-from drivers.addresses import LinkAddress
+from drivers.links import Link
 from drivers.reports import Cell
 from drivers.reports.powercast import Gateway
 from drivers.reports.sources import Source
 from planning.chargers import Charger, Contact, Friis
+from planning.common.values import Point
 from planning.errors import InputError, suggestion
-from planning.geometry.docking import dock_problem
 from planning.link_budget import LinkBudget
+from planning.motion.docking import dock_problem
 from planning.registry import PLANNERS, POLICIES
 from planning.site import Robot, Sensors, Site
 from planning.studies.routing import Radio
-from planning.values import Point
 from sim_backend.truth import Truth
 
 MOST_ROBOTS = 1000
@@ -148,7 +148,7 @@ def _control(raw: object, charger: Charger) -> Settings:
     return control
 
 
-def _robots(path: Path, raw: Any, layout: Layout) -> tuple[tuple[Robot, ...], dict[str, LinkAddress]]:
+def _robots(path: Path, raw: Any, layout: Layout) -> tuple[tuple[Robot, ...], dict[str, Link]]:
     if not isinstance(raw, list) or not 0 < len(raw) <= MOST_ROBOTS:
         raise InputError(
             f"{path}: a site needs from 1 to {MOST_ROBOTS} robots. Begin each with a line [[robots]]."

@@ -36,6 +36,7 @@ class HostSession:
     """A `drivers.robot.Session`. With `rehearsal`, only a simulated robot will answer."""
 
     has_watchdog = True
+    reports_within_s = 0.0
 
     def __init__(
         self,

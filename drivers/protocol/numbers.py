@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from planning.values import Point
+from planning.common.values import Point
 
 _DECIMAL = re.compile(r"-?\d+(?:\.(\d+))?")
 

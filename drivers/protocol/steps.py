@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 
 from drivers.protocol.numbers import DEGREES, METRES, SECONDS, SPEED
+from planning.common.values import Point
 from planning.plan import Charge, Dock, Step
-from planning.values import Point
 
 Words = tuple[str, ...]
 

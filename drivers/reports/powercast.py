@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 from drivers.reports.cell import Cell
 from drivers.reports.sources import require_sensors
+from planning.common.values import require_positive
 from planning.errors import InputError
-from planning.values import require_positive
 
 # A record is about 130 characters. More without its end is noise, or the wrong baud rate.
 MOST_PENDING = 1024

@@ -9,8 +9,8 @@ from typing import Any
 from drivers.reports.cell import Cell
 from drivers.reports.presets import PRESETS, Habits, Preset, dig
 from drivers.reports.report import Report, epoch_s, number, parse_json, stored_j
+from planning.common.values import require_positive
 from planning.errors import InputError, suggestion
-from planning.values import require_positive
 
 ID = "{id}"
 UNITS = {

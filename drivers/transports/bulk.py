@@ -1,6 +1,6 @@
 """paho for a heavy stream. As it comes, it makes seven system calls for each message that is acknowledged by hand.
 
-This leans on two of its private methods. tests/controller/daemon/test_restart.py runs both against real brokers.
+This uses two of its private methods. tests/drivers/transports/test_paho.py fails if either changes.
 """
 
 import io

@@ -56,6 +56,7 @@ def embedded_broker(broker: Broker) -> Iterator[None]:
             stack.callback(child.kill)
             _await_start(child, host, port)
         log.info("The embedded broker listens on mqtt://%s:%d.", broker.embedded_listen, port)
+        log.info("It speaks MQTT 3.1.1. MQTT 5 clients, such as ChirpStack 4.7, need another under [broker].")
         if broker.embedded_listen != LOOPBACK:
             log.warning("It has no TLS and no access list: whoever learns its login can command the robots.")
         yield

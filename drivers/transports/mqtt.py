@@ -19,6 +19,8 @@ from drivers.transports.bulk import BulkClient
 log = logging.getLogger(__name__)
 
 KEEPALIVE_S = 10
+# AWS IoT takes no more in one SUBSCRIBE.
+MOST_FILTERS = 8
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +57,7 @@ class MqttConnection:
         self._host, self._port = broker.endpoint()
         self._on_change = on_change
         self._filters: dict[str, int] = {}
-        self._asked: tuple[int | None, list[str]] = (None, [])
+        self._asked: dict[int | None, list[str]] = {}
         self._client = client = BulkClient(
             CallbackAPIVersion.VERSION2,
             client_id=session or f"wattrover{secrets.token_hex(7)}",
@@ -119,22 +121,26 @@ class MqttConnection:
         self._answered = True
         if reason.is_failure:
             self._lost(why_refused(self._broker, client, reason))
-        elif filters := self._filters:
-            self._asked = (client.subscribe(list(filters.items()))[1], list(filters))
+        elif filters := list(self._filters.items()):
+            batches = (filters[i : i + MOST_FILTERS] for i in range(0, len(filters), MOST_FILTERS))
+            self._asked = {client.subscribe(batch)[1]: [name for name, _ in batch] for batch in batches}
         else:
             self._found()
 
     def _on_subscribe(
         self, client: Client, userdata: Any, mid: int, reasons: list[ReasonCode], _: Any
     ) -> None:
-        refused = [name for name, reason in zip(self._asked[1], reasons, strict=False) if reason.is_failure]
-        if mid != self._asked[0]:
+        names = self._asked.get(mid, [])
+        refused = [name for name, reason in zip(names, reasons, strict=False) if reason.is_failure]
+        if not names:
             if reasons[0].is_failure:
                 self._on_change(f"The broker at {self._host}:{self._port} refuses a new subscription.")
         elif refused:
             self._lost(f"refuses a subscription to {refused[0]}")
         else:
-            self._found()
+            del self._asked[mid]
+            if not self._asked:
+                self._found()
 
     def _on_disconnect(
         self, client: Client, userdata: Any, flags: DisconnectFlags, reason: ReasonCode, _: Any

@@ -6,8 +6,6 @@ from contextlib import suppress
 
 import serial
 
-from drivers.addresses import SerialAddress
-
 REOPEN_S = 0.5
 READ_TIMEOUT_S = 0.1
 # A device that does not drain its port must not hold up the controller.
@@ -19,17 +17,18 @@ class SerialPort:
 
     def __init__(
         self,
-        address: SerialAddress,
+        device: str,
+        baud: int,
         on_data: Callable[[bytes], None],
         on_change: Callable[[str | None], None],
     ) -> None:
-        self._address = address
+        self._device, self._baud = device, baud
         self._on_data = on_data
         self._on_change = on_change
         self._port: serial.Serial | None = None
         self._lock = threading.Lock()
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._serve, name=f"serial {address.device}", daemon=True)
+        self._thread = threading.Thread(target=self._serve, name=f"serial {device}", daemon=True)
         self._thread.start()
 
     def write(self, data: bytes) -> None:
@@ -47,13 +46,12 @@ class SerialPort:
             try:
                 self._read_until_closed()
             except Exception as error:  # pyserial also lets termios.error and ValueError through.
-                self._on_change(f"The port {self._address.device} cannot be used: {error}")
+                self._on_change(f"The port {self._device} cannot be used: {error}")
                 self._closing.wait(REOPEN_S)
 
     def _read_until_closed(self) -> None:
-        device, baud = self._address.device, self._address.baud
         with serial.Serial(
-            device, baud, timeout=READ_TIMEOUT_S, write_timeout=WRITE_TIMEOUT_S, exclusive=True
+            self._device, self._baud, timeout=READ_TIMEOUT_S, write_timeout=WRITE_TIMEOUT_S, exclusive=True
         ) as port:
             self._port = port
             self._on_change(None)

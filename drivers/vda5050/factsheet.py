@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from drivers.addresses import VdaAddress
 from drivers.robot import Capabilities
+from drivers.vda5050.address import VdaAddress
 from drivers.vda5050.dialects import DIALECTS
 from planning.site import Robot
 

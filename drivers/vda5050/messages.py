@@ -6,10 +6,10 @@ from collections import Counter
 from datetime import UTC, datetime
 from typing import Any
 
-from drivers.addresses import VdaAddress
+from drivers.vda5050.address import VdaAddress
 from drivers.vda5050.dialects import DIALECTS
 from drivers.vda5050.factsheet import Factsheet
-from planning.values import Point
+from planning.common.values import Point
 
 Json = dict[str, Any]
 

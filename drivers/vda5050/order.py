@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from drivers.vda5050.messages import Composer, Json, radians
 from drivers.vda5050.state import Pose, State
+from planning.common.values import Point
 from planning.geometry.lines import bearing_deg
 from planning.plan import Charge, Dock, Move, Step
 from planning.site import Robot
-from planning.values import Point
 
 REFILL, START_CHARGING = "refillAtDock", "startCharging"
 # No step needs more new nodes than this.

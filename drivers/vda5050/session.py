@@ -7,8 +7,8 @@ import math
 from collections import deque
 from dataclasses import replace
 
-from drivers.addresses import VdaAddress
 from drivers.robot import Capabilities, Connected, Disconnected, Fix, LinkEvent, Timing
+from drivers.vda5050.address import VdaAddress
 from drivers.vda5050.factsheet import Factsheet, capabilities
 from drivers.vda5050.messages import Composer
 from drivers.vda5050.order import REFILL, START_CHARGING, Order

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from drivers.addresses import VdaAddress
+from drivers.vda5050.address import VdaAddress
 from drivers.vda5050.dialects import DIALECTS
 from drivers.vda5050.factsheet import Factsheet, read_factsheet
 from drivers.vda5050.messages import Json, split
-from planning.values import Point
+from planning.common.values import Point
 
 ENDED = ("FINISHED", "FAILED")
 _INSTANT = ("stateRequest", "factsheetRequest", "clearInstantActions", "stopRf", "startPause", "stopPause")

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from planning.common.values import Floats, Indices, Mask
 from planning.estimation import filter as rules
 from planning.estimation.table import ROW, compiled_loops, interpreted, new_rows
 from planning.site import Sensors
-from planning.values import Floats, Indices, Mask
 
 # Devices that cache their level renew it within about an hour.
 STUCK_AFTER_S = 2 * 3600.0

@@ -11,8 +11,8 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from planning.chargers import Charger, Contact, Friis, dbm_of
+from planning.common.values import Floats, Indices, Mask
 from planning.site import Site
-from planning.values import Floats, Indices, Mask
 
 GAINS_DB = np.arange(-30.0, 12.1, 0.5)
 COMMON_DB = np.arange(-15.0, 6.1, 0.5)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from planning.common.values import Floats, Indices
 from planning.estimation import filter as rules
-from planning.values import Floats, Indices
 
 ROW = np.dtype([(field.name, field.type) for field in fields(rules.Sensor)], align=True)
 
@@ -45,7 +45,7 @@ def compiled_loops() -> tuple[Update, Update]:
     """For a simulation, in which every sensor reports at once, and for months."""
     from numba.extending import register_jitable
 
-    from planning.compiled import compiled
+    from planning.common.compiled import compiled
 
     for _, function in getmembers(rules, isfunction):
         if function.__module__ == rules.__name__:

@@ -3,6 +3,6 @@
 from planning.finishing.driving import drivable
 from planning.finishing.legs import leg
 from planning.finishing.whole_plan import finish
-from planning.geometry.docking import staging_point
+from planning.motion.docking import staging_point
 
 __all__ = ["drivable", "finish", "leg", "staging_point"]

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from planning.common.values import Point
 from planning.geometry.lines import ahead, bearing_deg
+from planning.motion.steering import HEADING_SLACK_DEG, antenna_limit_deg, beam_window_deg, can_aim
 from planning.plan import Charge, Move, Step
 from planning.site import Robot, Site
-from planning.steering import HEADING_SLACK_DEG, antenna_limit_deg, beam_window_deg, can_aim
 from planning.transfer import turn_deg
-from planning.values import Point
 
 if TYPE_CHECKING:
-    from planning.geometry.cars.car import Arrival
+    from planning.motion.cars.car import Arrival
 
 _SHORTEST_M = 0.05
 _STEP_DEG = 20.0
@@ -75,7 +75,7 @@ def car_arrivals(
     site: Site, robot: Robot, start: Point, goal: Point, then: Step | None, onward: Onward | None
 ) -> dict[Arrival, float]:
     """The ways for a car to arrive, each with the metres that it is thought to add."""
-    from planning.geometry.cars.car import Arrival
+    from planning.motion.cars.car import Arrival
 
     space = site.area.free_space
     if isinstance(then, Move) and then.xy != goal:

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from planning.common.values import Point
 from planning.evaluator import RobotState, route_faults, step_cost
 from planning.finishing.arrivals import Onward, car_arrivals
 from planning.finishing.legs import car_moves, fits, leaving, leg
 from planning.finishing.work import Work, end_of, legal_parts
-from planning.geometry.cars.car import Arrival, car_of
 from planning.geometry.lines import bearing_deg
+from planning.motion.cars.car import Arrival, car_of
 from planning.plan import Charge, Dock, Move, Step, transmits, walk
 from planning.site import Robot, Site
-from planning.values import Point
 
 # A detour of more than this many turning radii is a reason to do another stop first.
 _LONGEST_DETOUR = 7.0

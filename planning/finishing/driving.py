@@ -4,16 +4,16 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from planning.common.values import Point
 from planning.evaluator import RobotState, step_cost
 from planning.finishing.arrivals import Onward
 from planning.finishing.legs import docking, fits, is_at_dock, leg
 from planning.finishing.work import Work, cut, end_of, legal_parts
 from planning.geometry.lines import bearing_deg
-from planning.geometry.reach import MAX_TRIPS
+from planning.motion.reach import MAX_TRIPS
+from planning.motion.steering import can_dock, minds_heading
 from planning.plan import Charge, Dock, Move, Step, walk
 from planning.site import Robot, Site
-from planning.steering import can_dock, minds_heading
-from planning.values import Point
 
 # Keeping a car's heading at a stop saves remaking the next leg, and is worth this many turning radii.
 _KEPT_HEADING = 6.0

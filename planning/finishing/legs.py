@@ -3,15 +3,22 @@
 import math
 from collections.abc import Sequence
 
+from planning.common.values import Point
 from planning.evaluator import AT_DOCK_M, RobotState, step_cost
 from planning.finishing.arrivals import Onward, approach, car_arrivals, last_leg_m, suits
-from planning.geometry.docking import staging_point
 from planning.geometry.lines import ahead, bearing_deg
+from planning.motion.docking import staging_point
+from planning.motion.steering import (
+    ALIGNED_DEG,
+    HEADING_SLACK_DEG,
+    Course,
+    antenna_limit_deg,
+    backs_out,
+    can_dock,
+)
 from planning.plan import Charge, Dock, Move, Step
 from planning.site import Robot, Site
-from planning.steering import ALIGNED_DEG, HEADING_SLACK_DEG, Course, antenna_limit_deg, backs_out, can_dock
 from planning.transfer import turn_deg
-from planning.values import Point
 
 # A robot this near its dock is still in it, and must come out the way that it went in.
 _IN_DOCK_M = 0.05
@@ -39,7 +46,7 @@ def leg(
         return []
     out, course = leaving(site, robot, state, speed_mps)
     if robot.turn_radius_m:
-        from planning.geometry.cars.car import car_of
+        from planning.motion.cars.car import car_of
 
         arrivals = car_arrivals(site, robot, course.xy, goal, then, onward)
         found = car_of(site, robot).way(course.xy, course.heading_deg, arrivals)
@@ -101,7 +108,7 @@ def docking(site: Site, robot: Robot, state: RobotState, speed_mps: float) -> li
 
 
 def _car_docking(site: Site, robot: Robot, state: RobotState, speed_mps: float) -> list[Move] | None:
-    from planning.geometry.cars.car import car_of
+    from planning.motion.cars.car import car_of
 
     staging, course = staging_point(site, robot), state.course
     run_in = [Move(*robot.dock, speed_mps)]
@@ -139,7 +146,7 @@ def fits(site: Site, robot: Robot, state: RobotState, moves: Sequence[Move], the
         return False
     if not robot.turn_radius_m:
         return True
-    from planning.geometry.cars.car import car_of
+    from planning.motion.cars.car import car_of
 
     if isinstance(then, Move):
         if not end.can_steer(robot, then):
@@ -170,7 +177,7 @@ def _leaves_well(site: Site, robot: Robot, state: RobotState, moves: Sequence[Mo
 
 def _docks_well(site: Site, robot: Robot, state: RobotState, moves: Sequence[Move], end: Course) -> bool:
     if robot.dock_heading_deg is None:
-        from planning.geometry.cars.car import car_of
+        from planning.motion.cars.car import car_of
 
         return not robot.turn_radius_m or car_of(site, robot).may_dock(end.heading_deg)
     staging = staging_point(site, robot)

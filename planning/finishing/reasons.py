@@ -6,12 +6,12 @@ from itertools import islice
 import numpy as np
 
 from planning.chargers import Contact, Friis
+from planning.common.values import Floats, Indices
 from planning.finishing.legs import round_trip_m
-from planning.geometry.reach import aimed_charge, approaches
+from planning.motion.reach import aimed_charge, approaches
+from planning.motion.steering import antenna_limit_deg
 from planning.site import Robot, Site
-from planning.steering import antenna_limit_deg
 from planning.transfer import contact_reach_m
-from planning.values import Floats, Indices
 
 _MOST_ROBOTS_NAMED = 3
 

@@ -9,14 +9,14 @@ from itertools import pairwise
 import numpy as np
 
 from planning.chargers import Friis
+from planning.common.values import Floats, Indices, Point
 from planning.finishing.legs import round_trip_m
-from planning.geometry.reach import aimed_charge, approaches, can_light, extra_trips_j
+from planning.motion.reach import aimed_charge, approaches, can_light, extra_trips_j
+from planning.motion.steering import antenna_limit_deg
 from planning.plan import Charge, Move, Route, Step, walk
 from planning.planner import Job
 from planning.site import Robot, Site
-from planning.steering import antenna_limit_deg
 from planning.transfer import contact_reach_m, delivered_j
-from planning.values import Floats, Indices, Point
 
 _LEGS_TRIED = 6
 _INSIDE_RANGE_M = 2e-3

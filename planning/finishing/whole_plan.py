@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from planning.common.values import Floats
 from planning.errors import InputError
 from planning.evaluator import RobotState
 from planning.finishing.driving import drivable
 from planning.finishing.reasons import reasons
 from planning.finishing.repair import repaired
-from planning.geometry.docking import dock_problem
+from planning.motion.docking import dock_problem
 from planning.plan import Dock, Plan, Route, Step, walk
 from planning.planner import Job
 from planning.site import Site
 from planning.transfer import delivered_j
-from planning.values import Floats
 
 # A shortfall below this share of the demand is a solver's rounding, and not worth a stop.
 _TOLERANCE = 1e-4

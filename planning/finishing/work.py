@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from planning.chargers import Contact
+from planning.common.values import Point
 from planning.evaluator import AT_DOCK_M, may_transmit_moving
 from planning.finishing.arrivals import suits
 from planning.geometry.lines import bearing_deg, between
-from planning.geometry.reach import approaches
+from planning.motion.reach import approaches
+from planning.motion.steering import backs_out
 from planning.plan import Charge, Move
 from planning.site import Robot, Site
-from planning.steering import backs_out
 from planning.transfer import delivered_j, falls_short, touches_no_beam
-from planning.values import Point
 
 Work = Move | Charge
 

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from planning.common.values import Point, Polygon
+from planning.geometry.area import Area
 from planning.geometry.lines import apart_m, between, to_line_m
-from planning.site import Area
-from planning.values import Point, Polygon
 
 Line = Sequence[Point]
 

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from planning.common.values import Floats, Mask, Point
+from planning.geometry.area import Area
 from planning.geometry.lines import bearing_deg, length_m
-from planning.site import Area
-from planning.values import Floats, Mask, Point
 
 if TYPE_CHECKING:
     from planning.geometry.bodies.band import Band

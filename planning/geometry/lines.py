@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from planning.values import Point
+from planning.common.values import Point
 
 
 def between(a: Point, b: Point, share: float) -> Point:

@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 
 from planning.chargers import Friis
+from planning.common.values import Floats, Mask, Point, Polygon
 from planning.geometry.bodies.rim import Rim
 from planning.geometry.zones import bevelled, merged
-from planning.values import Floats, Mask, Point, Polygon
 
 _SAMPLE_M = 0.04
 

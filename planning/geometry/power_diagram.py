@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from planning.values import Floats, Indices
+from planning.common.values import Floats, Indices
 
 _CORNERS = np.array([(-1.0, -1.0), (1.0, -1.0), (1.0, 1.0), (-1.0, 1.0)])
 # Where four cells meet in a point, rounding leaves an edge of about no length between two of them.

@@ -11,11 +11,11 @@ import shapely
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from planning.common.values import Floats, Indices, Mask, Point
 from planning.geometry.zones import Barrier, Zones
-from planning.values import Floats, Indices, Mask, Point
 
 if TYPE_CHECKING:
-    from planning.geometry.corner_search import CornerSearch
+    from planning.geometry.maps.corner_search import CornerSearch
 
 # A point on the verge lies up to this far behind an edge that it must still count as tangent.
 _TANGENT_SLACK_M = 2e-3
@@ -95,7 +95,7 @@ class Roadmap:
         self._xy = self._corners[:, 0]
         self._ways: CornerTable | CornerSearch
         if is_mapped or len(self._xy) > _MOST_IN_A_TABLE:
-            from planning.geometry import corner_search
+            from planning.geometry.maps import corner_search
 
             self._ways = corner_search.CornerSearch(self._corners, zones.walls, _TANGENT_SLACK_M)
         else:

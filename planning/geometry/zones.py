@@ -10,11 +10,11 @@ import shapely
 from numpy.typing import NDArray
 from shapely import Geometry
 
+from planning.common.values import Floats, Mask, Point, Polygon
+from planning.geometry.area import Area
 from planning.geometry.bodies.posts import posts_at
 from planning.geometry.bodies.rim import Rim
-from planning.geometry.tracing import Outline
-from planning.site import Area
-from planning.values import Floats, Mask, Point, Polygon
+from planning.geometry.maps.tracing import Outline
 
 MARGIN_M = 5e-3
 # Rounding to 1 mm moves a point by at most 0.71 mm.

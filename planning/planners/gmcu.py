@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from planning.chargers import Friis
+from planning.common.values import Floats, Indices, Mask, require_positive
 from planning.errors import InputError
 from planning.plan import Charge, Plan
 from planning.planner import Job
 from planning.planners.stops import Stop, routes_through
-from planning.values import Floats, Indices, Mask, require_positive
 
 _GRID_STEPS_PER_RANGE = 15
 _FINEST_STEPS_PER_RANGE = 300

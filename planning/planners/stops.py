@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from planning.geometry.reach import extra_trips_j
+from planning.common.values import Floats, Indices, Point
+from planning.motion.reach import extra_trips_j
 from planning.plan import Charge, Dock, Move, Route, Step
 from planning.planner import Job
 from planning.site import Robot, Site
 from planning.tours import shortest_tour
 from planning.transfer import falls_short
-from planning.values import Floats, Indices, Point
 
 # Driving distances take a full matrix, so longer tours are ordered by straight lines.
 _MATRIX_POINTS, _MATRIX_POINTS_ON_A_MAP = 1000, 2000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planning.geometry.reach import aimed_charge, approaches
+from planning.motion.reach import aimed_charge, approaches
 from planning.plan import Plan
 from planning.planner import Job
 from planning.planners.stops import Stop, routes_through

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from planning.common.values import Floats, Indices, Mask
+from planning.common.wording import duration
 from planning.evaluator import RobotState, step_cost
 from planning.plan import Charge, Dock, Move, Plan, Route, Step, walk
 from planning.planners.stops import Stop
 from planning.site import Robot, Site
 from planning.transfer import delivered_j
-from planning.values import Floats, Indices, Mask
-from planning.wording import duration
 
 STOP_PLANNERS = {"friis": "gmcu", "contact": "visit"}
 

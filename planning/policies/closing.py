@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from planning.common.values import Floats
 from planning.policy import Planned, Situation
-from planning.values import Floats
 
 # A round may take this much longer than planned, and robots are recalled a little before the floor closes.
 LATE, RECALL_S = 1.1, 180.0

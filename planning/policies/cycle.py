@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from planning.common.values import Floats
+from planning.common.wording import duration
 from planning.policies.circuit import STOP_PLANNERS, Circuit, Timing, circuits_of, survey_demand_j
 from planning.policies.orders import send_home
 from planning.policy import Decision, Follow, PlanRound, Situation
-from planning.values import Floats
-from planning.wording import duration
 
 # A lap is to reach each sensor within this share of the time that the sensor has left.
 _IN_TIME = 0.8

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from planning.common.values import Floats, Mask
 from planning.policy import Planned, Situation
-from planning.values import Floats, Mask
 
 # Shares of a sensor's capacity.
 FULL_ENOUGH, CLEARLY_SHORT = 0.04, 0.1

@@ -5,12 +5,12 @@ from enum import Enum, auto
 
 import numpy as np
 
+from planning.common.values import Floats, Mask
+from planning.common.wording import duration, some
 from planning.policies.closing import demand_that_fits, overruns
 from planning.policies.orders import go_home, send_home
 from planning.policies.owed import Owed
 from planning.policy import Decision, Follow, Horizon, Planned, PlanRound, Situation
-from planning.values import Floats, Mask
-from planning.wording import duration, some
 
 # Shares of a sensor's capacity.
 WORTH_A_VISIT = 0.05

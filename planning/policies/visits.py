@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from planning.common.values import Floats, Mask, Point
 from planning.evaluator import step_cost
-from planning.geometry.reach import Approaches, aimed_charge, approaches, extra_trips_j
+from planning.motion.reach import Approaches, aimed_charge, approaches, extra_trips_j
 from planning.plan import Charge, Move, Step
 from planning.policy import Follow, RobotView, Situation
 from planning.site import Robot, Site
-from planning.values import Floats, Mask, Point
 
 # A robot must deliver this many times a sensor's drain, or the stop would all but never end.
 LEAST_POWER_RATIO = 1.1

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import log_ndtr, stdtrit
 
 from planning.chargers import Friis, dbm_of
+from planning.common.values import Floats, Indices, Mask
 from planning.errors import InputError
-from planning.values import Floats, Indices, Mask
 
 CONFIDENCE = 0.95
 LEAST_MEASUREMENTS = 3

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from planning.common.values import Floats
 from planning.errors import InputError, suggestion
-from planning.values import Floats
 
 # The share of sensors that stand in clusters.
 LAYOUTS = {"uniform": 0.0, "clustered": 1.0, "mixed": 0.5}

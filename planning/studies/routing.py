@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from planning.common.values import Floats, Indices, Point, require_not_negative, require_positive
 from planning.errors import InputError
 from planning.site import Sensors
-from planning.values import Floats, Indices, Point, require_not_negative, require_positive
 
 
 @dataclass(frozen=True)

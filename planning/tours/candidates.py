@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import depth_first_order, minimum_spanning_tree
 from scipy.spatial import Delaunay, KDTree
 
-from planning.values import Floats, Indices
+from planning.common.values import Floats, Indices
 
 _NEAREST = 5
 

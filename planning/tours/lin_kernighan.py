@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from planning.compiled import compiled, inlined
-from planning.values import Floats, Indices, Mask
+from planning.common.compiled import compiled, inlined
+from planning.common.values import Floats, Indices, Mask
 
 MAX_DEPTH = 12
 MAX_BREADTH = 5

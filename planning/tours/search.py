@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from planning.common.values import Floats, Indices
 from planning.tours import lin_kernighan
 from planning.tours.candidates import candidate_edges, spanning_tree_tour
-from planning.values import Floats, Indices
 
 _CHAINS_PER_SLICE = 500  # A few milliseconds.
 _FEWEST_POINTS = 8

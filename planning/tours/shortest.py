@@ -5,8 +5,8 @@ from itertools import permutations
 
 import numpy as np
 
+from planning.common.values import Floats, Indices, require_not_negative
 from planning.errors import InputError
-from planning.values import Floats, Indices, require_not_negative
 
 _MOST_TO_ENUMERATE = 7
 _KICKS_PER_POINT = 3

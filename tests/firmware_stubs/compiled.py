@@ -7,13 +7,13 @@ from pathlib import Path
 
 FIRMWARE = Path(__file__).resolve().parents[2] / "firmware_stubs"
 CORE = sorted((FIRMWARE / "core").glob("*.c"))
-RIGS = Path(__file__).parent / "rigs"
+RIGS = Path(__file__).parent / "harness"
 WARNINGS = ["-Wall", "-Wextra", "-Werror"]
 SANITIZERS = ["-g", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 STACK_BYTES = int(re.search(r"STACK := (\d+)", (FIRMWARE / "Makefile").read_text())[1])
 UNO_TOOLS = ["gcc", "avr-g++", "/usr/share/arduino/hardware/arduino/avr", "/usr/include/simavr"]
 
-# A cheap rover, and none of this is known to its firmware. The settings are those of rigs/chassis.h.
+# A cheap rover, and none of this is known to its firmware. The settings are those of harness/chassis.h.
 FLAWS = {
     "left_size": 0.97,
     "left_strength": 0.9,

@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 from planning.evaluator import evaluate
-from planning.floor import OCCUPIED
+from planning.geometry.maps.floor import OCCUPIED
 from planning.plan import Charge, Dock, Move, Plan, Route, transmits, walk
 from planning.registry import PLANNERS
 from planning.site import Area

@@ -1,6 +1,6 @@
 import pytest
 
-from planning.wording import quantity
+from planning.common.wording import quantity
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from controller.example import DEMO_FILE
+from controller.studies.example import DEMO_FILE
 from drivers.transports.embedded_broker import free_port, is_listening
 from tests.support.processes import wait_for, wattrover
 

@@ -53,9 +53,9 @@ def test_a_driven_plan_does_what_the_evaluator_says(robot):
     )
     expected = evaluate(site, Plan((Route("r1", steps),)))
     sim = simulation(site, mode="manual")
-    sim.station.core.fleet.follow(Follow("r1", steps), sim.now_s)
+    sim.controller.core.fleet.follow(Follow("r1", steps), sim.now_s)
     sim.run(0.01)
-    outcome = sim.run(1000, until=lambda: sim.station.core.fleet["r1"].agent.idle)
+    outcome = sim.run(1000, until=lambda: sim.controller.core.fleet["r1"].agent.idle)
     assert sim.world.field.energy_j == pytest.approx(expected.received_j, rel=1e-3)
     for name in ("duration_s", "distance_m", "transmit_s", "robot_j"):
         assert getattr(outcome, name) == pytest.approx(getattr(expected, name), rel=1e-3), name

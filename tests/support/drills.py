@@ -12,10 +12,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.config import Config
 from controller.core.settings import Settings
-from controller.simulation.faulty import FaultySimulation
-from controller.terminal.progress import progress_bar
+from controller.files.config import Config
+from controller.studies.simulation.faulty import FaultySimulation
+from controller.views.terminal.progress import progress_bar
 from planning.site import Area
 from sim_backend.faults import schedule
 from sim_backend.truth import Truth
@@ -85,7 +85,7 @@ def drill(seed, tell=lambda *words, **style: None):
     command("resume")
 
     def recovered():
-        field, fleet = sim.world.field, sim.station.core.fleet
+        field, fleet = sim.world.field, sim.controller.core.fleet
         # On demand, a sensor above its threshold asks for nothing.
         return field.energy_j.min() > (0.3 if policy == "njnp" else 0.85) and all(
             m.agent.online and m.agent.idle for m in fleet
@@ -94,7 +94,7 @@ def drill(seed, tell=lambda *words, **style: None):
     problems = list(sim.run(RECOVERY_S, until=recovered).violations)
     if not recovered():
         problems.append(
-            f"No recovery: {sim.world.field.energy_j.round(2)}, {sim.station.core.status(sim.now_s)}"
+            f"No recovery: {sim.world.field.energy_j.round(2)}, {sim.controller.core.status(sim.now_s)}"
         )
     tell(*(f"{at_s:7.1f} {notice.text}" for at_s, notice in sim.notices), sep="\n")
     return problems

@@ -14,12 +14,12 @@ from functools import partial
 from pathlib import Path
 
 from controller.core.robots.states import State
-from controller.example import SITE_FILE
 from controller.files.site_file import load_config
-from controller.simulation import Simulation
+from controller.studies.example import SITE_FILE
+from controller.studies.simulation import Simulation
+from planning.common.wording import duration
 from planning.site import Area, Site
 from planning.solve import plan_round
-from planning.wording import duration
 
 DAY_S = 86400.0
 # The longest that the field's faults last, with the pause that may follow them.
@@ -75,7 +75,7 @@ def field_config(seed, shared=None, world="field"):
 def week(seed, shared=None, days=7.0, world="field", tell=lambda *words, **style: None):
     config = field_config(seed, shared, world)
     sim, result = Simulation(config, seed=seed), Week()
-    core, needing = sim.station.core, {}
+    core, needing = sim.controller.core, {}
     for body in sim.world.bodies.values():
         tell(body.robot, body.habits.chosen, sep="\n")
 
@@ -110,7 +110,7 @@ def week(seed, shared=None, days=7.0, world="field", tell=lambda *words, **style
 
 def break_for_good(sim, rng, result, watch):
     """At the end, one robot gets a fault that does not pass, and an alert must name it."""
-    body, agent = sim.world.bodies["r1"], sim.station.core.fleet["r1"].agent
+    body, agent = sim.world.bodies["r1"], sim.controller.core.fleet["r1"].agent
     result.broke = rng.choice(["wheels", "position", "dock"])
     words = {"wheels": "stuck", "position": "position", "dock": "cannot dock"}[result.broke]
     start_m = body.distance_m + rng.choice([0.0, 1.5] if result.broke == "wheels" else [1.5])
@@ -122,7 +122,7 @@ def break_for_good(sim, rng, result, watch):
             lambda: until() or (agent.idle and any(sim.command(c).ok for c in commands) and until()),
             watch,
         )
-        assert until(), (commands, sim.station.core.status(sim.now_s))
+        assert until(), (commands, sim.controller.core.status(sim.now_s))
 
     gotos = [f"goto r1 {xy}" for xy in ("6 1", "5.8 4.3", "2 6", "1.5 4.5")]
     insist(gotos, lambda: body.distance_m >= start_m and agent.state is State.DRIVING)
@@ -135,7 +135,7 @@ def break_for_good(sim, rng, result, watch):
         body.contacts.press = lambda now_s: None
         sim.command("dock r1")
         insist(["dock r1"], lambda: agent.state is State.DOCKING)
-    broke_s, alerts = sim.now_s, sim.station.core.alerts
+    broke_s, alerts = sim.now_s, sim.controller.core.alerts
 
     def named():
         return any("r1" in alert and words in alert for alert in alerts.active)

@@ -38,7 +38,7 @@ class Run:
         )
         truth = Truth(report_s=5 * pace, **habits)
         self.sim = simulation(site, truth=truth, pace=pace, seed=seed, mode=mode, planner="visit")
-        self.core, self.body = self.sim.station.core, self.sim.world.bodies["r1"]
+        self.core, self.body = self.sim.controller.core, self.sim.world.bodies["r1"]
         self.agent = self.core.fleet["r1"].agent
         self.states = [self.agent.state]
 

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from PIL import Image
 
-from planning.floor import FREE, OCCUPIED, UNKNOWN, Floor, Grid
+from planning.geometry.maps.floor import FREE, OCCUPIED, UNKNOWN, Floor, Grid
 
 KEYS = {
     "resolution": 0.1,

@@ -14,7 +14,7 @@ from drivers.addresses import Broker
 from drivers.transports.embedded_broker import free_port, is_listening
 from drivers.transports.mqtt import MqttConnection
 
-WATTROVER = [sys.executable, "-m", "controller"]
+WATTROVER = [sys.executable, "-m", "wattrover"]
 
 
 def wait_for(condition, what="the condition", timeout_s=90):

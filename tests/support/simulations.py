@@ -1,8 +1,8 @@
 """Small simulations for tests of the control core."""
 
-from controller.config import Config
 from controller.core.settings import Settings
-from controller.simulation import Simulation
+from controller.files.config import Config
+from controller.studies.simulation import Simulation
 from sim_backend.truth import Truth
 
 

@@ -7,13 +7,13 @@ import json
 import math
 from collections import Counter, deque
 
-from controller.config import Config
 from controller.core.effects import Reply, StartPlanning
+from controller.core.planning_job import answer
 from controller.core.settings import Settings
-from controller.planning_job import answer
-from controller.station import Station
-from drivers.addresses import parse_link
+from controller.daemon.controller import Controller
+from controller.files.config import Config
 from drivers.commands import decode_request
+from drivers.vda5050.address import parse_address
 from drivers.vda5050.messages import join, split
 
 ENDED = ("FINISHED", "FAILED")
@@ -344,7 +344,7 @@ class Yard:
     """The real core and session with one such vehicle, in virtual time. `loses` says which messages get lost."""
 
     def __init__(self, site, vehicle, link="", mode="auto", **control):
-        address = parse_link(f"vda5050://a/b?version={vehicle.version}&dialect={vehicle.dialect}{link}")
+        address = parse_address(f"vda5050://a/b?version={vehicle.version}&dialect={vehicle.dialect}{link}")
         self.config = Config(
             site, Settings(**{"closed_loop": False, "planner": "visit"} | control), links={"r1": address}
         )
@@ -354,43 +354,43 @@ class Yard:
     def restart(self, mode="auto"):
         self._down, self._plans, self.vehicle._headers = deque(), deque(), Counter()
         write = lambda _, data: self._down.append(data)  # noqa: E731
-        self.station = Station(self.config, write, self._act, mode=mode, token=int(self.now_s))
+        self.controller = Controller(self.config, write, self._act, mode=mode, token=int(self.now_s))
 
     def _act(self, effect):
         (self._plans if isinstance(effect, StartPlanning) else self.notices).append(effect)
 
     @property
     def robot(self):
-        return self.station.core.status(self.now_s).robots[0]
+        return self.controller.core.status(self.now_s).robots[0]
 
     @property
     def alerts(self):
-        return " ".join(self.station.core.alerts.active)
+        return " ".join(self.controller.core.alerts.active)
 
     def warnings(self):
         return [each.text for each in self.notices if getattr(each, "level", "") == "warning"]
 
     def command(self, text):
-        self.station.handle(decode_request(text.encode()), self.now_s)
+        self.controller.handle(decode_request(text.encode()), self.now_s)
         return next(each for each in reversed(self.notices) if isinstance(each, Reply))
 
     def run(self, seconds, until=lambda: False):
         end_s, vehicle = self.now_s + seconds, self.vehicle
         while self.now_s < end_s and not until():
-            self.station.tick(self.now_s)
+            self.controller.tick(self.now_s)
             while self._plans:
-                self.station.handle(answer(self._plans.popleft()), self.now_s)
+                self.controller.handle(answer(self._plans.popleft()), self.now_s)
             is_active = bool(self._down) or not vehicle.idle
             while self._down:
                 if not self.loses(data := self._down.popleft()):
                     vehicle.hear(data)
             due_s = (
-                self.now_s + STEP_S if is_active or vehicle.out else min(vehicle.due_s, self.station.due_s)
+                self.now_s + STEP_S if is_active or vehicle.out else min(vehicle.due_s, self.controller.due_s)
             )
             self.now_s = min(max(due_s, self.now_s + 0.01), end_s)
             vehicle.advance(self.now_s)
             while vehicle.out:
                 if not self.loses(data := vehicle.out.pop(0)):
-                    self.station.receive("r1", data, self.now_s)
+                    self.controller.receive("r1", data, self.now_s)
         assert not vehicle.forbidden, vehicle.forbidden
         return until()

@@ -4,7 +4,6 @@ import socket
 import threading
 from contextlib import suppress
 
-from drivers.addresses import SerialAddress
 from drivers.transports.pty_port import PtyPort
 from drivers.transports.serial_port import SerialPort
 
@@ -72,7 +71,7 @@ class Cable:
         self.plug = None
         self._link, self._lock, self._rest = link, threading.RLock(), {"up": b"", "down": b""}
         self._robot = SerialPort(
-            SerialAddress(robot_device, 115200), lambda data: self._carry("up", data), lambda problem: None
+            robot_device, 115200, lambda data: self._carry("up", data), lambda problem: None
         )
         self.plug_in()
 

@@ -16,8 +16,8 @@ from controller.core.robots.site_map import SiteMap
 from controller.core.robots.states import TRANSITIONS, State
 from controller.core.robots.step_queue import just_drives
 from controller.core.robots.work import Obstruction, Task, Work
+from controller.core.sensors.dwell import PlannedDelivery
 from controller.core.sensors.network import Network
-from controller.core.sensors.stop_watch import Promise
 from drivers.robot import Connected, Disconnected, Fix, LinkEvent, Telemetry
 from planning.evaluator import RobotState
 from planning.geometry.lines import ahead, bearing_deg, between
@@ -95,14 +95,14 @@ class Agent:
 
     # Orders.
 
-    def follow(self, steps: Sequence[Step], now_s: float, promise: Promise | None = None) -> None:
+    def follow(self, steps: Sequence[Step], now_s: float, delivery: PlannedDelivery | None = None) -> None:
         """Replace what the robot does. One that is full on its dock is not sent there again."""
         home = all(s == Dock() or (isinstance(s, Move) and s.xy == self.robot.dock) for s in steps)
         if not (home and self.idle and self.docking.topped_up):
             if self.state is State.RECHARGING and not home:
                 self.docking.attempts = 0
             self._halt_if_busy(now_s)
-            self.work.follow(steps, promise)
+            self.work.follow(steps, delivery)
             self.proceed(now_s)
 
     def steer(self, task: Task, now_s: float) -> None:

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from planning.chargers import Friis
+from planning.common.values import Point
 from planning.evaluator import RobotState
 from planning.geometry.lines import bearing_deg
 from planning.plan import Charge, Move
 from planning.site import Robot, Site
 from planning.transfer import standing_w, turn_deg
-from planning.values import Point
 
 ON_AIM_DEG = 8.0
 # A servo that turns less than this is taken for broken.

@@ -7,10 +7,10 @@ from controller.core.alerts import Alerts
 from controller.core.robots.agent import Agent
 from controller.core.robots.routing import home_j
 from controller.core.robots.site_map import SiteMap
+from planning.common.values import Point
+from planning.common.wording import duration
 from planning.plan import Dock, transmits
 from planning.site import Area
-from planning.values import Point
-from planning.wording import duration
 
 # A robot that is held raises its alert, and then goes home, with this long to spare.
 ALERT_S, LEAVE_S = 1800.0, 600.0

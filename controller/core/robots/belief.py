@@ -13,10 +13,10 @@ from controller.core.robots.delays import Delays
 from controller.core.robots.position import Cause, Doubt, Position
 from controller.core.robots.step_queue import StepQueue
 from drivers.robot import Capabilities, Fix, Telemetry
+from planning.common.values import Floats, Point
 from planning.evaluator import RobotState
 from planning.site import Robot, Site
 from planning.transfer import turn_deg
-from planning.values import Floats, Point
 
 TRAIL_POINTS, TRAIL_STEP_M = 600, 0.02
 _FIX_ERROR_M = 0.05

@@ -7,8 +7,8 @@ from enum import Enum, auto
 
 from controller.core.robots.battery import Battery
 from controller.core.robots.delays import Delays
+from planning.common.wording import duration
 from planning.site import Robot
-from planning.wording import duration
 
 ATTEMPTS = 4
 # How long to wait for the contact, for a falling level to turn, and for one that has risen to rise again.

@@ -7,9 +7,9 @@ from controller.core.alerts import Alerts
 from controller.core.effects import Notice
 from controller.core.robots.belief import Belief
 from controller.core.robots.delays import Delays
+from planning.common.values import Point
 from planning.plan import Charge, Move, Step
 from planning.site import Area
-from planning.values import Point
 
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 60.0, 3600.0
 # With the pauses between them, so many failures in a row take about a day.

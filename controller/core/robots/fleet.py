@@ -20,8 +20,8 @@ from controller.core.robots.site_map import SiteMap
 from controller.core.robots.states import State
 from controller.core.robots.traffic import Traffic
 from controller.core.robots.work import open_gate
+from controller.core.sensors.dwell import PlannedDelivery
 from controller.core.sensors.network import Network
-from controller.core.sensors.stop_watch import Promise
 from drivers.robot import Fix
 from planning.errors import InputError
 from planning.evaluator import RobotState
@@ -136,12 +136,12 @@ class Fleet:
         shared = any(math.dist(dock, other) < WAITING * separation_m for other in others)
         return shared and math.dist(agent.belief.position.xy, dock) <= PARKING_SEPARATIONS * separation_m
 
-    def follow(self, order: Follow, now_s: float, promise: Promise | None = None) -> None:
+    def follow(self, order: Follow, now_s: float, delivery: PlannedDelivery | None = None) -> None:
         member, steps = self[order.robot], order.steps
         robot, member.refilled = member.agent.robot, False
         if order.from_dock and steps and transmits(steps[0]):
             steps = (Move(*robot.dock, robot.max_speed_mps), *steps)
-        member.agent.follow(steps, now_s, promise)
+        member.agent.follow(steps, now_s, delivery)
 
     def steer(self, member: Member, wish: Manual, now_s: float) -> None:
         """Take a robot out of automatic dispatch. Raises InputError, and changes nothing, if it is unsafe."""

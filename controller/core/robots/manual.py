@@ -7,13 +7,13 @@ import numpy as np
 
 from controller.core.robots.routing import home_j
 from planning.chargers import Contact, Friis
+from planning.common.values import Point
 from planning.errors import InputError
 from planning.evaluator import RobotState, may_transmit_moving, step_cost
 from planning.finishing import leg
 from planning.plan import Charge, Dock, Move, Step, walk
 from planning.site import Robot, Site
 from planning.transfer import contact_reach_m, touches_no_beam, turn_deg
-from planning.values import Point
 
 # How near a robot gets to where it was sent.
 _ARRIVED_M = 0.05

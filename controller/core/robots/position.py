@@ -8,8 +8,8 @@ from enum import StrEnum, auto
 from statistics import median
 
 from controller.core.robots.delays import Delays
+from planning.common.values import Point
 from planning.geometry.lines import between, to_line_m
-from planning.values import Point
 
 # A report is credible within this, and so many standard deviations, of where the robot can have got to.
 GATE_M, GATE_SIGMAS = 0.15, 5.0

@@ -6,13 +6,13 @@ from itertools import compress
 
 import numpy as np
 
+from planning.common.values import Point
 from planning.evaluator import RobotState, step_cost
 from planning.finishing import leg, staging_point
 from planning.geometry.lines import ahead, length_m
 from planning.plan import Dock, Move, Step, walk
 from planning.site import Robot, Site
 from planning.transfer import touches_no_beam
-from planning.values import Point
 
 BACK_OFF_M, BACK_OUT_M = 0.3, 0.5
 CREEP_MPS = 0.2

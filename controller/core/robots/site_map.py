@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from controller.core.effects import PrepareMap
+from planning.common.values import Point
 from planning.geometry.avoiding import octagon
 from planning.geometry.lines import ahead
 from planning.site import Area, Site
-from planning.values import Point
 
 OBSTACLE_M, OBSTACLE_GROWTH_M, LARGEST_OBSTACLE_M = 0.3, 0.15, 0.9
 LARGEST_ROOM_M = 5.0

@@ -6,8 +6,8 @@ from itertools import count, islice, takewhile
 from typing import cast
 
 from controller.core.effects import Effect, Halt, Send
+from planning.common.values import Point
 from planning.plan import Dock, Move, Step, transmits
-from planning.values import Point
 
 # So many steps are checked at a time, because a whole route would hold up the loop.
 BATCH = 40

@@ -15,10 +15,10 @@ from controller.core.robots.agent import Agent
 from controller.core.robots.site_map import SiteMap
 from controller.core.robots.states import State
 from controller.core.robots.step_queue import just_drives
+from planning.common.values import Point
 from planning.geometry.avoiding import PASSING, around, free_share, is_clear, sidings
 from planning.geometry.lines import between, length_m, to_line_m
 from planning.plan import Move, Step
-from planning.values import Point
 
 # A robot claims the ground for this long a drive, and at least this many separations.
 AHEAD_S, AHEAD_SEPARATIONS = 4.0, 3.0

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
+from controller.core.sensors.dwell import DwellControl, PlannedDelivery
 from controller.core.sensors.network import Network
-from controller.core.sensors.stop_watch import Promise, StopWatch
+from planning.common.values import Point
 from planning.evaluator import RobotState, step_cost
 from planning.plan import Charge, Move, Step
 from planning.site import Robot
-from planning.values import Point
 
 
 class Transmission:
@@ -16,8 +16,8 @@ class Transmission:
     def __init__(self, robot: str, network: Network) -> None:
         self._robot, self._network = robot, network
         self._supervised = False
-        self._promise: Promise | None = None
-        self._watch: StopWatch | None = None
+        self._delivery: PlannedDelivery | None = None
+        self._watch: DwellControl | None = None
         self._started_s: float | None = None
 
     @property
@@ -26,10 +26,10 @@ class Transmission:
 
     @property
     def planned(self) -> bool:
-        return self._promise is not None
+        return self._delivery is not None
 
-    def prepare(self, supervised: bool, promise: Promise | None = None) -> None:
-        self._supervised, self._promise = supervised and self._network.settings.closed_loop, promise
+    def prepare(self, supervised: bool, delivery: PlannedDelivery | None = None) -> None:
+        self._supervised, self._delivery = supervised and self._network.settings.closed_loop, delivery
 
     def start(
         self,
@@ -46,10 +46,10 @@ class Transmission:
         if cost.transmit_s == 0:
             return
         if self._supervised and not self._watch:
-            if self._promise:
-                self._promise.redeem(here, step)
+            if self._delivery:
+                self._delivery.record_delivery(here, step)
             if isinstance(step, Charge):
-                self._watch = StopWatch(self._network, self._promise, here, step, now_s)
+                self._watch = DwellControl(self._network, self._delivery, here, step, now_s)
         if reached and isinstance(step, Charge):
             here, step = reached[0], replace(step, antenna_deg=reached[1])
         self._network.start_charging(self._robot, here, step, cost, now_s)

@@ -13,8 +13,9 @@ from controller.core.robots.routing import safer_stop
 from controller.core.robots.site_map import SiteMap
 from controller.core.robots.step_queue import StepQueue, just_drives
 from controller.core.robots.transmission import Transmission
+from controller.core.sensors.dwell import PlannedDelivery
 from controller.core.sensors.network import Network
-from controller.core.sensors.stop_watch import Promise
+from planning.common.values import Point
 from planning.errors import InputError
 from planning.evaluator import RobotState
 from planning.finishing import drivable
@@ -22,7 +23,6 @@ from planning.geometry.lines import ahead, bearing_deg
 from planning.plan import Charge, Dock, Move, Step, transmits
 from planning.site import Site
 from planning.transfer import touches_no_beam
-from planning.values import Point
 
 STEPS_AHEAD = 6
 _SCATTERS_TO_STEER = 8.0
@@ -101,10 +101,10 @@ class Work:
         belief = self._belief
         return (belief.position.xy, belief.antenna_deg) if belief.navigates else None
 
-    def follow(self, steps: Sequence[Step], promise: Promise | None) -> None:
+    def follow(self, steps: Sequence[Step], delivery: PlannedDelivery | None) -> None:
         self.drop()
         self.queue.replace(steps)
-        self.transmission.prepare(True, promise)
+        self.transmission.prepare(True, delivery)
 
     def steer(self, task: Task) -> None:
         self.drop()

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from planning.chargers import Contact, Friis
+from planning.common.values import Floats, Indices, Point
 from planning.estimation.learning import Learner
 from planning.plan import Charge, Move
 from planning.site import Site
-from planning.values import Floats, Indices, Point
 
 _SAMPLES_OF_A_PASS = 12
 

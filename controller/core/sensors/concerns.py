@@ -3,8 +3,8 @@
 import numpy as np
 
 from controller.core.sensors.network import Network
-from planning.values import Mask
-from planning.wording import some
+from planning.common.values import Mask
+from planning.common.wording import some
 
 # A search that ends nearer than this has only stepped out of a reflection's shadow.
 _MOVED_M = 0.6
@@ -36,8 +36,8 @@ def concerns(network: Network, now_s: float) -> dict[str, str | None]:
             stuck > gauge,
             "The same level after a charge: {}. Either its gauge is stuck, or it gains nothing.",
         ),
-        "barren": about(
-            harvest.barren(now_s),
+        "unchargeable": about(
+            harvest.unchargeable(now_s),
             "Gaining next to nothing, even from close by: {}. Check the antenna and position.",
         ),
         "barred": about(

@@ -13,12 +13,12 @@ from controller.core.sensors.margin import Margin
 from controller.core.sensors.search import Searches
 from controller.core.sensors.tops import LEAST_TOP, Tops
 from planning.chargers import Contact
+from planning.common.values import Floats, Indices, Mask, Point
 from planning.estimation.estimator import Estimator
 from planning.estimation.learning import DISTANCE_BINS, Learner, Observations
-from planning.geometry.reach import approaches
+from planning.motion.reach import approaches
 from planning.plan import Charge, Move
 from planning.site import Site
-from planning.values import Floats, Indices, Mask, Point
 
 FULL = 0.99
 # An observation is closed once it is this many times the noise of a report, or this share of the capacity.
@@ -28,7 +28,7 @@ _AS_EXPECTED = 0.05
 # after so many stops, of which one at the beam's edge counts for half.
 _NOTHING, _FAILED_STOPS = 0.003, 1.5
 _FEEBLE, _LEAST_OVER_DRAIN = 0.05, 2.0
-RETRY_BARREN_S = 86400.0
+RETRY_UNCHARGEABLE_S = 86400.0
 # Plans are made again when the typical sensor's power has changed by this factor.
 _WORTH_REPLANNING = 1.3
 # Other poses are tried for a sensor that stores this much less than the others.
@@ -43,7 +43,7 @@ class Harvest:
         self.site = self._stated = site
         self.revision = 0
         self.learner = Learner(site)
-        self.barren_until_s = np.full(count, -np.inf)
+        self.unchargeable_until_s = np.full(count, -np.inf)
         self.tops, self.claims = Tops(site.sensors.capacity_j, estimator.top_j), Claims(site.sensors)
         self.searches, self.margin = Searches(site, estimator), Margin()
         self._estimator = estimator
@@ -94,7 +94,7 @@ class Harvest:
     def _columns(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The times, and the rest. These names are in stored files."""
         times = {
-            "barren_until_s": self.barren_until_s,
+            "barren_until_s": self.unchargeable_until_s,
             "level_at_s": self._level_at_s,
             "top_until_s": self.tops.until_s,
             "claimed_s": self.claims.at_s,
@@ -109,7 +109,7 @@ class Harvest:
         return bool(self._beams or self.searches or np.count_nonzero(self._exposed))
 
     def start_afresh(self, who: Indices) -> None:
-        self.barren_until_s[who], self._trials[who] = -np.inf, 0
+        self.unchargeable_until_s[who], self._trials[who] = -np.inf, 0
         self.searches.forget(who)
         self.tops.forget(who)
         self.lose_track(who)
@@ -121,15 +121,15 @@ class Harvest:
         """What these sensors gain until their next report cannot be matched with what was transmitted."""
         self._level_at_s[who] = -np.inf
 
-    def barren(self, now_s: float) -> Mask:
-        return self.barren_until_s > now_s
+    def unchargeable(self, now_s: float) -> Mask:
+        return self.unchargeable_until_s > now_s
 
     def excluded(self, now_s: float) -> Mask:
-        return np.asarray(np.maximum(self.barren_until_s, self.claims.barred_until_s) > now_s)
+        return np.asarray(np.maximum(self.unchargeable_until_s, self.claims.barred_until_s) > now_s)
 
     def set_aside_the_feeble(self, now_s: float) -> None:
         """A sensor far weaker than the rest, which barely outpaces its drain, would take a robot from all others."""
-        who = np.flatnonzero((self.site.sensors.gain < 0.5) & ~self.barren(now_s))
+        who = np.flatnonzero((self.site.sensors.gain < 0.5) & ~self.unchargeable(now_s))
         if len(who):
             best_w = self.best_w(who)
             usual_w = self.learner.usual_j(self.learner.exposure(self._nearest(who)))
@@ -142,7 +142,7 @@ class Harvest:
     def _set_aside(self, sensor: int, now_s: float) -> None:
         """Unless other poses are still to be tried."""
         if not self.searches.begin(sensor, now_s):
-            self.barren_until_s[sensor] = now_s + RETRY_BARREN_S
+            self.unchargeable_until_s[sensor] = now_s + RETRY_UNCHARGEABLE_S
         self._trials[sensor] = 0
         self.learner.forget(sensor)
         self._adopt()

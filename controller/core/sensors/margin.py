@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from planning.common.values import Floats
 from planning.estimation.learning import Observations
-from planning.values import Floats
 
 LEAST_SHARE, NARROWING = 0.15, 0.6
 # So many sensors near the edge must gain as planned before the margin narrows. A miss doubles that.

@@ -9,13 +9,13 @@ from controller.core.effects import ChargingBegan, ChargingEnded, Effect
 from controller.core.events import Reports
 from controller.core.sensors.harvest import Harvest
 from controller.core.settings import Settings
+from planning.common.values import Floats, Point
 from planning.estimation.estimator import Estimator
 from planning.estimation.filter import MISJUDGED, NEWS, NOTABLE
 from planning.evaluator import StepCost
 from planning.plan import Charge, Move
 from planning.site import Site
 from planning.transfer import Delivery, delivered_j
-from planning.values import Floats, Point
 
 # A step that brings a sensor less than this share of its capacity only grazes it.
 A_CHARGE = 0.01

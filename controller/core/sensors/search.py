@@ -12,11 +12,11 @@ import numpy as np
 
 from controller.core.sensors.beam import Beam
 from planning.chargers import Charger, Friis
+from planning.common.values import Floats, Indices, Mask
 from planning.estimation.estimator import Estimator
-from planning.geometry.reach import approaches
+from planning.motion.reach import approaches
 from planning.site import Area, Sensors, Site
 from planning.transfer import standing_w
-from planning.values import Floats, Indices, Mask
 
 REACH_M, MOST_TRIES, AGAIN_S = 2.0, 9, 7 * 86400.0
 _MOST_AT_ONCE, _LONGEST_S = 8, 86400.0

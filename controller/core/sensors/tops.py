@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from planning.common.values import Floats, Indices, Mask
 from planning.estimation.learning import Observations
-from planning.values import Floats, Indices, Mask
 
 # Where a top may lie, as shares of the capacity.
 LEAST_TOP, MOST_TOP = 0.7, 0.97

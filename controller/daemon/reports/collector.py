@@ -6,9 +6,9 @@ import math
 import secrets
 import time
 
-from controller.config import Config
 from controller.daemon.reports.intake import Intake
-from controller.state.store import Store
+from controller.daemon.state.store import Store
+from controller.files.config import Config
 from drivers.topics import Topics
 from drivers.transports.mqtt import Message, MqttConnection
 

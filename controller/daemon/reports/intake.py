@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from paho.mqtt.client import topic_matches_sub
 
-from controller.config import Config
 from controller.core.events import Reports
+from controller.files.config import Config
 from drivers.reports import Report, decode_report
 from drivers.reports.sources import Source
 from drivers.reports.timeline import Timeline

@@ -3,8 +3,7 @@
 import json
 import logging
 
-from controller.config import Config
-from drivers.addresses import SerialAddress
+from controller.files.config import Config
 from drivers.reports.powercast import MOST_PENDING, Packet, PacketReader
 from drivers.topics import Topics
 from drivers.transports.mqtt import MqttConnection
@@ -29,7 +28,7 @@ class Relay:
         self._mqtt = MqttConnection(config.broker, on_change=self._on_broker)
         self._mqtt.start()
         self._mqtt.ready.wait(1.0)
-        self._port = SerialPort(SerialAddress(device, self._gateway.baud), self._on_data, self._on_port)
+        self._port = SerialPort(device, self._gateway.baud, self._on_data, self._on_port)
 
     def close(self) -> None:
         self._port.close()

@@ -11,8 +11,8 @@ from controller.files.tables.columns import Layout, Match, words
 from controller.files.tables.grids import MOST_COLUMNS, Grid, Row, read_grids
 from controller.files.tables.numbers import BLANKS, decimal_marks, is_number, parse_number
 from controller.files.toml_file import located
+from planning.common.values import Floats, Mask
 from planning.errors import InputError
-from planning.values import Floats, Mask
 
 MOST_ROWS = 200_000
 MOST_TITLE_ROWS = 30

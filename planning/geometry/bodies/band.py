@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import shapely
 
-from planning.geometry.docking import staging_in
+from planning.common.values import Floats, Point
+from planning.geometry.area import Area
 from planning.geometry.lines import length_m
+from planning.geometry.staging import staging_in
 from planning.geometry.zones import Zones
-from planning.site import Area
-from planning.values import Floats, Point
 
 if TYPE_CHECKING:
     from planning.geometry.free_space import FreeSpace

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from planning.site import OCTAGON
-from planning.values import Floats, Mask, Point
+from planning.common.values import Floats, Mask, Point
+from planning.geometry.area import OCTAGON
 
 
 class Posts:

@@ -3,7 +3,7 @@
 import numpy as np
 import shapely
 
-from planning.values import Floats, Point
+from planning.common.values import Floats, Point
 
 
 class Rim:

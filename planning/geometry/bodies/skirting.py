@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
+from planning.common.values import Floats, Point
 from planning.geometry.zones import Region, Zones
-from planning.values import Floats, Point
 
 # A line along the verge is this near to the edge that it follows.
 _TOUCHING_M = 2e-3

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
+from planning.common.values import Floats, Indices, Point
 from planning.geometry.power_diagram import power_diagram
 from planning.planner import Job
 from planning.site import Robot
-from planning.values import Floats, Indices, Point
 
 # A sensor counts as in range only this far inside it, so that rounding to 1 mm cannot leave it dark.
 RANGE_MARGIN_M = 0.005

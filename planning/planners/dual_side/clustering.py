@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from planning.values import Floats, Indices
+from planning.common.values import Floats, Indices
 
 
 def capped_dbscan(xy: Floats, eps_m: float, diameter_m: float) -> list[Indices]:

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from planning.chargers import Friis
-from planning.geometry.reach import aimed_charge, approaches
+from planning.common.values import Floats, Indices, Point
+from planning.motion.reach import aimed_charge, approaches
 from planning.plan import Charge, Dock, Move, Route, Step
 from planning.planners.dual_side.cells import RANGE_MARGIN_M, Cells, Edge, whole_mm
 from planning.transfer import passing_wm, standing_w
-from planning.values import Floats, Indices, Point
 
 # Eq. 2 tends to zero on a short edge or a grazing pass. Below this speed the robot stops instead.
 _CRAWL_MPS = 0.001

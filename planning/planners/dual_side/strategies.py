@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from planning.geometry.reach import approaches
+from planning.common.values import Indices, require_between
+from planning.motion.reach import approaches
 from planning.plan import Charge, Plan
 from planning.planner import Job
 from planning.planners.dual_side.cells import Cells
@@ -12,7 +13,6 @@ from planning.planners.dual_side.journey import Journey
 from planning.planners.dual_side.triangles import walk_triangles
 from planning.planners.stops import Stop, share_among_fleet
 from planning.site import Robot
-from planning.values import Indices, require_between
 
 _LONGEST_OPTION_M = 1e4
 

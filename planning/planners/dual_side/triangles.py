@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
+from planning.common.values import Point
 from planning.planners.dual_side.cells import Edge
 from planning.planners.dual_side.journey import Journey
-from planning.values import Point
 
 
 def walk_triangles(journey: Journey) -> None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from planning.common.values import Floats
 from planning.evaluator import evaluate
 from planning.finishing import finish
 from planning.plan import Charge, Dock, Plan, Route, Step, walk
@@ -14,7 +15,6 @@ from planning.planners.stops import Stop, tour_order
 from planning.planners.visit import Visit
 from planning.site import Robot, Site
 from planning.transfer import contact_reach_m
-from planning.values import Floats
 
 # Robots are sent whole millimetres, and must still be in range.
 _MARGIN_M = 1e-3

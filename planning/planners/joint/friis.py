@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from planning.chargers import Friis
-from planning.geometry.reach import MAX_TRIPS, approaches, extra_trips_j
+from planning.common.values import Floats, Indices
+from planning.motion.reach import MAX_TRIPS, approaches, extra_trips_j
 from planning.plan import Charge, Plan, Route, Step
 from planning.planner import Job
 from planning.planners.joint.anneal.search import Costs, Problem, Tour
@@ -17,7 +18,6 @@ from planning.planners.joint.improve import close_enough_start, greedy_start, im
 from planning.planners.stops import Stop
 from planning.site import Robot, Site
 from planning.transfer import delivered_j
-from planning.values import Floats, Indices
 
 # Where driving is more than this share of the cost, the tour's shape is settled first.
 _MOSTLY_DRIVING = 0.7

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from planning.geometry.reach import can_light
+from planning.common.values import Floats
+from planning.motion.reach import can_light
 from planning.planner import Job
 from planning.planners.joint.anneal.search import Problem, Search, Tour
 from planning.planners.stops import tour_order
 from planning.tours import shortest_tour
-from planning.values import Floats
 
 TRIALS_PER_SENSOR = 600
 _LEAST_SENSORS = 6

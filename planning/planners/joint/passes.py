@@ -13,13 +13,13 @@ from scipy.optimize import OptimizeResult, linprog
 from scipy.sparse import csc_array
 
 from planning.chargers import Friis
+from planning.common.values import Floats, Point
 from planning.evaluator import evaluate, may_transmit_moving
+from planning.motion.steering import minds_heading
 from planning.plan import Charge, Move, Plan, Route, Step, walk
 from planning.planner import Job
 from planning.site import Robot, Site
-from planning.steering import minds_heading
 from planning.transfer import Delivery, delivered_j, touches_no_beam
-from planning.values import Floats, Point
 
 _STEPS_AT_ONCE = 240
 _PIECES_PER_RANGE = 2

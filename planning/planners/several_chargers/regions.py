@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.spatial import Delaunay, KDTree
 
-from planning.values import Floats, Indices
+from planning.common.values import Floats, Indices
 
 _MOST_ITERATIONS = 300
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from planning.common.values import Floats, Indices, Mask, Point
 from planning.planner import Job
 from planning.planners.stops import tour_order
-from planning.values import Floats, Indices, Mask, Point
 
 DOCK = -1
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from planning.common.values import Floats, Indices, Mask, require_between
 from planning.evaluator import RobotState, step_cost
-from planning.geometry.reach import aimed_charge, approaches, extra_trips_j
+from planning.motion.reach import aimed_charge, approaches, extra_trips_j
 from planning.plan import Dock, Move, Plan, Route, Step
 from planning.planner import Job
 from planning.planners.several_chargers.regions import divide
 from planning.planners.several_chargers.tracks import DOCK, track
 from planning.site import Robot
-from planning.values import Floats, Indices, Mask, require_between
 
 
 @dataclass(frozen=True, eq=False)

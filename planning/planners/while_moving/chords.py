@@ -3,8 +3,8 @@
 import numpy as np
 
 from planning.chargers import Friis
+from planning.common.values import Floats, Point
 from planning.geometry.free_space import FreeSpace
-from planning.values import Floats, Point
 
 # Robots are sent whole millimetres, which must not move a chord too far out.
 MARGIN_M = 2e-3

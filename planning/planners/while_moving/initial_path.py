@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from planning.values import Floats, Indices
+from planning.common.values import Floats, Indices
 
 
 def initial_path(points: Floats) -> Indices:

@@ -5,15 +5,15 @@ import math
 import numpy as np
 
 from planning.chargers import Friis
+from planning.common.values import Indices, Point
 from planning.errors import InputError
-from planning.geometry.reach import aimed_charge, can_light
+from planning.motion.reach import aimed_charge, can_light
 from planning.plan import Dock, Move, Plan, Route, Step
 from planning.planner import Job
 from planning.planners.stops import tour_order
 from planning.planners.while_moving.chords import as_pass, half_chord_m
 from planning.planners.while_moving.targets import Targets, targets_by_robot
 from planning.site import Robot, Site
-from planning.values import Indices, Point
 
 # A stop on the very edge of the range would deliver nothing after the smallest error in position.
 _RANGE_USED = 0.95

@@ -8,13 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from planning.chargers import Friis
-from planning.geometry.reach import aimed_charge
+from planning.common.values import Floats, Indices, Point
+from planning.motion.reach import aimed_charge
 from planning.plan import Dock, Move, Route, Step
 from planning.planner import Job
 from planning.planners.while_moving.chords import Pass, as_pass, half_chord_m
 from planning.site import Robot, Site
 from planning.transfer import delivered_j, passing_wm, turn_deg
-from planning.values import Floats, Indices, Point
 
 # Speeds are sent in whole mm/s, so below this a stop is more exact than a crawl.
 _CRAWL_MPS = 0.01

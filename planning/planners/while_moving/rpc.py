@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from planning.chargers import Friis
+from planning.common.values import Floats, Point, require_positive
 from planning.errors import InputError
 from planning.geometry.free_space import FreeSpace
 from planning.plan import Plan, Route
@@ -24,7 +25,6 @@ from planning.planners.while_moving.initial_path import initial_path
 from planning.planners.while_moving.passing import route_along
 from planning.planners.while_moving.targets import Targets, targets_by_robot
 from planning.site import Robot
-from planning.values import Floats, Point, require_positive
 
 _TURN_STEP_DEG = 10
 

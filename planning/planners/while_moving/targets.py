@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planning.geometry.reach import approaches
+from planning.common.values import Floats, Indices
+from planning.motion.reach import approaches
 from planning.plan import Charge
 from planning.planner import Job
 from planning.planners.stops import Stop, share_among_fleet
 from planning.site import Robot
-from planning.values import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)

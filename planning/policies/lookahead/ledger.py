@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from planning.chargers import Contact
-from planning.geometry.reach import approaches, extra_trips_j
+from planning.common.values import Floats, Mask, Point
+from planning.motion.reach import approaches, extra_trips_j
 from planning.policies.lookahead.ration import Work
 from planning.policies.visits import LEAST_POWER_RATIO
 from planning.policy import Situation
 from planning.site import Robot, Site
-from planning.values import Floats, Mask, Point
 
 # A large site is surveyed over several decisions, so that none is slow.
 SURVEYED_AT_ONCE = 256

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from planning.chargers import Friis
-from planning.geometry.reach import Approaches, approaches
+from planning.common.values import Floats, Indices, Mask
+from planning.motion.reach import Approaches, approaches
 from planning.policies.lookahead.routing import visits
 from planning.policy import Horizon
 from planning.site import Site
-from planning.values import Floats, Indices, Mask
 
 # Beyond this many sensors, neighbours are scheduled as one place.
 MOST_PLACES = 300

@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 
 from planning.chargers import Contact
+from planning.common.wording import duration
 from planning.policies.lookahead.ledger import Ledger
 from planning.policies.lookahead.sweep import Sweep, is_homing
 from planning.policies.lookahead.timing import ScheduledRounds
 from planning.policies.orders import go_home
 from planning.policy import Decision, Situation
-from planning.wording import duration
 
 # Shares of the fleet's time. Above the first, a round takes so long that its last sensors cannot wait.
 BUSY_LOAD = 0.6

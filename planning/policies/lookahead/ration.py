@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from planning.common.values import Floats, Mask
 from planning.policy import Situation
-from planning.values import Floats, Mask
 
 # Between these loads the stance passes from the careful one to the thrifty one.
 CAREFUL_LOAD, THRIFTY_LOAD = 0.9, 1.0

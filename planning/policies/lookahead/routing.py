@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from planning.compiled import compiled, inner
-from planning.values import Floats, Indices, Mask
+from planning.common.compiled import compiled, inner
+from planning.common.values import Floats, Indices, Mask
 
 _MOST_TAKEN_OUT = 8
 _TRIES_PER_PLACE, _MOST_TRIES = 30, 4000

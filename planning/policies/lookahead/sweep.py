@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from planning.geometry.reach import aimed_charge
+from planning.common.values import Floats, Mask
+from planning.motion.reach import aimed_charge
 from planning.plan import Dock, Move, transmits
 from planning.policies.closing import LATE
 from planning.policies.lookahead.ledger import Ledger
@@ -15,7 +16,6 @@ from planning.policies.orders import go_home
 from planning.policies.rounds import WORTH_A_FIRST_ROUND
 from planning.policies.visits import LEAST_CHARGE
 from planning.policy import Decision, Follow, RobotView
-from planning.values import Floats, Mask
 
 # A sensor is worth a visit below this share of its target.
 DUE_SHARE = 0.88

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from planning.common.values import Floats
+from planning.common.wording import duration
 from planning.policies.closing import LATE, latest_start_s
 from planning.policies.rounds import LOOK_AGAIN_S, Rounds, basis_of
 from planning.policy import Decision, Horizon, Planned, Situation
-from planning.values import Floats
-from planning.wording import duration
 
 ROUNDS_AHEAD = 16
 # A drain is taken to be this many standard errors higher than its estimate, up to this share of it.

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from planning.common.values import Floats, Indices, Mask
 from planning.policies.lookahead.ration import Ration, Work
 from planning.policies.lookahead.timing import LEAST_FLOOR, cautious_w
 from planning.policy import PlanRound, RobotView, Situation
-from planning.values import Floats, Indices, Mask
 
 _LEAST_GAP, _MOST_GAP = 0.3, 2.0
 _ASK_AGAIN_S = 1800.0

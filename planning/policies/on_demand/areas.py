@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from planning.policies.on_demand.service import Board
-from planning.values import Floats, Indices
+from planning.common.values import Floats, Indices
+from planning.policies.on_demand.service import Pending
 
 MOST_PASSES = 100
 # Areas are drawn again when the drains have changed by this share, but not more often than this.
@@ -40,23 +40,23 @@ class Areas:
         self._drain_w = np.empty(0)
         self._owner = np.empty(0, np.intp)
 
-    def owners(self, board: Board, drain_w: Floats) -> Indices:
+    def owners(self, pending: Pending, drain_w: Floats) -> Indices:
         """For each sensor, its robot's row. What that robot cannot fill goes to the nearest dock that can."""
-        now = board.now
+        now = pending.now
         fleet = [view.robot.id for view in now.robots]
         docks = np.array([view.robot.dock for view in now.robots])
         if fleet != self._fleet or self._is_stale(now.now_s, drain_w):
             self._fleet, self._drawn_s, self._drain_w = fleet, now.now_s, drain_w.copy()
             self._owner = np.zeros(len(drain_w), np.intp)
-            if len(who := np.flatnonzero(board.able.any(axis=0))):
+            if len(who := np.flatnonzero(pending.able.any(axis=0))):
                 labels, centres = k_means(now.site.sensors.xy[who], drain_w[who], len(fleet))
                 metres = np.linalg.norm(centres[:, None] - docks, axis=2)
                 sizes = np.bincount(labels, minlength=len(fleet))
                 self._owner[who] = linear_sum_assignment(sizes[:, None] * metres)[1][labels]
         owner = self._owner.copy()
-        orphans = np.flatnonzero(~board.able[owner, np.arange(len(owner))])
+        orphans = np.flatnonzero(~pending.able[owner, np.arange(len(owner))])
         metres = np.linalg.norm(docks[:, None] - now.site.sensors.xy[orphans], axis=2)
-        owner[orphans] = np.where(board.able[:, orphans], metres, np.inf).argmin(axis=0)
+        owner[orphans] = np.where(pending.able[:, orphans], metres, np.inf).argmin(axis=0)
         return owner
 
     def _is_stale(self, now_s: float, drain_w: Floats) -> bool:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from planning.common.values import Floats
 from planning.plan import Charge, walk
 from planning.policy import Situation
 from planning.transfer import delivered_j
-from planning.values import Floats
 
 # The paper's Δ.
 NOTICE_S = 30.0

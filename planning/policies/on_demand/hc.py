@@ -3,7 +3,7 @@
 import numpy as np
 
 from planning.planners.while_moving.initial_path import initial_path
-from planning.policies.on_demand.service import Board, OnDemand
+from planning.policies.on_demand.service import OnDemand, Pending
 
 
 class Hc(OnDemand):
@@ -16,29 +16,29 @@ class Hc(OnDemand):
         super().__init__()
         self._lists: dict[str, list[int]] = {}
 
-    def next_sensor(self, board: Board, row: int) -> int | None:
-        view = board.now.robots[row]
+    def next_sensor(self, pending: Pending, row: int) -> int | None:
+        view = pending.now.robots[row]
         self._lists = {
-            other.robot.id: [i for i in self._lists.get(other.robot.id, ()) if board.open[i] and able[i]]
-            for other, able in zip(board.now.robots, board.able, strict=True)
+            other.robot.id: [i for i in self._lists.get(other.robot.id, ()) if pending.open[i] and able[i]]
+            for other, able in zip(pending.now.robots, pending.able, strict=True)
         }
-        if self._awaits_a_cycle(board, row):
-            self._start_cycle(board, row)
+        if self._awaits_a_cycle(pending, row):
+            self._start_cycle(pending, row)
         return next(iter(self._lists[view.robot.id]), None)
 
-    def _awaits_a_cycle(self, board: Board, row: int) -> bool:
-        view = board.now.robots[row]
+    def _awaits_a_cycle(self, pending: Pending, row: int) -> bool:
+        view = pending.now.robots[row]
         name = view.robot.id
-        return view.docked and view.idle and not self._lists[name] and name not in board.under_way
+        return view.docked and view.idle and not self._lists[name] and name not in pending.under_way
 
-    def _start_cycle(self, board: Board, row: int) -> None:
-        now = board.now
-        who = np.setdiff1d(board.open_to(row), [i for listed in self._lists.values() for i in listed])
+    def _start_cycle(self, pending: Pending, row: int) -> None:
+        now = pending.now
+        who = np.setdiff1d(pending.open_to(row), [i for listed in self._lists.values() for i in listed])
         if not len(who):
             return
         # Convex-hull insertion is quick enough for the control loop, which the tour engine is not.
         cycle = who[initial_path(np.vstack([now.robots[row].robot.dock, now.site.sensors.xy[who]]))[1:] - 1]
-        others = [r for r in range(len(now.robots)) if r != row and self._awaits_a_cycle(board, r)]
-        crew = [row, *(r for r in others if board.able[r, who].all())]
+        others = [r for r in range(len(now.robots)) if r != row and self._awaits_a_cycle(pending, r)]
+        crew = [row, *(r for r in others if pending.able[r, who].all())]
         for member, arc in zip(crew, np.array_split(cycle, len(crew)), strict=True):
             self._lists[now.robots[member].robot.id] = arc.tolist()

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from planning.common.values import Floats, Indices, Mask
 from planning.errors import InputError
 from planning.policies.on_demand.areas import Areas
 from planning.policies.on_demand.drains import NoticedDrains
 from planning.policies.on_demand.rings import Rings
-from planning.policies.on_demand.service import Board, OnDemand
+from planning.policies.on_demand.service import OnDemand, Pending
 from planning.policies.visits import Visits
 from planning.policy import Situation
-from planning.values import Floats, Indices, Mask
 
 
 class Mmccs(OnDemand):
@@ -40,52 +40,52 @@ class Mmccs(OnDemand):
         # The whole fleet counts, or a robot that is briefly offline would set off requests that soon lapse.
         return self._rings.derived_j(self._drain_w, len(now.site.robots))
 
-    def next_sensor(self, board: Board, row: int) -> int | None:
-        if not board.open.any():
+    def next_sensor(self, pending: Pending, row: int) -> int | None:
+        if not pending.open.any():
             return None
         # Step 2: flat sensors leave the waiting areas Z for the set Q.
-        flat = board.now.energy_j <= 0
-        live = np.flatnonzero(board.open & ~flat)
+        flat = pending.now.energy_j <= 0
+        live = np.flatnonzero(pending.open & ~flat)
         # Steps 3 and 4.
         owner = hand_over(
-            self._areas.owners(board, self._drain_w)[live],
-            self._fills_left(board),
-            self._suitability(board, live),
-            board.able[:, live],
+            self._areas.owners(pending, self._drain_w)[live],
+            self._fills_left(pending),
+            self._suitability(pending, live),
+            pending.able[:, live],
         )
         # Step 5.
         if len(queue := live[owner == row]):
-            return int(queue[self._priority(board, row, queue).argmin()])
+            return int(queue[self._priority(pending, row, queue).argmin()])
         # Step 7: with nobody else waiting, revive the nearest flat sensor.
-        return board.nearest(row, np.flatnonzero(board.open & flat & board.able[row]))
+        return pending.nearest(row, np.flatnonzero(pending.open & flat & pending.able[row]))
 
-    def _fills_left(self, board: Board) -> Indices:
+    def _fills_left(self, pending: Pending) -> Indices:
         """Eq. 16's ∂ for each robot, less the visit that it is on."""
         fills = []
-        for view in board.now.robots:
+        for view in pending.now.robots:
             robot = view.robot
             hop_j = self._rings.mean_hop_m * robot.cruise_j_per_m
-            fill_j = self._rings.mean_fill_s * (board.now.site.charger.draw_w + robot.idle_w)
+            fill_j = self._rings.mean_fill_s * (pending.now.site.charger.draw_w + robot.idle_w)
             whole = math.floor((view.state.battery_j - robot.reserve_j - hop_j) / (hop_j + fill_j))
-            fills.append(max(whole - (robot.id in board.under_way), 0))
+            fills.append(max(whole - (robot.id in pending.under_way), 0))
         return np.array(fills)
 
-    def _suitability(self, board: Board, who: Indices) -> Floats:
+    def _suitability(self, pending: Pending, who: Indices) -> Floats:
         """Eq. 4's RCA, with a row for each robot."""
         return np.array(
             [
                 (1 + view.state.battery_j / view.robot.battery_j)
-                / (1 + board.metres(view.state.xy, who) / self._rings.widest_m)
-                for view in board.now.robots
+                / (1 + pending.metres(view.state.xy, who) / self._rings.widest_m)
+                for view in pending.now.robots
             ]
         )
 
-    def _priority(self, board: Board, row: int, queue: Indices) -> Floats:
+    def _priority(self, pending: Pending, row: int, queue: Indices) -> Floats:
         """Eq. 18's F: how many others would run flat were this one next, and then how long it takes."""
-        now, view = board.now, board.now.robots[row]
+        now, view = pending.now, pending.now.robots[row]
         speed_mps, xy = view.robot.max_speed_mps, now.site.sensors.xy[queue]
-        fill_s = now.demand_j[queue] / board.visits.places(view.robot).power_w[queue]
-        service_s = board.metres(view.state.xy, queue) / speed_mps + fill_s
+        fill_s = now.demand_j[queue] / pending.visits.places(view.robot).power_w[queue]
+        service_s = pending.metres(view.state.xy, queue) / speed_mps + fill_s
         wait_s = service_s[:, None] + np.linalg.norm(xy[:, None] - xy, axis=2) / speed_mps
         delay_s = now.energy_j[queue] / np.maximum(self._drain_w[queue], 1e-30)
         runs_flat = (wait_s > delay_s) & ~np.eye(len(queue), dtype=bool)

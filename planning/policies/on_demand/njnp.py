@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from planning.policies.on_demand.service import Board, OnDemand
+from planning.policies.on_demand.service import OnDemand, Pending
 
 
 class Njnp(OnDemand):
-    def next_sensor(self, board: Board, row: int) -> int | None:
-        return board.nearest(row, board.open_to(row))
+    def next_sensor(self, pending: Pending, row: int) -> int | None:
+        return pending.nearest(row, pending.open_to(row))
 
-    def pre_empt(self, board: Board, row: int, target: int) -> int | None:
+    def pre_empt(self, pending: Pending, row: int, target: int) -> int | None:
         """A new request takes the robot over if it is nearer than the one that the robot is driving to."""
-        new = np.flatnonzero(board.fresh & board.open & board.able[row])
-        nearest = board.nearest(row, np.concatenate([[target], new]))
+        new = np.flatnonzero(pending.fresh & pending.open & pending.able[row])
+        nearest = pending.nearest(row, np.concatenate([[target], new]))
         return None if nearest == target else nearest

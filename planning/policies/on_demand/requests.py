@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from planning.common.values import Floats, Mask
 from planning.policy import Situation
-from planning.values import Floats, Mask
 
 # A request stands until the sensor is this share of its capacity above its threshold, which may wander.
 HYSTERESIS = 0.05

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from planning.common.values import Floats
 from planning.policies.on_demand.drains import NOTICE_S
 from planning.policies.visits import Visits
 from planning.site import Site
-from planning.values import Floats
 
 PAPER_SHARES = np.array([0.0951, 0.1433, 0.1621])
 # On an overloaded site eq. 13 passes the capacity, and a sensor would ask again as soon as it is full.

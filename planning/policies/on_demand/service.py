@@ -5,19 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from planning.common.values import Floats, Indices, Mask, Point
 from planning.plan import Dock, transmits
 from planning.policies.on_demand.requests import Requests
 from planning.policies.orders import go_home
 from planning.policies.visits import Visit, Visits
 from planning.policy import Decision, Follow, RobotView, Situation
-from planning.values import Floats, Indices, Mask, Point
 
 # A docked robot with this share of its battery gains nothing from a refill.
 REFILLED = 0.99
 
 
 @dataclass(frozen=True, eq=False)
-class Board:
+class Pending:
     """One decision's view. `open` marks the requests that no robot is on its way to; `fresh` the new ones.
 
     `able` has a row for each of `now.robots`: the sensors that it can fill.
@@ -54,10 +54,10 @@ class OnDemand(ABC):
         return now.low_j
 
     @abstractmethod
-    def next_sensor(self, board: Board, row: int) -> int | None:
+    def next_sensor(self, pending: Pending, row: int) -> int | None:
         """One of `board.open_to(row)` for the free robot `now.robots[row]`, or None to send it home."""
 
-    def pre_empt(self, board: Board, row: int, target: int) -> int | None:
+    def pre_empt(self, pending: Pending, row: int, target: int) -> int | None:
         """A sensor for which a robot on its way to `target` turns aside."""
         return None
 
@@ -74,14 +74,14 @@ class OnDemand(ABC):
             return Decision(why="No robot is available.", requested=requested)
         able = np.array([visits.can_fill(view.robot, now.drain_w) for view in now.robots])
         in_reach = able.any(axis=0) & ~requests.set_aside(now)
-        board = Board(now, visits, able, waiting & in_reach, fresh, self._under_way)
-        orders = self._dispatch(board, requests)
+        pending = Pending(now, visits, able, waiting & in_reach, fresh, self._under_way)
+        orders = self._dispatch(pending, requests)
         return Decision(
             orders,
-            self._why(board, np.flatnonzero(waiting & ~in_reach)),
+            self._why(pending, np.flatnonzero(waiting & ~in_reach)),
             requested,
             requests.next_change_s(now, threshold_j),
-            _overloaded(board, threshold_j),
+            _overloaded(pending, threshold_j),
         )
 
     def _review(self, now: Situation, requests: Requests) -> None:
@@ -94,24 +94,26 @@ class OnDemand(ABC):
                     requests.answered(visit.sensor)
         self._refilling &= {name for name, view in views.items() if not view.idle}
 
-    def _dispatch(self, board: Board, requests: Requests) -> tuple[Follow, ...]:
+    def _dispatch(self, pending: Pending, requests: Requests) -> tuple[Follow, ...]:
         """Free robots choose first, and of those the one nearest to a request."""
-        views, orders = board.now.robots, []
+        views, orders = pending.now.robots, []
         free = [row for row, view in enumerate(views) if self._is_free(view)]
         driving = [row for row, view in enumerate(views) if self._is_driving_out(view)]
-        free.sort(key=lambda row: board.metres(views[row].state.xy, board.open_to(row)).min(initial=np.inf))
+        free.sort(
+            key=lambda row: pending.metres(views[row].state.xy, pending.open_to(row)).min(initial=np.inf)
+        )
         for row in free:
-            view, sensor = views[row], self.next_sensor(board, row)
-            if sensor is not None and (order := self._send(board, view, sensor, requests)):
+            view, sensor = views[row], self.next_sensor(pending, row)
+            if sensor is not None and (order := self._send(pending, view, sensor, requests)):
                 orders.append(order)
             elif view.idle and not is_refilled(view):
                 orders.append(go_home(view.robot))
         for row in driving:
             view = views[row]
             target = self._under_way[view.robot.id].sensor
-            sensor = self.pre_empt(board, row, target)
-            if sensor is not None and (order := self._send(board, view, sensor, requests)):
-                board.open[target] = True
+            sensor = self.pre_empt(pending, row, target)
+            if sensor is not None and (order := self._send(pending, view, sensor, requests)):
+                pending.open[target] = True
                 orders.append(order)
         return tuple(orders)
 
@@ -121,12 +123,12 @@ class OnDemand(ABC):
     def _is_driving_out(self, view: RobotView) -> bool:
         return view.robot.id in self._under_way and not view.charging and Dock() not in view.steps
 
-    def _send(self, board: Board, view: RobotView, sensor: int, requests: Requests) -> Follow | None:
+    def _send(self, pending: Pending, view: RobotView, sensor: int, requests: Requests) -> Follow | None:
         """The return rule (MMCCS's eq. 19): go only if the way home from the sensor is paid for too.
 
         A refilled robot goes anyway, and the controller splits its work into trips.
         """
-        visit, name = board.visits.plan(board.now, view, sensor), view.robot.id
+        visit, name = pending.visits.plan(pending.now, view, sensor), view.robot.id
         if visit is None:
             return None
         if visit.spare_j < 0 and not is_refilled(view):
@@ -134,12 +136,12 @@ class OnDemand(ABC):
             self._refilling.add(name)
             return go_home(view.robot)
         self._under_way[name] = visit
-        board.open[sensor] = False
-        requests.promise(board.now, sensor)
+        pending.open[sensor] = False
+        requests.promise(pending.now, sensor)
         return visit.order
 
-    def _why(self, board: Board, beyond_help: Indices) -> str:
-        ids, queued = board.now.site.sensors.ids, int(board.open.sum())
+    def _why(self, pending: Pending, beyond_help: Indices) -> str:
+        ids, queued = pending.now.site.sensors.ids, int(pending.open.sum())
         parts = [f"{name} serves {ids[visit.sensor]}" for name, visit in sorted(self._under_way.items())]
         parts += [f"{name} returns to refill" for name in sorted(self._refilling)]
         if queued:
@@ -154,14 +156,14 @@ def is_refilled(view: RobotView) -> bool:
     return view.docked and view.state.battery_j >= REFILLED * view.robot.battery_j
 
 
-def _overloaded(board: Board, threshold_j: Floats) -> bool:
+def _overloaded(pending: Pending, threshold_j: Floats) -> bool:
     """Whether making good the drain, with a drive from a dock for each fill, takes more robots than there are."""
-    now = board.now
-    who = np.flatnonzero(board.able.any(axis=0))
+    now = pending.now
+    who = np.flatnonzero(pending.able.any(axis=0))
     fill_j = (now.site.sensors.capacity_j - threshold_j)[who]
     visit_s = np.full(len(who), np.inf)
     for view in now.robots:
-        power_w = np.maximum(board.visits.places(view.robot).power_w[who], 1e-30)
-        drive_s = board.metres(view.robot.dock, who) / view.robot.max_speed_mps
+        power_w = np.maximum(pending.visits.places(view.robot).power_w[who], 1e-30)
+        drive_s = pending.metres(view.robot.dock, who) / view.robot.max_speed_mps
         visit_s = np.minimum(visit_s, drive_s + fill_j / power_w)
     return bool((visit_s * now.drain_w[who] / fill_j).sum() > len(now.robots))

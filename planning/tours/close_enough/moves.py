@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from planning.compiled import compiled, inlined, inner
+from planning.common.compiled import compiled, inlined, inner
+from planning.common.values import Indices
 from planning.tours.close_enough.ring import (
     NONE,
     Record,
@@ -18,7 +19,6 @@ from planning.tours.close_enough.ring import (
     undo,
 )
 from planning.tours.close_enough.touching import norm, squared_gap, touch
-from planning.values import Indices
 
 _TOLERANCE = 1e-8
 # In a tour with no more turns than this, every leg is tried for an insertion.

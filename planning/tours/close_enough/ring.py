@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from planning.compiled import inlined, inner
+from planning.common.compiled import inlined, inner
 from planning.tours.close_enough.touching import corner, norm, squared_gap, touch
 
 Records = Any

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from planning.common.values import Floats, Indices
 from planning.tours.close_enough.moves import anneal
 from planning.tours.close_enough.ring import DISC, STATE, Records
 from planning.tours.shortest import shortest_tour
-from planning.values import Floats, Indices
 
 _NEIGHBOURS = 16
 # Work is in the units of `anneal`.

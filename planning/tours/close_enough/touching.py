@@ -2,7 +2,7 @@
 
 import math
 
-from planning.compiled import inlined, inner
+from planning.common.compiled import inlined, inner
 
 
 @inlined

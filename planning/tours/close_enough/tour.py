@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from planning.common.values import Floats, Point, require_finite, require_not_negative
 from planning.errors import InputError
-from planning.values import Floats, Point, require_finite, require_not_negative
 
 _NEIGHBOURS_FOR_NESTING = 16
 

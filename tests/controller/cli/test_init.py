@@ -1,8 +1,8 @@
 import pytest
 
 from controller.cli.init import init
-from controller.files.new_area import Ground
-from controller.files.new_site import write_site
+from controller.commissioning.new_area import Ground
+from controller.commissioning.new_site import write_site
 from controller.files.site_file import load_config
 from planning.errors import InputError
 from tests.support.maps import write_map

@@ -7,8 +7,8 @@ import pytest
 
 from controller.cli.init import init
 from controller.cli.plan import plan
-from controller.example import SITE_FILE
-from controller.terminal import progress
+from controller.studies.example import SITE_FILE
+from controller.views.terminal import progress
 from planning.errors import InputError
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import shapely
 
-from controller.files.ros_map import read_grid
+from controller.files.parts.ros_map import read_grid
 from controller.files.site_file import load_config
 from drivers.transports.embedded_broker import free_port
-from planning.floor import OCCUPIED
+from planning.geometry.maps.floor import OCCUPIED
 from planning.plan import Move
 from planning.solve import plan_round
 from tests.support.maps import write_map

@@ -21,7 +21,7 @@ def rover_site(xy=XY, charger=KIT, **columns):
 
 
 def alerts(sim):
-    return " ".join(sim.station.core.status(sim.now_s).alerts)
+    return " ".join(sim.controller.core.status(sim.now_s).alerts)
 
 
 @pytest.mark.parametrize("charger", [KIT, replace(CONTACT, power_w=0.003)])
@@ -54,14 +54,14 @@ def test_an_extension_has_its_bound():
 def test_a_true_model_is_left_alone():
     sim = simulation(rover_site())
     sim.run(2 * HOUR_S)
-    harvest = sim.station.core.network.harvest
+    harvest = sim.controller.core.network.harvest
     assert (harvest.revision, harvest.site.charger) == (0, KIT)
     assert np.abs(harvest.learner.gain_db).max() < 1.5
 
 
 def test_the_charging_on_record_adds_up_to_what_the_sensors_received():
     sim, record = simulation(rover_site(), planner="visit"), []
-    sim.station.witness = SimpleNamespace(
+    sim.controller.observer = SimpleNamespace(
         note=lambda _, effects, at_s: record.extend((at_s, e) for e in effects)
     )
     sim.run(2 * HOUR_S)
@@ -75,7 +75,7 @@ def test_the_charging_on_record_adds_up_to_what_the_sensors_received():
 def test_each_sensors_gain_is_learnt():
     sim = simulation(rover_site(), truth=Truth(gain=0.5, shadowing_db=3.0))
     sim.run(3 * HOUR_S)
-    learnt, true = sim.station.core.network.harvest.site, sim.world.site
+    learnt, true = sim.controller.core.network.harvest.site, sim.world.site
     error_db = 10 * np.log10(
         learnt.charger.power_w(0.7, learnt.sensors.gain) / KIT.power_w(0.7, true.sensors.gain)
     )

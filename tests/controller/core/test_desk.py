@@ -60,7 +60,7 @@ def test_estop_holds_until_reset_and_reset_moves_nothing():
     assert sim.command("transmit r1 off").ok
     assert sim.command("reset").ok
     sim.run(50)
-    assert (body.xy, sim.station.core.mode) == (place, "manual")
+    assert (body.xy, sim.controller.core.mode) == (place, "manual")
     sim.command("resume")
     sim.run(200)
     assert min(sim.world.field.energy_j[:2]) > 0.99
@@ -86,7 +86,7 @@ def test_pause_stops_a_round_and_replan_carries_on():
     for command in ("resume", "planner gmcu", "replan"):
         assert sim.command(command).ok
     sim.run(300)
-    assert sim.station.core.status(sim.now_s).planner == "gmcu"
+    assert sim.controller.core.status(sim.now_s).planner == "gmcu"
     assert min(sim.world.field.energy_j[:2]) > 0.99
 
 

@@ -7,14 +7,14 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from controller.config import Config
+from controller.commissioning.doctor.hours import check_hours
+from controller.commissioning.doctor.site import check_site
 from controller.core.events import Occupied
 from controller.core.settings import Settings
-from controller.doctor.hours import check_hours
-from controller.doctor.site import check_site
-from controller.schedule import Schedule
-from controller.simulation import Simulation
-from controller.simulation.sizing import size_site
+from controller.files.config import Config
+from controller.files.parts.schedule import Schedule
+from controller.studies.simulation import Simulation
+from controller.studies.sizing import size_site
 from planning.registry import POLICIES
 from sim_backend.truth import Truth
 from tests.support.layouts import BEAM, CONTACT, ROBOT, make_site
@@ -48,7 +48,7 @@ def times_out(sim, seconds):
 
 
 def alerts(sim):
-    return " ".join(sim.station.core.status(sim.now_s).alerts)
+    return " ".join(sim.controller.core.status(sim.now_s).alerts)
 
 
 @pytest.mark.parametrize("policy", POLICIES.names("contact"))
@@ -98,12 +98,12 @@ def test_a_presence_sensor_cuts_rf_at_once_and_sends_the_robot_home():
     sim = Simulation(config(busy_site()))
     body = sim.world.bodies["r1"]
     sim.run(HOUR_S, until=lambda: body.transmitting)
-    sim.station.handle(Occupied("People are about."), sim.now_s)
+    sim.controller.handle(Occupied("People are about."), sim.now_s)
     sim._settle()
-    status, before_s = sim.station.core.status(sim.now_s), body.transmit_s
+    status, before_s = sim.controller.core.status(sim.now_s), body.transmit_s
     assert (body.transmitting, status.closed, status.why) == (False, True, "People are about.")
     assert sim.run(HOUR_S).transmit_s == before_s and body.at_dock
-    sim.station.handle(Occupied(None), sim.now_s)
+    sim.controller.handle(Occupied(None), sim.now_s)
     assert sim.run(HOUR_S).transmit_s > before_s
 
 
@@ -135,7 +135,7 @@ def test_the_hours_follow_a_date_that_jumps():
     sim.run(600)
     sim._start_s += HOUR_S
     sim.run(60)
-    assert sim.station.core.status(sim.now_s).closed and not sim.world.bodies["r1"].transmitting
+    assert sim.controller.core.status(sim.now_s).closed and not sim.world.bodies["r1"].transmitting
 
 
 def test_doctor_counts_the_closed_hours():

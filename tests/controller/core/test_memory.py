@@ -6,9 +6,9 @@ import pytest
 from controller.core.core import Core
 from controller.core.events import Reports
 from controller.core.memory import Controls
+from controller.daemon.state.codec import decode_memory, encode_memory
 from controller.files.site_file import load_config
-from controller.simulation import Simulation
-from controller.state.codec import decode_memory, encode_memory
+from controller.studies.simulation import Simulation
 from tests.support.processes import write_site
 
 
@@ -18,7 +18,7 @@ def taught(tmp_path_factory):
     config = load_config(write_site(tmp_path_factory.mktemp("site"), more="[simulation]\ngain = 0.33"))
     simulation = Simulation(config.using(planner="visit"))
     simulation.run(3000)
-    core = simulation.station.core
+    core = simulation.controller.core
     return config, core, simulation.now_s, decode_memory(encode_memory(core.remember(simulation.now_s)))
 
 
@@ -64,10 +64,10 @@ def test_what_was_learnt_of_a_sensor_is_dropped_once_its_position_is_corrected(t
     simulation = Simulation(config)
     simulation.world.site.sensors.gain[:2] = 0
     simulation.run(12_000)
-    memory = decode_memory(encode_memory(simulation.station.core.remember(simulation.now_s)))
+    memory = decode_memory(encode_memory(simulation.controller.core.remember(simulation.now_s)))
     moved = replace(config.site.sensors, xy=config.site.sensors.xy + np.array([[1, 0], [0, 0], [0, 0]]))
-    assert restored(config, memory, 5.0).network.harvest.barren(0.0).tolist() == [True, True, False]
-    assert restored(config, memory, 5.0, sensors=moved).network.harvest.barren(0.0).tolist() == [
+    assert restored(config, memory, 5.0).network.harvest.unchargeable(0.0).tolist() == [True, True, False]
+    assert restored(config, memory, 5.0, sensors=moved).network.harvest.unchargeable(0.0).tolist() == [
         False,
         True,
         False,

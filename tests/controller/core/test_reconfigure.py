@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from controller.core.events import Occupied
-from controller.example import DEMO_FILE
 from controller.files.site_file import load_config
-from controller.simulation import Simulation
+from controller.studies.example import DEMO_FILE
+from controller.studies.simulation import Simulation
 from planning.site import Area, Sensors
 from sim_backend.truth import Truth
 from tests.support.layouts import BEAM, CONTACT, ROBOT, box, make_site
@@ -34,14 +34,14 @@ def test_sensors_come_move_and_go_in_the_middle_of_a_charge(charger):
     )
     assert not sim.run(900).violations
     assert sim.world.field.energy_j.min() > 4.5
-    assert sim.station.core.status(sim.now_s).alerts == ()
+    assert sim.controller.core.status(sim.now_s).alerts == ()
 
 
 def test_what_was_learnt_is_kept_except_of_what_moved():
     site = make_site(XY, BEAM, capacity_j=9.0, energy_j=2.0, drain_w=1e-5)
     sim = simulation(site, truth=Truth(shadowing_db=6, gain=0.5, drain_factor=3, report_s=5))
     sim.run(4000)
-    network = sim.station.core.network
+    network = sim.controller.core.network
     gain_db, drain_w = network.harvest.learner.gain_db.copy(), network.estimator.drain_w.copy()
     change(
         sim,
@@ -89,9 +89,9 @@ def test_robots_come_change_and_go():
     change(sim, robots=(replace(ROBOT, dock=(-3.0, 0.0)), second))
     assert not sim.run(900).violations
     assert sim.world.field.energy_j.min() > 4.9 and sim.world.bodies["r1"].xy == (-3, 0)
-    sim.station.core.alerts.set("fault r1", "Something.")
+    sim.controller.core.alerts.set("fault r1", "Something.")
     change(sim, robots=(second,))
-    status = sim.station.core.status(sim.run(60).duration_s)
+    status = sim.controller.core.status(sim.run(60).duration_s)
     assert ([robot.id for robot in status.robots], status.alerts) == (["r2"], ())
 
 
@@ -101,7 +101,7 @@ def test_an_emergency_stop_and_an_operators_hold_outlast_a_change():
     sim.command("estop")
     change(sim, robots=(replace(ROBOT, max_speed_mps=0.5),))
     assert sim.run(600).distance_m == 0
-    status = sim.station.core.status(sim.now_s)
+    status = sim.controller.core.status(sim.now_s)
     assert (status.mode, status.robots[0].manual, status.robots[0].online) == ("estop", True, True)
 
 
@@ -113,7 +113,7 @@ def test_settings_are_taken_up():
             sim.config, control=replace(sim.config.control, policy="rounds", low_percent=80, watchdog_s=5)
         )
     )
-    status = sim.station.core.status(sim.now_s)
+    status = sim.controller.core.status(sim.now_s)
     assert (status.planner, status.policy, status.sensors.low) == ("gmcu", "rounds", 3)
     assert sim.run(600).stored_j > 0.8
 
@@ -154,18 +154,18 @@ def test_a_robot_whose_watchdog_has_just_run_out_can_be_removed():
     )
     sim.run(5)
     site = replace(sim.config.site, robots=(ROBOT,), area=sim.config.site.area.stated)
-    sim.station.reconfigure(replace(sim.config, site=site), sim.now_s + 60)
-    assert [member.agent.robot.id for member in sim.station.core.fleet] == ["r1"]
+    sim.controller.reconfigure(replace(sim.config, site=site), sim.now_s + 60)
+    assert [member.agent.robot.id for member in sim.controller.core.fleet] == ["r1"]
 
 
 def test_a_robot_with_a_fault_stays_out_of_dispatch_when_its_settings_change():
     sim = simulation(make_site(XY, BEAM, energy_j=1.0, capacity_j=5.0))
     sim.run(5)
-    sim.station.core.fleet["r1"].agent.fail("it is stuck", "Look at it.", sim.now_s)
+    sim.controller.core.fleet["r1"].agent.fail("it is stuck", "Look at it.", sim.now_s)
     before_m = sim.run(3).distance_m
     sim.reload(replace(sim.config, control=replace(sim.config.control, watchdog_s=5)))
     assert sim.run(5).distance_m == before_m
-    assert "it is stuck" in " ".join(sim.station.core.status(sim.now_s).alerts)
+    assert "it is stuck" in " ".join(sim.controller.core.status(sim.now_s).alerts)
 
 
 def test_closing_the_floor_does_not_release_a_robot_with_a_fault():
@@ -173,19 +173,19 @@ def test_closing_the_floor_does_not_release_a_robot_with_a_fault():
     sim.run(5)
     assert sim.command("transmit r1 on").ok
     sim.run(5)
-    sim.station.core.fleet["r1"].agent.fail("it is stuck", "Look at it.", sim.now_s, for_good=True)
-    sim.station.handle(Occupied("People are here."), sim.now_s)
+    sim.controller.core.fleet["r1"].agent.fail("it is stuck", "Look at it.", sim.now_s, for_good=True)
+    sim.controller.handle(Occupied("People are here."), sim.now_s)
     sim.run(2)
-    assert not sim.world.bodies["r1"].transmitting and "r1" in sim.station.core.controls.held
+    assert not sim.world.bodies["r1"].transmitting and "r1" in sim.controller.core.controls.held
 
 
 def test_a_new_stated_drain_replaces_the_estimate_of_that_sensor_alone():
     site = make_site(XY, BEAM, capacity_j=9.0, energy_j=8.0, drain_w=1e-5)
     sim = simulation(site, mode="manual", truth=Truth(drain_factor=3, report_s=60))
     sim.run(4000)
-    learnt_w = sim.station.core.network.estimator.drain_w.copy()
+    learnt_w = sim.controller.core.network.estimator.drain_w.copy()
     change(sim, sensors=replace(site.sensors, drain_w=np.array([1e-5, 1e-3, 1e-5])))
-    assert sim.station.core.network.estimator.drain_w == pytest.approx([learnt_w[0], 1e-3, learnt_w[2]])
+    assert sim.controller.core.network.estimator.drain_w == pytest.approx([learnt_w[0], 1e-3, learnt_w[2]])
     assert learnt_w.min() > 2e-5
 
 
@@ -195,24 +195,26 @@ def test_a_robot_that_a_new_zone_encloses_is_named_until_the_zone_goes():
     sim.run(60)
     change(sim, area=Area(keep_out=(box(15, -3, 25, 3),)))
     sim.run(5)
-    assert "r1 stands in a keep-out zone" in sim.station.core.alerts.active[0]
+    assert "r1 stands in a keep-out zone" in sim.controller.core.alerts.active[0]
     change(sim, area=Area())
-    assert sim.station.core.alerts.active == ()
+    assert sim.controller.core.alerts.active == ()
 
 
 def test_the_alert_on_a_sensor_out_of_reach_lasts_through_a_reload_unless_that_mends_it():
     sim = simulation(make_site(XY, BEAM, area=Area(keep_out=(box(-9, 2.5, 5, 18),))), policy="rounds")
     sim.run(600)
     sim.command("pause")
-    before = sim.station.core.alerts.active
+    before = sim.controller.core.alerts.active
     change(sim, robots=(replace(ROBOT, max_speed_mps=0.5),))
-    assert "leaves sensor s3 short" in " ".join(before) and sim.station.core.alerts.active == before
+    assert "leaves sensor s3 short" in " ".join(before) and sim.controller.core.alerts.active == before
     change(sim, area=Area())
-    assert "short" not in " ".join(sim.station.core.alerts.active)
+    assert "short" not in " ".join(sim.controller.core.alerts.active)
 
 
 def test_a_held_robot_keeps_the_cause_of_its_fault_when_its_settings_change():
     sim = simulation(make_site(XY, BEAM, energy_j=1.0))
-    sim.station.core.fleet["r1"].agent.fail("it is stuck", "Look at it.", sim.now_s, for_good=True)
+    sim.controller.core.fleet["r1"].agent.fail("it is stuck", "Look at it.", sim.now_s, for_good=True)
     change(sim, robots=(replace(ROBOT, max_speed_mps=0.5),))
-    assert "it is stuck" in sim.station.core.alerts.active[0] and sim.station.core.controls.held == ("r1",)
+    assert "it is stuck" in sim.controller.core.alerts.active[0] and sim.controller.core.controls.held == (
+        "r1",
+    )

@@ -72,7 +72,7 @@ def test_a_cached_level_gets_the_models_time():
 def test_a_top_is_learnt_and_forgotten_once_it_is_passed():
     sim = start(level_top_percent=85)
     sim.run(2 * DAY_S)
-    top_j = sim.station.core.network.estimator.top_j
+    top_j = sim.controller.core.network.estimator.top_j
     assert top_j == pytest.approx(0.85, abs=0.015)
     sim.world.devices._gauges._scale[:] = 1
     sim.run(8 * DAY_S)
@@ -81,7 +81,7 @@ def test_a_top_is_learnt_and_forgotten_once_it_is_passed():
 
 def test_a_voltage_that_relaxes_is_taken_for_neither_charge_nor_drain():
     sim, drains_w, peak_j = start(level_rise_percent=10), [], np.zeros(3)
-    estimator = sim.station.core.network.estimator
+    estimator = sim.controller.core.network.estimator
     sim.run(2.5 * DAY_S, progress=lambda _: drains_w.append(estimator.drain_w.max()))
     assert max(drains_w) < 1.3 * 5e-6
     sim.run(2 * DAY_S, progress=lambda _: np.maximum(peak_j, sim.world.field.energy_j, out=peak_j))
@@ -100,14 +100,14 @@ def test_a_stuck_gauge_is_named_and_its_sensor_lives_by_the_model(level_j, ideal
 def test_a_stuck_level_that_comes_as_a_backlog_is_no_news():
     sim = start(XY[:1], energy_j=0.8, level_cache_s=1e9, report_s=120)
     sim.run(62 * HOUR_S)
-    sim.station.handle(Reports(np.array([0]), np.array([0.8]), backlog=True), sim.now_s)
+    sim.controller.handle(Reports(np.array([0]), np.array([0.8]), backlog=True), sim.now_s)
     assert sim.run(3 * DAY_S).lowest_percent > 20
 
 
 @pytest.mark.parametrize("hours", [24, 62])
 def test_an_outage_does_not_make_a_stuck_gauge_credible(hours):
     sim = start(XY[:1], energy_j=0.8, level_cache_s=1e9, report_s=120)
-    network, report = sim.station.core.network, sim.world._report
+    network, report = sim.controller.core.network, sim.world._report
     sim.run(hours * HOUR_S)
     sim.command("pause")
     sim.world._report = lambda who, energy_j: report(who[:0], energy_j[:0])
@@ -125,16 +125,16 @@ def test_a_dead_sensor_that_is_replaced_starts_afresh(hours):
     sim = start(XY[:1], report_s=120)
     sim.world.site.sensors.gain[0] = 0
     sim.run(hours * HOUR_S)
-    assert sim.station.core.alerts.active
+    assert sim.controller.core.alerts.active
     sim.world.site.sensors.gain[0], sim.world.field.energy_j[0] = 1, 0.7
     sim.run(HOUR_S)
-    assert sim.station.core.alerts.active == ()
+    assert sim.controller.core.alerts.active == ()
 
 
 def test_a_sensor_that_was_charged_during_an_outage_is_not_taken_for_a_new_one():
     sim = start(XY[:1], report_s=120)
     sim.world.site.sensors.gain[0] = 0.6
-    network, report = sim.station.core.network, sim.world._report
+    network, report = sim.controller.core.network, sim.world._report
     sim.run(30 * HOUR_S)
     learnt_db = network.harvest.learner.gain_db[0]
     sim.world._report = lambda who, energy_j: report(who[:0], energy_j[:0])
@@ -148,7 +148,7 @@ def test_a_sensor_that_was_charged_during_an_outage_is_not_taken_for_a_new_one()
 def test_a_search_waits_for_robots_that_are_stopped():
     sim = start(report_s=120)
     sim.world.site.sensors.gain[0] = 0.12
-    sim.run(DAY_S, until=lambda: sim.station.core.network.harvest.searches.sought[0])
+    sim.run(DAY_S, until=lambda: sim.controller.core.network.harvest.searches.sought[0])
     sim.command("estop")
     sim.run(25 * HOUR_S)
     sim.command("reset")
@@ -184,7 +184,7 @@ def test_a_drain_that_the_site_file_overstates_is_corrected_or_named_on_a_coarse
     )
     for sim in (below_full, full):
         sim.run(8 * HOUR_S)
-    assert below_full.station.core.network.estimator.drain_w.max() < 1e-5
+    assert below_full.controller.core.network.estimator.drain_w.max() < 1e-5
     assert "drain_w is not too high" in said(full)
 
 
@@ -218,10 +218,10 @@ def test_a_large_sensor_with_no_stated_drain_is_not_barred():
 def test_a_restart_in_mid_search_does_not_keep_the_place_on_trial():
     sim = start(XY[:1])
     sim.world.site.sensors.gain[0] = 0
-    searches = sim.station.core.network.harvest.searches
+    searches = sim.controller.core.network.harvest.searches
     sim.run(DAY_S, until=lambda: len(searches.displaced))
     assert searches.sought[0]
-    assert sim.station.core.remember(sim.now_s).arrays["found_xy"].tolist() == [[4, 0]]
+    assert sim.controller.core.remember(sim.now_s).arrays["found_xy"].tolist() == [[4, 0]]
 
 
 def test_quiet_hours_are_taken_for_a_flat_battery_once_at_most():
@@ -236,7 +236,7 @@ def test_a_sensor_away_from_its_listed_place_is_charged_or_named(seed, beam_deg)
     sim = start(XY[:1], seed, replace(KIT, beam_deg=beam_deg), misplaced_m=1.4)
     outcome = sim.run(12 * HOUR_S)
     assert sim.world.field.energy_j[0] > 0.7 or "antenna and position" in " ".join(
-        sim.station.core.alerts.active
+        sim.controller.core.alerts.active
     )
     assert outcome.transmit_s < 4000
 
@@ -283,7 +283,7 @@ def test_the_margin_from_the_beams_edge_narrows_only_for_a_robot_that_stands_exa
     xy = np.random.default_rng(0).uniform(0, 10, (15, 2))
     sim = start(xy, charger=replace(KIT, least_distance_m=0), pose_error_m=pose_error_m)
     sim.run(6 * DAY_S)
-    assert (sim.station.core.network.harvest.margin.share < 0.5) == narrows
+    assert (sim.controller.core.network.harvest.margin.share < 0.5) == narrows
 
 
 def test_on_a_dense_busy_site_the_closed_loop_loses_no_more_than_the_open_one():

@@ -6,8 +6,8 @@ import pytest
 
 from controller.cli.init import init
 from controller.cli.plan import plan
-from controller.example import SITE_FILE
 from controller.files.site_file import load_config
+from controller.studies.example import SITE_FILE
 from tests.support.bodies import planned
 
 

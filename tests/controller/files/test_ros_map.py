@@ -6,10 +6,10 @@ from PIL import Image
 
 from controller.cli.init import init
 from controller.cli.plan import plan
-from controller.files.ros_map import read_floor, read_grid
+from controller.files.parts.ros_map import read_floor, read_grid
 from controller.files.site_file import load_config
 from planning.errors import InputError
-from planning.floor import FREE, OCCUPIED, UNKNOWN
+from planning.geometry.maps.floor import FREE, OCCUPIED, UNKNOWN
 from tests.support.maps import two_rooms, write_map
 from tests.support.processes import write_site
 

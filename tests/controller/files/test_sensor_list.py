@@ -5,8 +5,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from controller.files.projection import Origin
-from controller.files.sensor_list import read_sensors
+from controller.files.parts.projection import Origin
+from controller.files.parts.sensor_list import read_sensors
 from controller.files.tables import grids, table
 from drivers.reports import Cell
 from planning.errors import InputError

@@ -5,7 +5,8 @@ import pytest
 
 from controller.files.site_address import load_address
 from controller.files.site_file import load_config
-from drivers.addresses import Broker, SerialAddress
+from drivers.addresses import Broker
+from drivers.links.serial import SerialLink
 from planning.chargers import Friis
 from planning.errors import InputError
 
@@ -60,7 +61,7 @@ def test_every_table_reaches_the_config_in_any_encoding_and_letter_case(site_fil
     assert config.site.charger == Friis(0.002, 0.2, 4, 5)
     assert config.site.area.keep_out == (((4, 4), (6, 4), (6, 6), (4, 6)),)
     assert config.site.robots[0].slew_deg_per_s == 45
-    assert config.links == {"r1": SerialAddress("/dev/ttyUSB0", 9600)}
+    assert config.links == {"r1": SerialLink("/dev/ttyUSB0", 9600)}
     assert (config.control.low_percent, config.cell.capacitance_f, config.truth.gain) == (40, 0.5, 0.5)
     assert load_address(path) == ("lab", config.broker) == ("lab", Broker("mqtt://127.0.0.1:1999"))
 

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from controller.files.projection import Origin
+from controller.files.parts.projection import Origin
 from controller.files.site_file import load_config
 from planning.errors import InputError
 from tests.support.processes import write_site

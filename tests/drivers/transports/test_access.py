@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from controller.doctor.broker import check_broker
+from controller.commissioning.doctor.broker import check_broker
 from controller.files.site_address import load_address
 from controller.files.site_file import load_config
 from drivers.addresses import Broker

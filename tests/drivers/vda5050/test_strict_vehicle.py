@@ -146,7 +146,7 @@ def test_outside_automatic_mode_it_gets_only_what_that_mode_allows(version, mode
     if mode != "INTERVENED":
         vehicle.clear_order()
     vehicle.advance(yard.now_s)
-    yard.station.receive("r1", vehicle.out.pop(), yard.now_s)
+    yard.controller.receive("r1", vehicle.out.pop(), yard.now_s)
     yard.run(600)
     yard.command("estop")
     yard.run(60)
@@ -242,7 +242,7 @@ def test_the_limits_in_its_factsheet_are_kept(version):
     yard = Yard(site(), Vehicle(version, sheet=sheet))
     yard.vehicle._drive = lambda seconds, drive=yard.vehicle._drive: drive(0.7 * seconds)
     assert does_a_round(yard)
-    assert yard.station.core.fleet["r1"].agent.robot.max_speed_mps == 0.7
+    assert yard.controller.core.fleet["r1"].agent.robot.max_speed_mps == 0.7
 
 
 def test_a_vehicle_that_picks_its_own_path_gets_only_goals_and_is_judged_by_the_zones():
@@ -252,7 +252,7 @@ def test_a_vehicle_that_picks_its_own_path_gets_only_goals_and_is_judged_by_the_
     yard.command("goto r1 10 0")
     assert yard.run(60, lambda: yard.robot.state == "standing" and yard.robot.x > 9) and yard.warnings() == []
     assert max(y for _, y in vehicle.trail) > 1.5 and vehicle.kinds()["order"] == 1
-    assert yard.station.core.status(yard.now_s).margin_m == 0
+    assert yard.controller.core.status(yard.now_s).margin_m == 0
 
     yard = Yard(
         site(1.0, zones=(box(3, -1, 7, 4),)), vehicle := Vehicle(sheet={}, short_m=0.25), mode="manual"
@@ -280,7 +280,7 @@ def test_the_visualization_topic_stands_in_for_questions_while_it_drives():
     asked = yard.vehicle.kinds()["stateRequest"]
     for _ in range(20):
         yard.run(0.5)
-        yard.station.receive(
+        yard.controller.receive(
             "r1", join("visualization", json.dumps(yard.vehicle.state()).encode()), yard.now_s
         )
     assert yard.vehicle.kinds()["stateRequest"] == asked and yard.robot.x == pytest.approx(yard.vehicle.xy[0])

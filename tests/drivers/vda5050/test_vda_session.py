@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from drivers.addresses import parse_link
 from drivers.robot import Connected, Disconnected, Timing
+from drivers.vda5050.address import parse_address
 from drivers.vda5050.messages import join, split
 from drivers.vda5050.session import VdaSession
 from planning.errors import InputError
@@ -18,7 +18,7 @@ class Link:
 
     def __init__(self, version):
         self.version, self.sent = version, []
-        self.session = VdaSession(ROBOT, parse_link(f"vda5050://a/b?version={version}"), Timing(), 1)
+        self.session = VdaSession(ROBOT, parse_address(f"vda5050://a/b?version={version}"), Timing(), 1)
         self.state()
         assert isinstance(self.state(done=self.actions())[0], Connected)
 
@@ -160,8 +160,8 @@ def test_a_repeated_online_is_accepted(link):
 )
 def test_a_bad_link_is_refused(rest):
     with pytest.raises(InputError):
-        parse_link(f"vda5050://{rest}")
+        parse_address(f"vda5050://{rest}")
 
 
 def test_the_link_sets_the_prefix_of_the_topics():
-    assert parse_link("vda5050://a/b?prefix=uagv/v1&dialect=inorbit").topic("order") == "uagv/v1/a/b/order"
+    assert parse_address("vda5050://a/b?prefix=uagv/v1&dialect=inorbit").topic("order") == "uagv/v1/a/b/order"

@@ -9,8 +9,8 @@ import pytest
 import shapely
 
 from planning.geometry import roadmap
-from planning.geometry.edge_grid import encloses, find_clear, grid_of, nearest
-from planning.site import Area
+from planning.geometry.area import Area
+from planning.geometry.maps.edge_grid import encloses, find_clear, grid_of, nearest
 from tests.support.layouts import box
 from tests.support.maps import cluttered, floor_of, solid_cells, two_rooms
 

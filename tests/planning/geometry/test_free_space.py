@@ -7,7 +7,7 @@ import pytest
 import shapely
 from scipy.sparse.csgraph import shortest_path
 
-from planning.site import Area
+from planning.geometry.area import Area
 from tests.support.layouts import box, make_site, random_area
 
 WALL = Area(box(0, 0, 10, 10), (box(4, 0, 6, 8),), (box(0, 0, 2, 2),), clearance_m=0.5)

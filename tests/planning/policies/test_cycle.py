@@ -43,4 +43,4 @@ def test_a_nearly_flat_site_gets_onto_the_cycle_though_one_filling_lap_would_be_
 def test_an_overloaded_robot_says_so():
     sim = simulation(make_site(XY, BEAM, energy_j=1.0, drain_w=0.03), policy="cycle")
     sim.run(300)
-    assert any("cannot keep up" in alert for alert in sim.station.core.alerts.active)
+    assert any("cannot keep up" in alert for alert in sim.controller.core.alerts.active)

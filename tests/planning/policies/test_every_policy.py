@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from planning.geometry.reach import approaches
+from planning.motion.reach import approaches
 from planning.registry import POLICIES
 from tests.support.layouts import BEAM, CONTACT, ROBOT, hard_sites, make_site
 from tests.support.simulations import simulation
@@ -39,7 +39,7 @@ def test_every_sensor_in_reach_is_revived_and_no_robot_is_stranded(policy, charg
 
     sim.run(24 * HOUR_S, until=done)
     assert done()
-    assert sim.station.core.status(sim.now_s).why.endswith(".")
+    assert sim.controller.core.status(sim.now_s).why.endswith(".")
 
 
 @pytest.mark.parametrize(("policy", "charger"), CASES)
@@ -49,14 +49,14 @@ def test_a_robot_that_drops_out_is_stood_in_for_and_works_again_on_its_return(po
     sim = simulation(make_site(xy, charger, robots=robots, drain_w=2e-4), policy=policy)
     field, second = sim.world.field, sim.world.bodies["r2"]
     sim.run(5)
-    down, up = sim.world.receive, sim.station.receive
+    down, up = sim.world.receive, sim.controller.receive
     sim.world.receive = lambda robot, *rest: robot == "r2" or down(robot, *rest)
-    sim.station.receive = lambda robot, *rest: robot == "r2" or up(robot, *rest)
+    sim.controller.receive = lambda robot, *rest: robot == "r2" or up(robot, *rest)
     sim.run(1200)
-    assert not sim.station.core.fleet["r2"].agent.online
+    assert not sim.controller.core.fleet["r2"].agent.online
     assert field.energy_j.min() > 0
 
-    sim.world.receive, sim.station.receive = down, up
+    sim.world.receive, sim.controller.receive = down, up
     before_s = second.transmit_s
     sim.run(4 * HOUR_S, until=lambda: second.transmit_s > before_s)
     assert second.transmit_s > before_s

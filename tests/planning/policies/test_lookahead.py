@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.files.sensor_list import read_sensors
+from controller.files.parts.sensor_list import read_sensors
 from drivers.reports import Cell
 from planning.errors import InputError
 from planning.evaluator import RobotState
@@ -39,7 +39,7 @@ def start(site, truth=RARELY, policy="lookahead"):
 
 
 def status(sim):
-    return sim.station.core.status(sim.now_s)
+    return sim.controller.core.status(sim.now_s)
 
 
 def says_overloaded(sim):
@@ -225,7 +225,7 @@ def test_a_sensor_that_gains_nothing_does_not_starve_the_others():
 def test_an_urgent_sensor_is_the_next_to_be_served():
     sim = start(loaded(0.8))
     sim.run(1000)
-    fullest, network = int(sim.world.field.energy_j.argmax()), sim.station.core.network
+    fullest, network = int(sim.world.field.energy_j.argmax()), sim.controller.core.network
     network.urgent[fullest] = True
     sim.run(250)
     assert not network.urgent.any()
@@ -234,9 +234,9 @@ def test_an_urgent_sensor_is_the_next_to_be_served():
 def test_it_takes_over_when_a_robot_drops_out_and_rests_once_the_drain_all_but_ends():
     sim = start(loaded(0.42, robots=PAIR, energy_j=95.0), Truth())
     sim.run(5)
-    down, up = sim.world.receive, sim.station.receive
+    down, up = sim.world.receive, sim.controller.receive
     sim.world.receive = lambda robot, *rest: robot == "r2" or down(robot, *rest)
-    sim.station.receive = lambda robot, *rest: robot == "r2" or up(robot, *rest)
+    sim.controller.receive = lambda robot, *rest: robot == "r2" or up(robot, *rest)
     assert sim.run(6000).depleted_sensors == 0
     assert status(sim).why.startswith("Busy")
     sim.world.field.drain_w[:] = 1e-7

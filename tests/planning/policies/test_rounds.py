@@ -46,7 +46,7 @@ def test_a_sensor_out_of_reach_does_not_keep_the_robot_out():
     site = make_site([(3, 3), (9, 9)], BEAM, z=[0, 9], energy_j=0.1, drain_w=1e-6)
     sim = simulation(site, policy="rounds")
     assert sim.run(5 * HOUR_S).distance_m < 10
-    assert any("s2" in alert for alert in sim.station.core.alerts.active)
+    assert any("s2" in alert for alert in sim.controller.core.alerts.active)
 
 
 def test_a_fleet_with_small_batteries_shares_the_round():

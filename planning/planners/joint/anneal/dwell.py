@@ -2,7 +2,7 @@
 
 import math
 
-from planning.compiled import inner
+from planning.common.compiled import inner
 from planning.planners.joint.anneal.state import MOST_FREE, MOST_NEARBY, State
 from planning.planners.joint.anneal.tour import set_dwell
 

@@ -2,8 +2,8 @@
 
 import math
 
-from planning.compiled import inner
-from planning.geometry.edge_grid import crosses, encloses, nearest
+from planning.common.compiled import inner
+from planning.geometry.maps.edge_grid import crosses, encloses, nearest
 from planning.planners.joint.anneal.state import State
 
 

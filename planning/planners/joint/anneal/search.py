@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from planning.chargers import Friis
-from planning.geometry.edge_grid import grid_of
+from planning.common.values import Floats, Indices, Mask, Point
+from planning.geometry.maps.edge_grid import grid_of
+from planning.geometry.maps.sight import sight_of
+from planning.geometry.maps.walls import Walls
 from planning.geometry.no_beam import NoBeam
-from planning.geometry.sight import sight_of
-from planning.geometry.walls import Walls
 from planning.planners.joint.anneal import state, trials
 from planning.site import Sensors
-from planning.values import Floats, Indices, Mask, Point
 
 # Rounding must not put a sensor on the edge of the range outside it.
 _INSIDE_RANGE_M = 1e-6

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from planning.compiled import inner
-from planning.geometry.edge_grid import EdgeGrid
-from planning.geometry.sight import Sight
-from planning.values import Floats
+from planning.common.compiled import inner
+from planning.common.values import Floats
+from planning.geometry.maps.edge_grid import EdgeGrid
+from planning.geometry.maps.sight import Sight
 
 Ints = NDArray[np.int32]
 

@@ -2,8 +2,8 @@
 
 import math
 
-from planning.compiled import inner
-from planning.geometry.sight import surely_seen
+from planning.common.compiled import inner
+from planning.geometry.maps.sight import surely_seen
 from planning.planners.joint.anneal.ground import is_blocked, may_aim, may_transmit, turn
 from planning.planners.joint.anneal.state import MOST_LISTED, POWER_STEPS, State, gap_m, length, uniform
 

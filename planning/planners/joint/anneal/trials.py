@@ -2,8 +2,9 @@
 
 import math
 
-from planning.compiled import compiled, inner
-from planning.geometry.edge_grid import nearest_on
+from planning.common.compiled import compiled, inner
+from planning.common.values import Floats
+from planning.geometry.maps.edge_grid import nearest_on
 from planning.planners.joint.anneal.dwell import adopt_dwell, extra_seconds
 from planning.planners.joint.anneal.ground import allowed_near, is_blocked
 from planning.planners.joint.anneal.state import DOCK, MOST_CHANGED, State, gap_m, length, uniform
@@ -16,7 +17,6 @@ from planning.planners.joint.anneal.tour import (
     take_back,
     take_out,
 )
-from planning.values import Floats
 
 _LEGS_SCANNED = 30  # To each side along the tour.
 _MOST_REPAIRS = 4

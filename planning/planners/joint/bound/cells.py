@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from planning.compiled import compiled, inner
-from planning.geometry.sight import Sight, seen
-from planning.values import Floats, Indices, Mask
+from planning.common.compiled import compiled, inner
+from planning.common.values import Floats, Indices, Mask
+from planning.geometry.maps.sight import Sight, seen
 
 # Wider than the tolerances of the evaluator, in metres or in radians.
 SLACK = 2e-6

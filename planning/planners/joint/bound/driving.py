@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from planning.compiled import compiled
+from planning.common.compiled import compiled
+from planning.common.values import Floats, Indices
 from planning.planners.joint.bound.turns import turning_tour_m
-from planning.values import Floats, Indices
 
 # Discs that overlap have no gap, so a subset that is spaced by some radii often gives the better bound.
 _SPACINGS = (0.0, 2.0, 3.0, 4.0, 6.0, 9.0, 14.0)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from planning.chargers import Contact
+from planning.common.values import Floats, Indices
 from planning.evaluator import AT_DOCK_M
 from planning.planners.joint.bound.driving import gaps_m, least_distance_m, least_outside_m
 from planning.planners.joint.bound.prices import Prices, Rising, ground_range_m
 from planning.site import Site
 from planning.transfer import CONTACT_SLACK_M, contact_reach_m
-from planning.values import Floats, Indices
 
 # The finishing pass counts a sensor as served with this share of its demand.
 _SERVED_SHARE = 1 - 1e-4

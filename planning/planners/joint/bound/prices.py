@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from planning.chargers import Friis, watts_of
+from planning.common.values import Floats
 from planning.planner import Job
 from planning.planners.joint.bound.cells import SLACK
 from planning.planners.joint.bound.relaxation import Dwell, work_budget
 from planning.site import Site
-from planning.values import Floats
 
 # Shares of the way from a sensor's nearest stop to its range, closest where power falls fastest.
 _SAMPLES = np.linspace(0, 1, 96) ** 2

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from planning.chargers import Friis, watts_of
-from planning.geometry.sight import keep_seen, sight_of
+from planning.common.values import Floats, Indices
+from planning.geometry.maps.sight import keep_seen, sight_of
 from planning.planners.joint.bound.cells import DEEPEST, FLAT_M, LEAST_M, RISE, SLACK, Radio, search_cells
 from planning.planners.joint.bound.programme import Columns
 from planning.planners.joint.bound.squares import least_ground_m, squares_around
 from planning.site import Area, Sensors
-from planning.values import Floats, Indices
 
 _TABLE_STEPS = 8192
 _FINEST_SHARE_OF_RANGE = 1e-4

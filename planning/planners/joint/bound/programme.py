@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from planning.compiled import compiled
-from planning.values import Floats, Indices, Mask
+from planning.common.compiled import compiled
+from planning.common.values import Floats, Indices, Mask
 
 _RESTARTS = 4
 # The simplex method takes more than linear time, so it gets this many columns, and entries, at once.

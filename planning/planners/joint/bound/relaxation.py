@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from planning.chargers import Friis
-from planning.geometry.reach import approaches
+from planning.common.values import Floats, Indices, Mask
+from planning.motion.reach import approaches
 from planning.planner import Job
 from planning.planners.joint.bound.pricing import RANGE_MARGIN_M, Pricing
 from planning.planners.joint.bound.programme import Columns, approach_optimum, thinned
 from planning.site import Area, Site
-from planning.values import Floats, Indices, Mask
 
 # Work is counted in looks at one sensor from one cell. A step of the programme costs this for each entry.
 _WORK_PER_ENTRY = 0.15

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from planning.common.values import Floats, Indices, Mask, Polygon
 from planning.planners.joint.bound.cells import SLACK, Squares
 from planning.site import Area
-from planning.values import Floats, Indices, Mask, Polygon
 
 # Zones tend to lie on round numbers, and a centre on an edge would be neither in nor out.
 _SHIFT = np.array([1 / math.pi, 1 / math.e])

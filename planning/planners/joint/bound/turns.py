@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from planning.compiled import compiled, inner
-from planning.values import Floats, Indices
+from planning.common.compiled import compiled, inner
+from planning.common.values import Floats, Indices
 
 _MOST_STEPS = 1200
 _TRIPLES = 6e7

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from planning.common.values import Floats, Indices
 from planning.planners.stops import Stop
 from planning.site import Robot, Site
 from planning.transfer import falls_short
-from planning.values import Floats, Indices
 
 # Stands for no way at all. It is finite, so that it can be added to a sum and taken off again.
 NO_WAY_M = 1e9

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from planning.common.values import Floats, Indices
 from planning.planner import Job
 from planning.planners.joint.fleet.problem import IDLE_W, MOVE_J_PER_M, S_PER_M, Problem
 from planning.planners.joint.fleet.trips import (
@@ -20,7 +21,6 @@ from planning.planners.joint.fleet.trips import (
     fill_in_order,
     no_trips,
 )
-from planning.values import Floats, Indices
 
 _TRIES_PER_STOP = 200
 # Beyond this a try gets slower, as the arrays outgrow the processor's cache, so each stop gets fewer.

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from planning.evaluator import RobotState, step_cost
-from planning.geometry.reach import extra_trips_j
+from planning.motion.reach import extra_trips_j
 from planning.plan import Dock, Move, Step
 from planning.planner import Job
 from planning.planners.stops import Stop

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planning.compiled import compiled, inlined, inner
+from planning.common.compiled import compiled, inlined, inner
+from planning.common.values import Floats, Indices
 from planning.planners.joint.fleet.problem import (
     IDLE_W,
     MOVE_J_PER_M,
@@ -21,7 +22,6 @@ from planning.planners.joint.fleet.problem import (
     USABLE_J,
     Problem,
 )
-from planning.values import Floats, Indices
 
 NEXT, PREVIOUS, TRIP, PLACE, SAVED = range(5)
 METRES, WORK_S, TURN_DEG, SLEW_DEG, JOULES, SECONDS = range(6)

@@ -251,7 +251,7 @@ def test_bad_fixes_that_nothing_bears_out_are_ignored(held):
         run.reach(State.LOCATING, 3)
     locates, (x, y) = run.frames("locate"), run.body.xy
     for fix in (Fix("r1", x, y + 6), Fix("r1", x + 3, y)):
-        run.sim.station.handle(fix, run.sim.now_s)
+        run.sim.controller.handle(fix, run.sim.now_s)
     run.serve()
     assert locates == []
 
@@ -261,7 +261,7 @@ def test_a_heading_in_a_fix_counts_only_if_the_robot_or_the_last_fix_bears_it_ou
     run.reach(State.DOCKED)
     errors_deg = []
     for heading_deg in (3, 40, 0, 100, 102):
-        run.sim.station.handle(Fix("r1", 0, 0, heading_deg), run.sim.now_s)
+        run.sim.controller.handle(Fix("r1", 0, 0, heading_deg), run.sim.now_s)
         run.run(1)
         errors_deg.append(run.body.locator.error_deg)
     assert errors_deg == [3, 3, 0, 0, 102]
@@ -273,7 +273,7 @@ def test_a_robot_that_has_lost_its_pose_stays_lost_on_fixes_without_a_heading():
     run.misreport(located=lambda _: False)
     run.reach(State.LOST)
     for _ in range(3):
-        run.sim.station.handle(Fix("r1", *run.body.xy), run.sim.now_s)
+        run.sim.controller.handle(Fix("r1", *run.body.xy), run.sim.now_s)
         run.run(30)
     assert (run.states[-1], only_alert(run, "its heading")) == (State.LOST, True)
 
@@ -290,10 +290,10 @@ def test_fixes_off_the_map_stop_the_robot_until_a_good_one_comes():
     run = Run()
     run.reach(State.TRANSMITTING)
     for _ in range(2):
-        run.sim.station.handle(Fix("r1", 9e9, 0), run.sim.now_s)
+        run.sim.controller.handle(Fix("r1", 9e9, 0), run.sim.now_s)
     run.reach(State.LOST, 1)
     assert only_alert(run, "cannot reach its dock")
-    run.sim.station.handle(Fix("r1", *run.body.xy), run.sim.now_s)
+    run.sim.controller.handle(Fix("r1", *run.body.xy), run.sim.now_s)
     run.serve(warnings=1)
 
 

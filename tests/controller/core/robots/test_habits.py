@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import pytest
 
-from controller.config import Config
 from controller.core.robots.states import State
 from controller.core.settings import Settings
-from controller.simulation import Simulation
+from controller.files.config import Config
+from controller.studies.simulation import Simulation
 from drivers.robot import Fix
 from planning.site import Area
 from sim_backend.habits import Habits
@@ -226,7 +226,7 @@ def test_a_robot_that_drifted_and_finds_no_dock_is_lost_until_it_is_located():
 
 def test_a_fix_finds_a_lost_robot():
     run = lost()
-    run.sim.station.handle(Fix("r1", *run.body.xy, run.body.heading_deg), run.sim.now_s)
+    run.sim.controller.handle(Fix("r1", *run.body.xy, run.body.heading_deg), run.sim.now_s)
     run.reach(State.DRIVING, 30)
 
 
@@ -279,7 +279,7 @@ def test_a_sensor_under_an_obstacle_is_served_once_that_is_forgotten(policy, dra
     columns = {"capacity_j": 1e4 * drain_w, "energy_j": 2500 * drain_w, "drain_w": drain_w}
     site = make_site([(5, 0)], replace(CONTACT, power_w=0.1), **columns)
     sim = Simulation(Config(site, Settings("visit", policy)))
-    sim.station.core.fleet.map.block((4.7, 0.0), 0.0, sim.now_s)
+    sim.controller.core.fleet.map.block((4.7, 0.0), 0.0, sim.now_s)
     assert sim.run(3500).transmit_s == 0
     assert sim.run(4000).transmit_s > 0
 

@@ -22,8 +22,10 @@ def in_rooms(cells, robots, **area):
 
 def test_commands_are_answered_while_a_large_map_is_rebuilt_and_routes_wait_for_it():
     sim, asked = simulation(in_rooms(ragged(), [BODY]), mode="manual"), []
-    act, ground, body = sim.station._act, sim.station.core.fleet.map, sim.world.bodies["r1"]
-    sim.station._act = lambda effect: asked.append(effect) if isinstance(effect, PrepareMap) else act(effect)
+    act, ground, body = sim.controller._act, sim.controller.core.fleet.map, sim.world.bodies["r1"]
+    sim.controller._act = lambda effect: (
+        asked.append(effect) if isinstance(effect, PrepareMap) else act(effect)
+    )
     sim.run(1)
     ground.block((2.0, 1.0), 0.0, sim.now_s)
     assert sim.command("goto r1 4 1").ok and sim.run(30).distance_m == 0
@@ -31,9 +33,9 @@ def test_commands_are_answered_while_a_large_map_is_rebuilt_and_routes_wait_for_
     assert len(asked) == 1 and asked[0].site.area.floor.outline.solid is not ground.area.floor.outline.solid
 
     ground.block((2.0, 1.5), 0.0, sim.now_s)
-    sim.station.handle(MapPrepared(), sim.now_s)
+    sim.controller.handle(MapPrepared(), sim.now_s)
     assert len(asked) == 2 and sim.run(30).distance_m == 0
-    sim.station.handle(MapPrepared(), sim.now_s)
+    sim.controller.handle(MapPrepared(), sim.now_s)
     sim._settle()
     assert sim.run(30).distance_m > 3.2 and body.xy == (4, 1) and len(ground.area.keep_out) == 2
 

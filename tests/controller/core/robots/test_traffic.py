@@ -37,11 +37,11 @@ def test_no_robot_moves_until_every_robot_has_said_where_it_is():
     sim = simulation(make_site([(5, 5)], robots=fleet((0.0, 0.0), (20.0, 0.0), radius_m=0.3)), pace=1.0)
     receive = sim.world.receive
     sim.world.receive = lambda robot, data: robot == "r2" or receive(robot, data)
-    sim.station = sim._new_station("auto")
+    sim.controller = sim._new_controller("auto")
     before_m = sim.run(0).distance_m
     assert sim.run(100).distance_m == before_m
     assert any(
-        "r2 has not said where it is. Bring r2 online" in text for text in sim.station.core.alerts.active
+        "r2 has not said where it is. Bring r2 online" in text for text in sim.controller.core.alerts.active
     )
 
 
@@ -62,7 +62,7 @@ def test_a_drifting_robot_takes_no_long_way_round_another():
     sim = simulation(make_site([], robots=robots, area=ring), mode="manual", pace=1.0, separation_m=1.0)
     assert sim.command("goto r1 10 0").ok
     assert sim.run(120).distance_m < 5
-    assert "r2 blocks its way" in sim.station.core.alerts.active[0]
+    assert "r2 blocks its way" in sim.controller.core.alerts.active[0]
 
 
 def test_a_docked_robot_gets_out_past_one_that_stands_near_its_approach():
@@ -90,7 +90,7 @@ def test_robots_that_share_a_dock_take_turns_and_then_rest():
     site = make_site(np.random.default_rng(1).uniform(-12, 12, (30, 2)), CONTACT, robots=robots, energy_j=0.2)
     sim = simulation(site, separation_m=1.0, planner="visit")
     outcome = sim.run(1500)
-    assert (outcome.violations, sim.station.core.alerts.active) == ((), ())
+    assert (outcome.violations, sim.controller.core.alerts.active) == ((), ())
     assert sim.world.field.energy_j.min() > 0.99
     assert all(body.recharged_j > 0 for body in sim.world.bodies.values())
     assert sim.run(1000).distance_m == outcome.distance_m
@@ -105,7 +105,7 @@ def test_a_robot_that_an_operator_parked_is_not_moved_and_the_other_gives_up():
     sim.command("goto r1 20 0")
     assert sim.run(120).violations == ()
     assert sim.world.bodies["r2"].xy == (10, 0)
-    assert "r2 blocks its way" in sim.station.core.alerts.active[0]
+    assert "r2 blocks its way" in sim.controller.core.alerts.active[0]
 
 
 def test_a_robot_that_strays_is_stopped_until_resume():
@@ -118,7 +118,7 @@ def test_a_robot_that_strays_is_stopped_until_resume():
     place = body.xy
     sim.run(300)
     assert body.xy == place
-    assert "off its route" in sim.station.core.alerts.active[0]
+    assert "off its route" in sim.controller.core.alerts.active[0]
     sim.command("resume")
     sim.run(100)
     assert sim.world.field.energy_j[0] > 0.99
@@ -130,4 +130,4 @@ def test_the_work_of_a_stuck_robot_goes_to_the_other():
     sim.world.bodies["r1"].jam(True)
     sim.run(150)
     assert sim.world.field.energy_j.min() > 0.99
-    assert "may be stuck" in sim.station.core.alerts.active[0]
+    assert "may be stuck" in sim.controller.core.alerts.active[0]

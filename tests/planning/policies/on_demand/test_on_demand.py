@@ -116,7 +116,7 @@ def test_a_stop_fills_a_sensor_that_drains_during_a_detour_and_while_it_charges(
     robot = replace(ROBOT, turn_deg_per_s=10.0, slew_deg_per_s=10.0)
     site = make_site([(10, 0)], charger, area=area, robots=[robot], capacity_j=10, energy_j=3, drain_w=0.01)
     sim = simulation(site, policy=policy)
-    sim.station.core.network.urgent[0] = True
+    sim.controller.core.network.urgent[0] = True
     body, field = sim.world.bodies["r1"], sim.world.field
     sim.run(600, until=lambda: body.transmit_s > 0 and not body.transmitting)
     assert field.energy_j[0] == pytest.approx(10, abs=0.01)
@@ -126,7 +126,7 @@ def test_a_stop_fills_a_sensor_that_drains_during_a_detour_and_while_it_charges(
 @every_policy
 def test_an_urgent_sensor_is_visited_once_even_if_it_is_full(policy):
     sim = simulation(make_site([(5, 5)], BEAM, energy_j=1.0), policy=policy)
-    sim.station.core.network.urgent[0] = True
+    sim.controller.core.network.urgent[0] = True
     outcome = sim.run(600)
     assert outcome.charges == 1
     assert outcome.distance_m == pytest.approx(2 * 50**0.5, abs=0.01)

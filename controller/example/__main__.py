@@ -1,9 +1,0 @@
-"""Compile the hot loops into their cache, so that no later run has to wait for it."""
-
-from controller.example import SITE_FILE, warm_up
-from controller.files.site_file import load_config
-from controller.simulation import Simulation
-
-warm_up()
-# Two days have reports, charges, and a round with a horizon.
-Simulation(load_config(SITE_FILE), pace=600.0).run(2 * 86400)

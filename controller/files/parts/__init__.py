@@ -1,0 +1,1 @@
+"""The site file's tables, and the files that they name."""

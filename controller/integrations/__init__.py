@@ -1,1 +1,0 @@
-"""Fitting in with what people already run: schemas, JSON logs, CI reports and pytest."""

@@ -1,0 +1,1 @@
+"""Questions answered without hardware: simulation, comparing and sizing."""

@@ -1,0 +1,45 @@
+"""Yu et al. (2016), recharging while moving: its figures 11 to 13, 16 and 17.
+
+The paper gives the field, the range, the cost of a metre and the sweeps. The rest is chosen so that at 1 m/s
+a chord about two thirds of the way out fills a sensor.
+"""
+
+from dataclasses import replace
+
+from controller.studies.compare.experiment import Experiment, planners
+from controller.studies.compare.scenario import Scenario
+from planning.chargers import Friis
+from planning.site import Robot
+
+_FIELD = Scenario.square(
+    20,
+    400.0,
+    Friis(alpha=36.0, beta_m=30.0, range_m=9.0, draw_w=3.0),
+    Robot("r1", (200.0, 200.0), max_speed_mps=1.0, move_j_per_m=8.267, battery_j=1e5),
+    capacity_j=0.4,
+    drain_w=(2e-5, 2e-5),
+)
+
+
+def _sweep(name: str, title: str, parameter: str, values: tuple[float, ...], layout: str) -> Experiment:
+    return Experiment(
+        name,
+        title,
+        replace(_FIELD, layout=layout),
+        planners("rpc", "rpc-exhaustive", "visit", "ower-mdg"),
+        ("distance_m", "robot_j", "charging_time_share", "cycle_drain_share"),
+        parameter,
+        values,
+        repeats=20,
+    )
+
+
+_SENSORS = (5, 10, 15, 20, 25, 30)
+
+EXPERIMENTS = (
+    _sweep("distributed", "Sensors spread over the field", "sensors", _SENSORS, "uniform"),
+    _sweep("centralized", "Sensors in groups", "sensors", _SENSORS, "clustered"),
+    _sweep("combined", "Sensors in groups and spread", "sensors", _SENSORS, "mixed"),
+    _sweep("radius", "The recharging radius", "range_m", (5, 6, 7, 8, 9), "uniform"),
+    _sweep("speed", "The robot's speed", "max_speed_mps", (1, 2, 3, 4), "uniform"),
+)

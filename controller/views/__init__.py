@@ -1,0 +1,1 @@
+"""What people and their tools see: terminal, pictures, dashboard and exchange formats."""

@@ -1,0 +1,1 @@
+"""Formats that other tools read: schemas, JSON logs and CI reports."""

@@ -1,0 +1,1 @@
+"""What every other part uses: value checks, wording and compilation."""

@@ -1,0 +1,1 @@
+"""Occupancy grids as geometry: outlines, walls, and ways between corners."""
