@@ -1,4 +1,4 @@
-"""The simulated sensors' energy, with a ledger of where every joule went."""
+"""The simulated sensors' energy, with totals of where every joule went."""
 
 import numpy as np
 

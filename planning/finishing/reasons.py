@@ -25,16 +25,16 @@ def reasons(site: Site, short: Indices) -> list[str]:
     causes: dict[int, str] = {}
     steady = tuple(replace(robot, drift_percent=0.0) for robot in site.robots)
     if area.margin_m:
-        remedy = "Move it, or give the robot a better position source."
+        remedy = "Move the sensor, or give the robot a better position source."
         if steady != site.robots:
-            remedy = "With drift_percent the margin is dock_reach_m. Move the sensor, or lower that."
+            remedy = "With drift_percent set, the margin equals dock_reach_m. Move the sensor, or lower dock_reach_m."
         cause = f"The margin of {area.margin_m:g} m for position error keeps robots out of range. {remedy}"
         exact = replace(site, robots=steady, area=replace(area, margin_m=0.0))
         causes = dict.fromkeys(short[_gaps_m(exact, short) <= _reach_m(site)].tolist(), cause)
     if area.body_m:
         cause = (
-            f"A body with radius_m {area.body_m:g} cannot get within range of it, past the walls and the sensors"
-            " that are lower than height_m. Move it, widen the way there, or use a smaller robot."
+            f"A body with radius_m {area.body_m:g} cannot get within range of it: walls, or sensors lower than"
+            " height_m, are in the way. Move the sensor, widen the way there, or use a smaller robot."
         )
         points = tuple(replace(robot, radius_m=0.0) for robot in steady)
         bodiless = replace(site, robots=points, area=replace(area, margin_m=0.0, body_m=0.0, posts=None))
@@ -74,16 +74,19 @@ def _reason(site: Site, sensor: int, gap_m: float) -> str:
             f" is {range_m:g}. Move it, or change the zones or clearance_m."
         )
     if not gain or (isinstance(site.charger, Friis) and not site.charger.power_w(gap_m, gain)):
-        return f"From the nearest place, {gap_m:.2f} m away, too little arrives for its harvester. Move it."
-    hindrances = (_hindrance(site, robot, sensor) for robot in site.robots)
-    if named := list(islice(filter(None, hindrances), _MOST_ROBOTS_NAMED)):
+        return (
+            f"From the nearest place where a robot can stand, {gap_m:.2f} m away, too little RF power arrives"
+            " for its harvester. Move the sensor."
+        )
+    limits = (_robot_limit(site, robot, sensor) for robot in site.robots)
+    if named := list(islice(filter(None, limits), _MOST_ROBOTS_NAMED)):
         return " ".join(named)
     return (
         "No robot's battery is enough to drive there, charge it and return. Raise battery_j or move a dock."
     )
 
 
-def _hindrance(site: Site, robot: Robot, sensor: int) -> str | None:
+def _robot_limit(site: Site, robot: Robot, sensor: int) -> str | None:
     """What keeps this robot from a trip to the nearest place, if it is not the battery."""
     is_small = contact_reach_m(site, robot) < contact_reach_m(site) and isinstance(site.charger, Contact)
     if not (is_small or robot.drift_percent or robot.turn_radius_m or antenna_limit_deg(site, robot) < 180):
@@ -94,7 +97,7 @@ def _hindrance(site: Site, robot: Robot, sensor: int) -> str | None:
         if not (is_small and approaches(site, replace(robot, radius_m=site.area.body_m), who).power_w[0]):
             return None
         return (
-            f"All robots keep the largest radius_m ({site.area.body_m:g} m) clear, and from there the contact"
+            f"All robots stay the largest radius_m ({site.area.body_m:g} m) away from it, and from there the contact"
             f' of robot "{robot.id}" does not reach. Raise range_m, or use robots of one size.'
         )
     x, y = nearest.xy[0].tolist()
@@ -107,7 +110,7 @@ def _hindrance(site: Site, robot: Robot, sensor: int) -> str | None:
         return (
             f'With drift_percent {robot.drift_percent:g}, robot "{robot.id}" could miss its dock after'
             f" {robot.longest_trip_m:.1f} m, and the trip there and back is longer. Give it position fixes, put a"
-            " dock nearer, or use a dock that catches it from further off (dock_reach_m)."
+            " dock nearer, or use a dock that tolerates a larger position error (dock_reach_m)."
         )
     if robot.turn_radius_m:
         aim = ", aim its antenna" if antenna_limit_deg(site, robot) < 180 else ""
@@ -117,6 +120,6 @@ def _hindrance(site: Site, robot: Robot, sensor: int) -> str | None:
             " or use a robot that reverses."
         )
     return (
-        f'There is no room for robot "{robot.id}" to arrive with it within antenna_limit_deg'
-        f" {robot.antenna_limit_deg:g} of its heading. Move it, or let the antenna turn further."
+        f'Robot "{robot.id}" has no room to arrive at a heading from which it can aim at the sensor, with'
+        f" antenna_limit_deg {robot.antenna_limit_deg:g}. Move the sensor, or let the antenna turn further."
     )

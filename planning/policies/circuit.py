@@ -92,8 +92,8 @@ class Circuit:
 
 def survey_demand_j(capacity_j: Floats, drain_w: Floats) -> Floats:
     """A demand from which to plan stops: every sensor has one, in proportion to its drain."""
-    hungriest = max(float((drain_w / capacity_j).max(initial=0)), 1e-30)
-    return np.asarray(np.maximum(0.7 * drain_w / hungriest, 1e-3 * capacity_j))
+    fastest = max(float((drain_w / capacity_j).max(initial=0)), 1e-30)
+    return np.asarray(np.maximum(0.7 * drain_w / fastest, 1e-3 * capacity_j))
 
 
 def circuits_of(site: Site, plan: Plan) -> list[Circuit]:

@@ -1,4 +1,11 @@
-"""Policy `cycle` (Xu, Chen and Cheng, 2019): the same stops for ever, with a rest between laps."""
+"""Policy `cycle` (Xu, Chen and Cheng, 2019): the same stops for ever, with a wait at the dock between laps.
+
+The cycle T is the longest in which no sensor gets low (eq. 27) and one battery lasts a lap. A stop lasts T times the
+largest drain / power among its sensors (eq. 22). Both follow the estimated drains.
+
+The paper assumes a site that is already on its cycle. Here a stop lasts longer for a sensor that is behind, as far as
+those further on can wait, and the wait at the dock is cut short if a sensor would be low before the robot came.
+"""
 
 import math
 
@@ -37,9 +44,9 @@ class Cycle:
             demand_j = survey_demand_j(now.site.sensors.capacity_j, now.drain_w)
             order = PlanRound(demand_j, fleet, STOP_PLANNERS[now.site.charger.model])
             return Decision((order,), "Planning the cycle's stops.")
-        return self._keep_time(now, self._circuits)
+        return self._start_laps(now, self._circuits)
 
-    def _keep_time(self, now: Situation, circuits: dict[str, Circuit]) -> Decision:
+    def _start_laps(self, now: Situation, circuits: dict[str, Circuit]) -> Decision:
         orders = {order.robot: order for order in send_home(now)}
         timings = {name: circuit.timing(now.drain_w, now.low_j) for name, circuit in circuits.items()}
         requested: list[int] = []
@@ -100,8 +107,9 @@ def _dwell_s(now: Situation, circuit: Circuit, timing: Timing) -> Floats:
 def _why(timings: dict[str, Timing], rests_s: list[float]) -> str:
     for name, timing in timings.items():
         if timing.obstacle:
-            return f"No cycle is feasible for robot {name}: {timing.obstacle}. It does what it can."
+            return f"No cycle is feasible for robot {name}: {timing.obstacle}. It keeps charging anyway."
     cycle_s = min((timing.longest_s for timing in timings.values()), default=math.inf)
     if cycle_s > 1e12:
-        return "No sensor within reach is seen to drain, so there is no cycle to keep."
-    return f"{'Resting' if len(rests_s) == len(timings) else 'On a lap'}, in a cycle of {duration(cycle_s)}."
+        return "No sensor within reach has a measurable drain, so no lap is due."
+    doing = "Waiting for the next lap" if len(rests_s) == len(timings) else "Driving a lap"
+    return f"{doing}. The cycle is {duration(cycle_s)}."

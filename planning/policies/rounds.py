@@ -1,4 +1,11 @@
-"""Policy `rounds`: fill every sensor in one round, started early enough that none runs flat."""
+"""Policy `rounds`: fill every sensor in one round, started early enough that none runs flat.
+
+Stops are lengthened by what their sensors have used since the round was planned, and up to two short rounds follow
+for sensors that did not fill. Neither happens if the round takes over 40 % of the time in which a full sensor gets
+low, because each longer stop would delay all the others.
+
+If a fleet's round would outlast a sensor, it is planned again for the shortest duration, so that every robot works.
+"""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -7,9 +14,9 @@ import numpy as np
 
 from planning.common.values import Floats, Mask
 from planning.common.wording import duration, some
+from planning.policies.backlog import Backlog
 from planning.policies.closing import demand_that_fits, overruns
 from planning.policies.orders import go_home, send_home
-from planning.policies.owed import Owed
 from planning.policy import Decision, Follow, Horizon, Planned, PlanRound, Situation
 
 # Shares of a sensor's capacity.
@@ -52,20 +59,20 @@ class Rounds:
     """A forecast plan says how long the next round will take. It is made again when the drains or robots change."""
 
     def __init__(self) -> None:
-        self._owed = Owed(0)
+        self._backlog = Backlog(0)
         self._asked = _Purpose.FORECAST
         self._forecast: Planned | None = None
         self._running: _Running | None = None
-        self._rounds, self._callers = 0, np.empty(0, bool)
+        self._rounds, self._due_at_start = 0, np.empty(0, bool)
         # A `_fresh` round has been asked for and is none that goes on. After the first, it `_may_idle`.
         self._fresh = self._may_idle = self._hurry = self._cut = False
         self._basis: tuple[int, list[str]] = (0, [])
         self._rescue_after_s = -np.inf
 
     def decide(self, now: Situation) -> Decision:
-        if len(self._owed.who) != len(now.energy_j):
-            self._owed = Owed(len(now.energy_j))
-        self._owed.update(now)
+        if len(self._backlog.who) != len(now.energy_j):
+            self._backlog = Backlog(len(now.energy_j))
+        self._backlog.update(now)
         if now.planned and self._asked is _Purpose.FORECAST:
             self._forecast = now.planned
         elif now.planned and (launch := self._launch(now, now.planned)):
@@ -77,7 +84,7 @@ class Rounds:
         if self._running and not all(view.idle for view in now.robots):
             if now.revision == self._basis[0] or self._running.purpose is _Purpose.RESCUE:
                 return self._supervise(now, self._running)
-            return self._go_on(now, "Replanning with what the reports have shown.")
+            return self._go_on(now, "Replanning with updated estimates.")
         if self._running:
             self._review(now, self._running)
         return self._wait_or_start(now)
@@ -102,23 +109,23 @@ class Rounds:
         """When each sensor calls for a round."""
         worth_s = now.seconds_until((1 - WORTH_A_VISIT) * now.site.sensors.capacity_j)
         due_s = np.maximum(np.where(now.urgent, 0.0, self._can_wait_s(now, self._round_s)), worth_s)
-        return np.where(now.excluded, np.inf, np.maximum(due_s, self._owed.aside_until_s - now.now_s))
+        return np.where(now.excluded, np.inf, np.maximum(due_s, self._backlog.aside_until_s - now.now_s))
 
     def _watched(self, now: Situation) -> Mask:
-        return np.asarray((self._owed.aside_until_s <= now.now_s) & ~now.excluded)
+        return np.asarray((self._backlog.aside_until_s <= now.now_s) & ~now.excluded)
 
     def _ask(
         self, now: Situation, purpose: _Purpose, demand_j: Floats, why: str, horizon: Horizon | None = None
     ) -> Decision:
         if self._basis != (basis := basis_of(now)):
             self._forecast = None
-        self._asked, self._basis, owed = purpose, basis, self._owed
+        self._asked, self._basis, backlog = purpose, basis, self._backlog
         order = PlanRound(
             demand_j,
             tuple(view.robot.id for view in now.robots),
             effort=0.0 if purpose is _Purpose.FORECAST else ROUND_EFFORT,
             hurry=self._hurry,
-            careful=owed.follow_ups > 0 or bool(owed.missed[demand_j > 0].any()),
+            careful=backlog.follow_ups > 0 or bool(backlog.missed[demand_j > 0].any()),
             horizon=horizon,
         )
         requested = [] if purpose is _Purpose.FORECAST or horizon else np.flatnonzero(demand_j).tolist()
@@ -126,16 +133,16 @@ class Rounds:
 
     def _start(self, now: Situation, horizon: Horizon | None) -> Decision:
         worth = now.demand_j > WORTH_A_VISIT * now.site.sensors.capacity_j
-        self._fresh, self._hurry, self._callers = True, False, self._due_in_s(now) <= 0
+        self._fresh, self._hurry, self._due_at_start = True, False, self._due_in_s(now) <= 0
         return self._ask(now, _Purpose.ROUND, now.demand_j * worth, "Planning the next round.", horizon)
 
     def _go_on(self, now: Situation, why: str) -> Decision:
-        self._owed.who |= self._due_in_s(now) <= 0
-        return self._ask(now, _Purpose.ROUND, now.demand_j * self._owed.who, why)
+        self._backlog.who |= self._due_in_s(now) <= 0
+        return self._ask(now, _Purpose.ROUND, now.demand_j * self._backlog.who, why)
 
     def _wait_or_start(self, now: Situation) -> Decision:
         capacity_j, watched = now.site.sensors.capacity_j, self._watched(now)
-        if self._owed.is_open and self._owed.is_left_over(now):
+        if self._backlog.is_open and self._backlog.is_left_over(now):
             return self._go_on(now, "Planning the next round.")
         if not self._may_idle and (watched & (now.demand_j > WORTH_A_FIRST_ROUND * capacity_j)).any():
             return self._start(now, None)
@@ -145,19 +152,19 @@ class Rounds:
             return self._start(now, self._horizon(now, self._round_s))
         why, left = "No sensor is due", np.flatnonzero(~watched & (now.energy_j <= now.low_j))
         if len(left):
-            why = f"No round can help {some([now.site.sensors.ids[i] for i in left])} for now, and no other is due"
+            why = f"Cannot charge {some([now.site.sensors.ids[i] for i in left])} for now, and no other sensor is due"
         low_in_s = float(np.where(now.excluded, np.inf, now.seconds_until(now.low_j)).min(initial=np.inf))
         if low_in_s > 1e9:
-            why = f"{why}." if len(left) else "No sensor is seen to drain, so no round is due."
+            why = f"{why}." if len(left) else "No sensor has a measurable drain, so no round is due."
         else:
             demand_j = np.minimum(now.demand_j + now.drain_w * low_in_s, capacity_j) * ~now.excluded
             forecast = self._forecast if self._basis[1] == basis_of(now)[1] else None
             if not forecast or not 0.5 <= demand_j.sum() / max(forecast.demand_j.sum(), 1e-30) <= SLACK:
-                why = "Working out how long the next round will take."
+                why = "Estimating how long the next round will take."
                 return self._ask(now, _Purpose.FORECAST, demand_j, why)
             why += f". The next round starts in about {duration(wait_s)}."
         wake_s = now.now_s + min(wait_s + 1, max(LOOK_AGAIN_S, min(wait_s, _FAR_S) / 10))
-        return Decision(send_home(now), why, wake_s=wake_s, patient=not self._owed.is_settling(now.now_s))
+        return Decision(send_home(now), why, wake_s=wake_s, patient=not self._backlog.is_settling(now.now_s))
 
     def _launch(self, now: Situation, planned: Planned) -> Decision | None:
         helped = planned.evaluation.received_j > 0.1 * planned.demand_j
@@ -168,13 +175,13 @@ class Rounds:
         running = _Running(self._asked, planned, now.now_s, now.energy_j, now.interruptions, tops_up)
         if running.purpose is _Purpose.ROUND:
             fresh, called = self._fresh, self._fresh and self._may_idle
-            due = self._callers if fresh else self._due_in_s(now) <= 0
+            due = self._due_at_start if fresh else self._due_in_s(now) <= 0
             self._fresh, self._may_idle = False, True
             if not (helped & due if called else helped).any():
-                self._owed.set_aside(due, now.now_s)
+                self._backlog.set_aside(due, now.now_s)
                 return None
             if fresh:
-                self._owed.open(planned.demand_j > 0, now.now_s)
+                self._backlog.open(planned.demand_j > 0, now.now_s)
             too_slow = (now.seconds_until(0.0) < SLACK * planned.evaluation.duration_s) & helped
             if (too_slow.any() or overruns(now, planned)) and len(now.robots) > 1 and not self._hurry:
                 # The cheapest plan may give all the work to one robot.
@@ -186,10 +193,10 @@ class Rounds:
                     now,
                     _Purpose.ROUND,
                     demand_that_fits(now, planned),
-                    "Planning a round that ends before the floor closes.",
+                    "Planning a round that ends before the working hours do.",
                 )
             if (watch := self._supervise(now, running)).orders:
-                self._owed.break_off()
+                self._backlog.break_off()
                 return watch
         else:
             self._rescue_after_s = now.now_s + 2 * planned.evaluation.duration_s
@@ -215,7 +222,7 @@ class Rounds:
         count = int(np.count_nonzero(running.planned.demand_j))
         sensors = f"{count} sensor{'s' * (count != 1)}"
         if running.purpose is _Purpose.RESCUE:
-            return f"Topping up {sensors} that would not last until the round comes by."
+            return f"Topping up {sensors} that would run flat before the round gets there."
         return f"Charging {sensors} in a round that ends in about {duration(left_s)}."
 
     def _supervise(self, now: Situation, running: _Running) -> Decision:
@@ -227,7 +234,7 @@ class Rounds:
         served_in_s = np.where(ahead, served_in_s, evaluation.duration_s - elapsed_s)
         flat_in_s = now.seconds_until(0.0)
         hopeless = (running.planned.demand_j > 0) & (evaluation.received_j == 0)
-        hopeless |= self._owed.rescued & (flat_in_s <= 0)
+        hopeless |= self._backlog.rescued & (flat_in_s <= 0)
         late = (flat_in_s < SLACK * served_in_s) & self._watched(now) & ~hopeless
         overloaded = bool(late.sum() > max(MOST_RESCUED_SHARE * len(late), 1))
         pressing = (late & (flat_in_s < 0.3 * evaluation.duration_s) & (served_in_s > flat_in_s * 0.9)).any()
@@ -240,7 +247,7 @@ class Rounds:
             demand_j = np.where(late, np.minimum(now.demand_j, 2 * now.drain_w * evaluation.duration_s), 0)
             self._rescue_after_s = now.now_s + 0.05 * evaluation.duration_s
             if demand_j.any():
-                self._owed.rescued |= late
+                self._backlog.rescued |= late
                 return self._ask(
                     now, _Purpose.RESCUE, demand_j, "Replanning for sensors that are about to run flat."
                 )
@@ -250,8 +257,8 @@ class Rounds:
     def _review(self, now: Situation, running: _Running) -> None:
         self._running = None
         if now.interruptions != running.interruptions:
-            self._owed.break_off(now)
+            self._backlog.break_off(now)
         elif running.purpose is _Purpose.RESCUE:
-            self._owed.break_off()
+            self._backlog.break_off()
         else:
-            self._owed.review(now, running.planned, running.started_s, running.energy_j, running.tops_up)
+            self._backlog.review(now, running.planned, running.started_s, running.energy_j, running.tops_up)

@@ -1,4 +1,4 @@
-"""A simulation in which things go wrong on a schedule."""
+"""A simulation that injects faults on a schedule."""
 
 import random
 from collections import deque
@@ -67,7 +67,7 @@ class FaultySimulation(Simulation):
             self.controller.core.restore(found.controls, found.memory, self.now_s, self.now_s - killed_s)
 
     def _store_and_recall(self) -> Recalled:
-        """What a daemon that starts would find of this one, through a real state file."""
+        """Save this controller to a real state file, and read back what a restarted daemon would find."""
         with TemporaryDirectory(prefix="wattrover-faults-") as path:
             folder = Folder(Path(path), self.config.site.name, "hardware")
             store = Store(folder, self.config.state)

@@ -1,4 +1,4 @@
-"""What a simulation came to. All but the waits is measured in the world, not taken from the controller."""
+"""The results of a simulation. All but the charges and waits are measured in the world, not by the controller."""
 
 from dataclasses import dataclass
 

@@ -28,7 +28,7 @@ START = datetime(2026, 1, 5)
 
 
 class Simulation:
-    """Frames arrive, and plans are made, in no time."""
+    """Runs the controller in virtual time. Sending frames and planning take no simulated time."""
 
     def __init__(
         self,
@@ -107,7 +107,7 @@ class Simulation:
         self._settle()
 
     def warnings(self) -> list[str]:
-        """Each of the recent ones once, in the order in which they first came."""
+        """The recent warnings, without repeats, in the order of their first appearance."""
         first_s: dict[str, float] = {}
         for at_s, notice in self.notices:
             if notice.level == "warning":

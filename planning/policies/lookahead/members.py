@@ -1,4 +1,4 @@
-"""Whom the round that starts now includes, and how much each gets. It runs beside the planner, off the control loop."""
+"""Which sensors the next round includes, and how much each gets. It runs with the planner, off the control loop."""
 
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from planning.common.values import Floats, Indices, Mask
-from planning.policies.lookahead.ration import Ration, Work
+from planning.policies.lookahead.allocation import Allocation, Work
 from planning.policies.lookahead.timing import LEAST_FLOOR, cautious_w
 from planning.policy import PlanRound, RobotView, Situation
 
@@ -35,18 +35,18 @@ class Tour:
             return (PlanRound(1e-3 * now.site.sensors.capacity_j, robots, "visit", survey=True),)
         return ()
 
-    def gap(self, now: Situation, view: RobotView, share: Ration) -> float:
+    def gap(self, now: Situation, view: RobotView, allocation: Allocation) -> float:
         """How far behind the next robot is, in work, where 1 is an even spacing.
 
         A robot that gives in proportion to this slows down when it has run ahead, so robots do not bunch.
         """
-        along, name = self._along(now, share), view.robot.id
+        along, name = self._along(now, allocation), view.robot.id
         others = along[[sensor for robot, sensor in self.reached.items() if robot != name]]
         behind = float(((along[self.reached[name]] - others) % 1).min(initial=1.0))
         return min(max(behind * len(now.robots), _LEAST_GAP), _MOST_GAP)
 
     def next_sensor(
-        self, work: Work, view: RobotView, share: Ration, due: Mask, level_j: Floats
+        self, work: Work, view: RobotView, allocation: Allocation, due: Mask, level_j: Floats
     ) -> tuple[int, bool]:
         """The next on the tour that is due, unless one is urgent, or about to run flat and worth the detour.
 
@@ -55,24 +55,24 @@ class Tour:
         now, who = work.now, np.flatnonzero(due)
         drive_s = np.hypot(*(now.site.sensors.xy[who] - view.state.xy).T) / view.robot.max_speed_mps
         left_s = now.seconds_until(0.0)[who]
-        floor_j = (1 - work.stance.scarcity) * LEAST_FLOOR * share.capacity_j
+        floor_j = (1 - work.tuning.scarcity) * LEAST_FLOOR * allocation.capacity_j
         safe_s = ((now.energy_j - floor_j) / cautious_w(now))[who]
         ahead = self._ahead(view)
         sensor = int(ahead[due[ahead].argmax()])
         stops_s = (level_j - now.energy_j)[who] / (work.power_w - now.drain_w)[who]
-        guard_s = stops_s[who == sensor] + work.stance.guard_stops * stops_s.mean()
+        guard_s = stops_s[who == sensor] + work.tuning.guard_stops * stops_s.mean()
         first = (left_s > drive_s) & (safe_s < drive_s + guard_s)
-        if first.any() and work.stance.scarcity:
-            first &= self._saved_s(work, share)[who] > 2 * drive_s * work.stance.scarcity
+        if first.any() and work.tuning.scarcity:
+            first &= self._saved_s(work, allocation)[who] > 2 * drive_s * work.tuning.scarcity
         first |= now.urgent[who]
         chosen = int(who[np.where(first, drive_s, np.inf).argmin()]) if first.any() else sensor
         return chosen, chosen == sensor
 
-    def is_time_to_refill(self, work: Work, view: RobotView, share: Ration) -> bool:
+    def is_time_to_refill(self, work: Work, view: RobotView, allocation: Allocation) -> bool:
         """Whether the dock is nearer now, for the energy that it would give, than anywhere this battery lasts to."""
         robot, ahead = view.robot, self._ahead(view)
-        who = ahead[share.kept[ahead]]
-        visits_s = np.minimum(share.visit_j, share.capacity_j)[who] / work.power_w[who]
+        who = ahead[allocation.kept[ahead]]
+        visits_s = np.minimum(allocation.visit_j, allocation.capacity_j)[who] / work.power_w[who]
         used_j = np.cumsum([robot.battery_j - view.state.battery_j, *visits_s * work.now.site.charger.draw_w])
         if not 0 < used_j[0] < robot.usable_j < used_j[-1]:
             return False
@@ -83,23 +83,25 @@ class Tour:
     def _ahead(self, view: RobotView) -> Indices:
         return np.roll(self._order, -1 - int((self._order == self.reached[view.robot.id]).argmax()))
 
-    def _saved_s(self, work: Work, share: Ration) -> Floats:
+    def _saved_s(self, work: Work, allocation: Allocation) -> Floats:
         """What it is worth in robot time to serve each sensor now, and not when the tour comes to it.
 
-        A flat sensor uses nothing, so where time is scarce only the difference to the hungriest kept one counts.
+        A flat sensor uses nothing, so where time is scarce only the difference to the costliest kept one counts.
         """
         now, priority = work.now, work.now.site.sensors.priority
-        along = self._along(now, share)
+        along = self._along(now, allocation)
         passed = np.sort(along[list(self.reached.values())])
-        wait_s = (along - passed[np.searchsorted(passed, along) - 1]) % 1 * len(passed) * share.apart_s
+        wait_s = (along - passed[np.searchsorted(passed, along) - 1]) % 1 * len(passed) * allocation.apart_s
         flat_s = np.maximum(wait_s - now.seconds_until(0.0), 0)
-        worth = (share.shares / priority).max() * priority - work.stance.scarcity * share.shares
+        worth = (allocation.shares / priority).max() * priority - work.tuning.scarcity * allocation.shares
         return np.asarray(flat_s * work.robots * worth)
 
-    def _along(self, now: Situation, share: Ration) -> Floats:
+    def _along(self, now: Situation, allocation: Allocation) -> Floats:
         """The share of a lap's work that is done at each sensor. Robots that have come or gone are placed too."""
         along = np.empty(len(self._order))
-        along[self._order] = np.cumsum(share.shares[self._order]) / max(float(share.shares.sum()), 1e-30)
+        along[self._order] = np.cumsum(allocation.shares[self._order]) / max(
+            float(allocation.shares.sum()), 1e-30
+        )
         present = {view.robot.id for view in now.robots}
         self.reached = {robot: sensor for robot, sensor in self.reached.items() if robot in present}
         for view in now.robots:
@@ -122,4 +124,4 @@ def stop_s(work: Work, others: Mask, drive_s: float, fill_s: float) -> float:
     # To cut stops short for sensors that are flat already would only add driving.
     left_s = left_s[left_s > drive_s]
     spare_s = float(np.partition(left_s, rank)[rank]) - 5 * work.hop_s if rank < len(left_s) else math.inf
-    return min(fill_s, max(spare_s - drive_s, work.stance.least_stop * fill_s))
+    return min(fill_s, max(spare_s - drive_s, work.tuning.least_stop * fill_s))

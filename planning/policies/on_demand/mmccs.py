@@ -1,4 +1,20 @@
-"""Policy `mmccs`: Jia, Wang, Ji and Peng (2022), several robots that cooperate on demand."""
+"""Policy `mmccs`: Jia, Wang, Ji and Peng (2022), several robots that cooperate on demand.
+
+It differs from the paper in these ways:
+
+- Drain (eq. 1) is the fall between two readings 30 s apart, taken from the controller's filtered levels. It sets the
+  areas, thresholds and priorities. The length of a stop uses the filter's steadier drain.
+- Areas (eqs. 7 to 9) weigh distance by the absolute difference in drain, plus the drains' standard deviation to keep
+  the weight above zero. They are matched to robots by distance from the docks, and drawn again when a robot drops out
+  or returns, or the drains change by a quarter.
+- Thresholds (eqs. 10 to 15) are the mean wait times the ring's highest drain, and at most 70 % of capacity. Rings are
+  measured from the nearest dock. The paper's 9.51, 14.33 and 16.21 % do not follow from its eq. 13: on its setting
+  (preset `on-demand`, seed 0) we get 3.0, 16.8 and 25.8 %, or 1.9, 9.6 and 14.8 % if every sensor drains 6.4 mW.
+- Hand-over (eqs. 4, 16 and 17) is computed again at each choice. A request for which no robot has the energy stays
+  with its own robot.
+- The choice of the next sensor (eq. 18) compares the time to fill what is missing with each other sensor's time left.
+- The way home (eq. 19) starts at the sensor, and goes around zones.
+"""
 
 import math
 

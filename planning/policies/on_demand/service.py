@@ -55,7 +55,7 @@ class OnDemand(ABC):
 
     @abstractmethod
     def next_sensor(self, pending: Pending, row: int) -> int | None:
-        """One of `board.open_to(row)` for the free robot `now.robots[row]`, or None to send it home."""
+        """One of `pending.open_to(row)` for the free robot `now.robots[row]`, or None to send it home."""
 
     def pre_empt(self, pending: Pending, row: int, target: int) -> int | None:
         """A sensor for which a robot on its way to `target` turns aside."""
@@ -140,16 +140,16 @@ class OnDemand(ABC):
         requests.promise(pending.now, sensor)
         return visit.order
 
-    def _why(self, pending: Pending, beyond_help: Indices) -> str:
+    def _why(self, pending: Pending, unservable: Indices) -> str:
         ids, queued = pending.now.site.sensors.ids, int(pending.open.sum())
         parts = [f"{name} serves {ids[visit.sensor]}" for name, visit in sorted(self._under_way.items())]
         parts += [f"{name} returns to refill" for name in sorted(self._refilling)]
         if queued:
             parts.append(f"{queued} request{' waits' if queued == 1 else 's wait'}")
-        if len(beyond_help):
-            more = f" and {len(beyond_help) - 1} more" if len(beyond_help) > 1 else ""
-            parts.append(f"no available robot can fill {ids[beyond_help[0]]}{more}")
-        return f"On demand: {'; '.join(parts)}." if parts else "No sensor asks for a charge."
+        if len(unservable):
+            more = f" and {len(unservable) - 1} more" if len(unservable) > 1 else ""
+            parts.append(f"no available robot can fill {ids[unservable[0]]}{more}")
+        return f"On demand: {'; '.join(parts)}." if parts else "No sensor has requested a charge."
 
 
 def is_refilled(view: RobotView) -> bool:

@@ -155,7 +155,7 @@ def test_a_plan_that_waits_is_made_again_when_it_no_longer_fits(change):
         "urgent": {"urgent": np.array([False, True])},
         "age": {"now_s": 9000.0},
     }
-    policy._ledger._rows["r2"] = 0
+    policy._access._rows["r2"] = 0
     assert [type(order) for order in policy.decide(replace(now, **changes[change])).orders] == [PlanRound]
 
 

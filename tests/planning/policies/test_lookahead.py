@@ -10,9 +10,9 @@ from drivers.reports import Cell
 from planning.errors import InputError
 from planning.evaluator import RobotState
 from planning.planners.visit import Visit
-from planning.policies.lookahead.ledger import Ledger
+from planning.policies.lookahead.access import SensorAccess
+from planning.policies.lookahead.allocation import allocate
 from planning.policies.lookahead.policy import Lookahead
-from planning.policies.lookahead.ration import ration
 from planning.policies.lookahead.tour import Tour
 from planning.policy import RobotView, Situation
 from planning.site import Area
@@ -120,11 +120,11 @@ def test_the_hungriest_sensor_is_worth_a_detour_only_while_the_fleet_has_time(lo
     sensors, view = site.sensors, RobotView(FAST, RobotState.docked(FAST), (), False, True)
     energy_j, nobody = np.append(np.full(len(XY) - 1, 80.0), 1.0), np.zeros(len(XY), bool)
     now = Situation(0.0, site, energy_j, sensors.drain_w, np.zeros(len(XY)), nobody, (view,))
-    work, tour = Ledger(site).work(now), Tour(XY)
-    share = ration(work)
+    work, tour = SensorAccess(site).work(now), Tour(XY)
+    allocation = allocate(work)
     tour.reached["r1"] = 3  # It has just passed the hungriest.
-    sensor, _ = tour.next_sensor(work, view, share, ~nobody, sensors.capacity_j)
-    assert work.stance.scarcity > 0
+    sensor, _ = tour.next_sensor(work, view, allocation, ~nobody, sensors.capacity_j)
+    assert work.tuning.scarcity > 0
     assert (sensor == len(XY) - 1) == turns_aside
 
 
@@ -211,7 +211,7 @@ def test_a_sensor_out_of_reach_is_named_and_costs_the_others_nothing():
     x, y = XY[3]
     sim = start(loaded(0.85, area=Area(no_transmit=(box(x - 0.5, y - 0.5, x + 0.5, y + 0.5),))))
     assert sim.run(8000).depleted_ids == ("s4",)
-    assert "can help s4" in status(sim).why
+    assert "can charge s4" in status(sim).why
 
 
 def test_a_sensor_that_gains_nothing_does_not_starve_the_others():

@@ -8,8 +8,8 @@ import numpy as np
 from planning.common.values import Floats, Mask
 from planning.policy import Situation
 
-# Between these loads the stance passes from the careful one to the thrifty one.
-CAREFUL_LOAD, THRIFTY_LOAD = 0.9, 1.0
+# Between these loads the tuning passes from `_WITH_SPARE_TIME` to `_SATURATED`.
+SPARE_TIME_LOAD, SATURATED_LOAD = 0.9, 1.0
 # Sensors that are filled in turn hold half of a visit on average. This adds a margin to that.
 MEAN_FILL = 0.56
 LEAST_VISIT = 0.05
@@ -18,7 +18,7 @@ SURE_LOAD = 0.85
 
 
 @dataclass(frozen=True)
-class Stance:
+class Tuning:
     """How much driving is spent on keeping sensors well clear of flat. The weights come from simulations."""
 
     # Robots come round so often that driving takes this share of their time.
@@ -30,14 +30,14 @@ class Stance:
     scarcity: float
 
 
-_CAREFUL = Stance(0.05, 2.0, 0.6, 0.0)
-_THRIFTY = Stance(0.0205, 1.0, 1.0, 1.0)
-_ENDS = tuple(zip(astuple(_CAREFUL), astuple(_THRIFTY), strict=True))
+_WITH_SPARE_TIME = Tuning(0.05, 2.0, 0.6, 0.0)
+_SATURATED = Tuning(0.0205, 1.0, 1.0, 1.0)
+_ENDS = tuple(zip(astuple(_WITH_SPARE_TIME), astuple(_SATURATED), strict=True))
 
 
 @dataclass(frozen=True, eq=False)
 class Work:
-    """`power_w` is what a visit stores, and 0 for a sensor beyond help. `hop_s` is the drive to a neighbour.
+    """`power_w` is what a visit stores, and 0 if no robot can serve the sensor. `hop_s` is the drive to a neighbour.
 
     `robots` counts the available ones, each less the share of its time that refills take.
     """
@@ -58,13 +58,13 @@ class Work:
         return float(self.shares(self.now.site.sensors.capacity_j).sum())
 
     @cached_property
-    def stance(self) -> Stance:
-        share = min(max((self.load - CAREFUL_LOAD) / (THRIFTY_LOAD - CAREFUL_LOAD), 0.0), 1.0)
-        return Stance(*(a + share * (b - a) for a, b in _ENDS))
+    def tuning(self) -> Tuning:
+        share = min(max((self.load - SPARE_TIME_LOAD) / (SATURATED_LOAD - SPARE_TIME_LOAD), 0.0), 1.0)
+        return Tuning(*(a + share * (b - a) for a, b in _ENDS))
 
 
 @dataclass(frozen=True, eq=False)
-class Ration:
+class Allocation:
     """Robots pass `apart_s` apart. A sensor uses `visit_j` in that time, and holds `reserve_j` below that.
 
     Those not `kept` get only the time that the others leave. `shares` are those of the kept in the fleet's time.
@@ -82,7 +82,7 @@ class Ration:
         return np.minimum(self.reserve_j + gap * self.visit_j, self.capacity_j)
 
 
-def ration(work: Work) -> Ration:
+def allocate(work: Work) -> Allocation:
     """What the network holds beyond its visits is spread evenly. If it holds too little, some sensors must go.
 
     It goes by what the sensors hold and not by the model, so it also answers to a charger that is weaker
@@ -90,10 +90,10 @@ def ration(work: Work) -> Ration:
     """
     now, helped = work.now, work.power_w > 0
     capacity_j, per_j = now.site.sensors.capacity_j, helped / np.maximum(work.power_w, 1e-30)
-    # What a full sensor lasts, as a mean that leans to the hungry but is not ruled by a single one.
+    # What a full sensor lasts, as a mean that leans to the high drains but is not ruled by a single one.
     busy = now.drain_w * per_j + 1e-30
     lasts_s = float(np.average((now.drain_w / capacity_j) ** 3, weights=busy) + 1e-40) ** (-1 / 3)
-    apart_s = min(max(int(helped.sum()), 1) * work.hop_s / (work.stance.driving * work.robots), lasts_s)
+    apart_s = min(max(int(helped.sum()), 1) * work.hop_s / (work.tuning.driving * work.robots), lasts_s)
     visit_j = np.maximum(now.drain_w * apart_s, LEAST_VISIT * capacity_j)
     usual_j = np.minimum(visit_j, capacity_j)
     shares = work.shares(usual_j)
@@ -107,7 +107,7 @@ def ration(work: Work) -> Ration:
         float(np.average((now.energy_j - needed_j) / capacity_j, weights=capacity_j * per_j * kept + 1e-30)),
         0.0,
     )
-    return Ration(apart_s, visit_j, margin_j + spare * capacity_j, capacity_j, kept, shares * kept)
+    return Allocation(apart_s, visit_j, margin_j + spare * capacity_j, capacity_j, kept, shares * kept)
 
 
 def _affordable(work: Work, shares: Floats, surplus_s: Floats, apart_s: float) -> Mask:

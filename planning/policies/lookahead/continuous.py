@@ -1,4 +1,4 @@
-"""Rationed visits: who is open to a free robot, the orders that follow, and the reason given."""
+"""Continuous visits: which sensors a free robot may serve, its orders, and the status line."""
 
 import math
 
@@ -8,8 +8,8 @@ from planning.common.values import Floats, Mask
 from planning.motion.reach import aimed_charge
 from planning.plan import Dock, Move, transmits
 from planning.policies.closing import LATE
-from planning.policies.lookahead.ledger import Ledger
-from planning.policies.lookahead.ration import Ration, Work, ration
+from planning.policies.lookahead.access import SensorAccess
+from planning.policies.lookahead.allocation import Allocation, Work, allocate
 from planning.policies.lookahead.tour import Tour, stop_s
 from planning.policies.on_demand.service import is_refilled
 from planning.policies.orders import go_home
@@ -27,9 +27,9 @@ MOMENT_S = 0.05
 _DOCKING_S = 30.0
 
 
-class Sweep:
-    def __init__(self, ledger: Ledger, xy: Floats) -> None:
-        self._ledger, self._tour = ledger, Tour(xy)
+class ContinuousVisits:
+    def __init__(self, access: SensorAccess, xy: Floats) -> None:
+        self._access, self._tour = access, Tour(xy)
         self._serving: dict[str, int] = {}
         self._refilling: set[str] = set()
         self._visited = np.zeros(len(xy), bool)
@@ -38,17 +38,19 @@ class Sweep:
         now = work.now
         asked = self._tour.plan(now)
         self._review(now.robots)
-        share = ration(work)
-        target_j = share.target_j()
+        allocation = allocate(work)
+        target_j = allocation.target_j()
         busy = self._serving.keys() | self._refilling
         free = [view for view in now.robots if view.robot.id not in busy]
-        orders, unfinished = self._dispatch(work, share, free)
+        orders, unfinished = self._dispatch(work, allocation, free)
         low_in_s = now.seconds_until(DUE_SHARE * target_j)
-        wait_s = MOMENT_S if unfinished else float(low_in_s[low_in_s > 0].min(initial=share.apart_s / 10)) + 1
+        wait_s = (
+            MOMENT_S if unfinished else float(low_in_s[low_in_s > 0].min(initial=allocation.apart_s / 10)) + 1
+        )
         waits = unfinished or (len(self._serving) < len(now.robots) and wait_s < 1e9)
         waiting = (now.urgent | (now.energy_j <= np.minimum(now.low_j, target_j / 2))) & (work.power_w > 0)
         waiting[list(self._serving.values())] = False
-        given_up = (work.power_w > 0) & ~share.kept
+        given_up = (work.power_w > 0) & ~allocation.kept
         # A beam serves several at once, so there only the sensors' levels can show an overload.
         overloaded = work.load > 1 and (now.site.charger.model == "contact" or bool(given_up.any()))
         return Decision(
@@ -59,7 +61,7 @@ class Sweep:
             overloaded,
         )
 
-    def stand_down(self) -> Decision:
+    def without_robots(self) -> Decision:
         self._review(())
         return Decision(why="No robot is available.")
 
@@ -69,20 +71,25 @@ class Sweep:
         self._serving = {name: sensor for name, sensor in self._serving.items() if name in charging}
         self._refilling &= {name for name, view in views.items() if not view.idle}
 
-    def _tiers(self, work: Work, share: Ration, view: RobotView) -> list[tuple[Mask, Floats]]:
+    def _tiers(self, work: Work, allocation: Allocation, view: RobotView) -> list[tuple[Mask, Floats]]:
         """Who may be served, and to what level. A robot takes from the first tier that has anyone for it."""
         now, helped = work.now, work.power_w > 0
-        capacity_j, target_j = now.site.sensors.capacity_j, share.target_j(self._tour.gap(now, view, share))
+        capacity_j, target_j = (
+            now.site.sensors.capacity_j,
+            allocation.target_j(self._tour.gap(now, view, allocation)),
+        )
         roomy = now.demand_j > WORTH_A_FIRST_ROUND * capacity_j
         stores = work.load >= FULL_LOAD or math.isfinite(now.closes_s)
         spare = roomy & (~self._visited | stores | (now.energy_j <= now.low_j))
         return [
             (helped & now.urgent, np.where(work.load > 1, target_j, capacity_j)),
-            (share.kept & (now.energy_j <= DUE_SHARE * target_j), target_j),
+            (allocation.kept & (now.energy_j <= DUE_SHARE * target_j), target_j),
             (helped & spare, capacity_j),
         ]
 
-    def _dispatch(self, work: Work, share: Ration, free: list[RobotView]) -> tuple[list[Follow], bool]:
+    def _dispatch(
+        self, work: Work, allocation: Allocation, free: list[RobotView]
+    ) -> tuple[list[Follow], bool]:
         """The orders, and whether some robot has still to choose."""
         unclaimed = np.ones(len(work.power_w), bool)
         unclaimed[list(self._serving.values())] = False
@@ -91,21 +98,21 @@ class Sweep:
         for view in free:
             if not view.docked and math.isinf(space.rough_distance(view.state.xy, view.robot.dock)):
                 continue  # It has been left where it may not drive, and can reach nobody.
-            order, tiers = None, self._tiers(work, share, view)
+            order, tiers = None, self._tiers(work, allocation, view)
             while order is None:
-                open_ = unclaimed & self._ledger.open_to(view.robot)
+                open_ = unclaimed & self._access.open_to(view.robot)
                 tier = next(((who & open_, level_j) for who, level_j in tiers if (who & open_).any()), None)
                 if tier is None:
                     break
                 if (choices := choices + 1) > CHOICES_AT_ONCE:
                     return orders, True
                 may_refill = not (is_refilled(view) or work.now.urgent[tier[0]].any())
-                if may_refill and self._tour.is_time_to_refill(work, view, share):
+                if may_refill and self._tour.is_time_to_refill(work, view, allocation):
                     order = self._refill(view)
                     break
-                sensor, on_tour = self._tour.next_sensor(work, view, share, *tier)
+                sensor, on_tour = self._tour.next_sensor(work, view, allocation, *tier)
                 unclaimed[sensor] = False
-                order = self._visit(work, view, sensor, float(tier[1][sensor]), share.kept & unclaimed)
+                order = self._visit(work, view, sensor, float(tier[1][sensor]), allocation.kept & unclaimed)
                 # One that stays at its dock is free again at once, and must not keep the others from choosing.
                 choices -= view.robot.id in self._refilling and is_refilled(view)
                 if on_tour and view.robot.id in self._serving:
@@ -119,7 +126,7 @@ class Sweep:
     def _visit(self, work: Work, view: RobotView, sensor: int, level_j: float, others: Mask) -> Follow | None:
         now, robot, space = work.now, view.robot, work.now.site.area.free_space
         drain_w, capacity_j = float(now.drain_w[sensor]), float(now.site.sensors.capacity_j[sensor])
-        place = self._ledger.place(robot, sensor, drain_w)
+        place = self._access.place(robot, sensor, drain_w)
         if place is None:
             return None
         at, power_w = place
@@ -145,15 +152,15 @@ class Sweep:
         ids = work.now.site.sensors.ids
         parts = [f"{name} serves {ids[sensor]}" for name, sensor in sorted(self._serving.items())[:4]]
         if len(self._serving) > 4:
-            parts.append(f"{len(self._serving) - 4} more robots are at work")
+            parts.append(f"{len(self._serving) - 4} more robots are working")
         parts += [f"{name} returns to refill" for name in sorted(self._refilling)]
         parts = parts or ["no sensor is due"]
         if given_up.any():
-            parts.append(f"{_some(ids, given_up)} must wait, as the hungriest for their priority")
+            parts.append(f"skipping {_some(ids, given_up)} (most charging time for their priority)")
         if (beyond := work.power_w == 0).any():
-            parts.append(f"no available robot can help {_some(ids, beyond)}")
+            parts.append(f"no available robot can charge {_some(ids, beyond)}")
         head = "Overloaded" if overloaded else "Busy"
-        return f"{head}, with work for {100 * work.load:.0f} % of the robots' time: {'; '.join(parts)}."
+        return f"{head}, at {100 * work.load:.0f} % of the fleet's capacity: {'; '.join(parts)}."
 
 
 def is_homing(view: RobotView) -> bool:

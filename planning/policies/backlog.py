@@ -1,4 +1,4 @@
-"""Who is still owed a charge from the round in hand, and who has had its tries."""
+"""Which sensors still need a charge from the current round, and which are skipped after failed tries."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ SET_ASIDE_S = 3600.0
 SETTLING_S = 120.0
 
 
-class Owed:
+class Backlog:
     """A round that is planned again, or followed up, is for `who` alone.
 
     A sensor is `missed` if its last stop brought it next to nothing. None calls for a round before `aside_until_s`.
@@ -36,7 +36,7 @@ class Owed:
             self.who &= now.demand_j > FULL_ENOUGH * now.site.sensors.capacity_j
 
     def is_left_over(self, now: Situation) -> bool:
-        """Whether another round must follow at once. If none can any more, the account is closed."""
+        """Whether another round must follow at once. If none can any more, the backlog is closed."""
         if settling := now.now_s < self._settled_s:
             self._reopen(now)
         if self._unfinished and (self.who & (self.aside_until_s <= now.now_s)).any():

@@ -7,7 +7,7 @@ import numpy as np
 from planning.chargers import Contact
 from planning.common.values import Floats, Mask, Point
 from planning.motion.reach import approaches, extra_trips_j
-from planning.policies.lookahead.ration import Work
+from planning.policies.lookahead.allocation import Work
 from planning.policies.visits import LEAST_POWER_RATIO
 from planning.policy import Situation
 from planning.site import Robot, Site
@@ -16,7 +16,7 @@ from planning.site import Robot, Site
 SURVEYED_AT_ONCE = 256
 
 
-class Ledger:
+class SensorAccess:
     def __init__(self, site: Site) -> None:
         sensors, charger, count = site.sensors, site.charger, len(site.sensors)
         self._site = site
