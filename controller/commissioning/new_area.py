@@ -24,7 +24,7 @@ _OPEN_GROUND = """\
 # Without an [area] the robot drives and transmits anywhere. Describe yours before a real robot moves.
 # [area]
 # boundary = {boundary}
-# clearance_m = 0.3  # kept from the boundary and from keep-out zones
+# clearance_m = 0.3  # the distance that robots keep from the boundary and keep-out zones
 """
 
 
@@ -71,7 +71,7 @@ def area_and_dock(ground: Ground, xy: Floats, named: Callable[[Path], str]) -> t
         ).corners.round(3)
         lines = [
             f"backdrop = {{ image = {quoted(ground.picture)}, m_per_pixel = {ground.m_per_pixel} }}",
-            "# The robots cannot see the picture. Draw its walls as keep-out zones, with Edit in the dashboard.",
+            "# Robots ignore the picture. Draw its walls as keep-out zones, with Edit in the dashboard.",
             f"boundary = {corners.tolist()}",
         ]
         dock = _dock(shapely.Polygon(corners), xy, ground.picture)
@@ -88,7 +88,8 @@ def area_and_dock(ground: Ground, xy: Floats, named: Callable[[Path], str]) -> t
         # A metre from every sensor and from the suggested boundary, which leaves room for the body.
         boundary = [[west, south], [east, south], [east, north], [west, north]]
         return _OPEN_GROUND.format(boundary=boundary) + _ZONES, [west + 1, south + 1]
-    return "\n".join(["[area]", *lines, "walls_block_rf = true  # keep-out zones do too", _ZONES]), dock
+    lines.append("walls_block_rf = true  # walls and keep-out zones block the beam")
+    return "\n".join(["[area]", *lines, _ZONES]), dock
 
 
 def _dock(free: shapely.Geometry, xy: Floats, picture: Path) -> list[float]:
@@ -103,4 +104,6 @@ def _dock(free: shapely.Geometry, xy: Floats, picture: Path) -> list[float]:
             if len(places := shapely.get_coordinates(shapely.segmentize(roomy, 0.5))):
                 middle = xy.mean(axis=0) if len(xy) else shapely.get_coordinates(part.centroid)[0]
                 return list(places[np.hypot(*(places - middle).T).argmin()].round(2).tolist())
-    raise InputError(f"{picture}: nowhere on it is there room for a robot. Check its resolution or scale.")
+    raise InputError(
+        f"{picture}: it has no free space large enough for a robot. Check its resolution or scale."
+    )

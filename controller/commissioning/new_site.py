@@ -48,19 +48,19 @@ _GIVEN_BY = {
 }
 _NOTES = {
     "z": "metres above the robot's antenna",
-    "capacity_j": "what a full sensor holds",
-    "energy_j": "what it holds at the start; its reports take over from there",
-    "drain_w": "a first guess of its mean consumption",
+    "capacity_j": "the energy in a full sensor",
+    "energy_j": "a sensor's energy until its first report",
+    "drain_w": "a first estimate of a sensor's mean consumption",
 }
 
 _TEMPLATE = """\
 # A site for wattrover. Units are metres, seconds, joules and watts.
-# The positions are yours. The rest is a plausible start: put in the figures of your own hardware.
+# The positions come from your list. Replace the other values with those of your own hardware.
 format = {format}
 name = {name}  # MQTT topics begin with wattrover/<name>/
 
 [sensors]
-# A value given here serves each sensor that has none in the list.
+# A value here is the default for sensors that have none in the list.
 {sensors}
 
 [charger]
@@ -70,9 +70,9 @@ alpha = {charger.alpha}
 beta_m = {charger.beta_m}
 range_m = {range_m}  # nothing is stored beyond this
 beam_deg = {charger.beam_deg}
-draw_w = {charger.draw_w}  # what transmitting takes from the robot's battery
-least_distance_m = {least_m}  # RF stays off nearer to a sensor than this, where a {kit.transmitter} could damage it
-# For a link budget, delete alpha and name your parts. receiver_gain_dbi and losses_db refine it.
+draw_w = {charger.draw_w}  # battery power that the robot uses to transmit
+least_distance_m = {least_m}  # RF stays off this close to a sensor, which a {kit.transmitter} could damage
+# For a link budget, delete alpha and set the two keys below. receiver_gain_dbi and losses_db refine it.
 # transmitter = "{kit.transmitter}"
 # harvester = "{kit.harvester}"
 
@@ -85,13 +85,13 @@ max_speed_mps = 0.5
 move_j_per_m = 20.0
 idle_w = 5.0  # while away from the dock
 battery_j = 350000.0  # about 100 Wh
-radius_m = {radius_m}  # a circle around its body
-height_m = {height_m}  # its top, above the antenna; it drives round sensors that are no higher
+radius_m = {radius_m}  # the radius of a circle around the robot
+height_m = {height_m}  # the robot's height above its antenna; it drives around sensors up to this height
 # turn_radius_m = 0.5  # if it cannot turn on the spot
-# antenna_limit_deg = 90  # if its antenna turns only so far to each side
+# antenna_limit_deg = 90  # how far the antenna can turn to each side
 # dock_heading_deg = 180  # if it must face this way to dock; 0 is +x and 90 is +y
-# drift_percent = 0.5  # if it has odometry alone: its error as a share of the way driven
-# dock_reach_m = 0.25  # how far off the dock still catches it
+# drift_percent = 0.5  # with odometry only: position error per distance driven
+# dock_reach_m = 0.25  # the largest position error at which docking succeeds
 link = "mqtt"  # or "serial:///dev/ttyUSB0?baud=115200"
 
 # Without a [broker], wattrover runs its own on this computer.
@@ -144,7 +144,7 @@ def write_site(
             raise InputError(f"{source}: {DEGREES_AS_METRES}")
         if origin and ground.picture:
             raise InputError(
-                f"{source} gives latitude and longitude, and nothing says where the map lies on the earth."
+                f"{source} gives latitude and longitude, but the map has no geographic position."
                 " Give x and y in the map's metres, or leave the list out and place the sensors in the dashboard."
             )
         sensors = _with_defaults(table, origin)
@@ -233,9 +233,7 @@ def _site_text(
         lines.append(f"origin = {{ lat = {origin.lat}, lon = {origin.lon} }}  # (0, 0); x is east, y north")
     lines += [f"{key} = {value}  # {_NOTES[key]}" for key, value in shared.items()]
     if "z" not in shared:
-        lines.append(
-            "# z in the list counts from the robot's antenna: subtract the antenna's height from it."
-        )
+        lines.append("# z in the list is measured from the robot's antenna, not from the floor.")
     area, dock = area_and_dock(ground, sensors.xy, partial(_seen_from, target))
     return _TEMPLATE.format(
         format=FORMAT,

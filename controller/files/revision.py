@@ -80,7 +80,7 @@ def differing(running: Mapping[str, str], files: Mapping[str, str]) -> list[str]
 
 def difference_text(parts: list[str]) -> str | None:
     live, restart = ([part for part in parts if (part in NEED_RESTART) == wanted] for wanted in (False, True))
-    sentences = [f'Send "reload" to take up: {", ".join(live)}.'] * bool(live)
+    sentences = [f'Send "reload" to apply changes to: {", ".join(live)}.'] * bool(live)
     sentences += [f"A restart is needed for: {', '.join(restart)}."] * bool(restart)
     return " ".join(["The site file differs from what is running.", *sentences]) if parts else None
 

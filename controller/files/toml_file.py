@@ -68,7 +68,7 @@ def _syntax_hint(text: str, message: str) -> str:
     found = re.search(r"at line (\d+)", message)
     line = text.split("\n")[int(found[1]) - 1] if found else ""
     hints = (hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line[:500]))
-    return next(hints, "Mend that line, or make a site file with `wattrover init`.")
+    return next(hints, "Correct that line, or make a site file with `wattrover init`.")
 
 
 def _lower_keys(value: Any) -> Any:

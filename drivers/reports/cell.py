@@ -27,7 +27,7 @@ class Cell:
         curve = sorted(self.cell_curve)
         rising = all(a[0] < b[0] and a[1] <= b[1] for a, b in pairwise(curve))
         if len(curve) == 1 or not rising or not all(0 <= v < math.inf and 0 <= p <= 100 for v, p in curve):
-            raise InputError("cell_curve needs two or more [volts, percent] pairs that rise together.")
+            raise InputError("cell_curve needs two or more [volts, percent] pairs, in ascending order.")
 
     def energy_j(self, voltage_v: float, capacity_j: float) -> float:
         if self.capacitance_f is not None:

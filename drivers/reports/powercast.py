@@ -46,7 +46,7 @@ class Gateway:
         require_positive(divider=self.divider, baud=self.baud)
         for node in self.nodes:
             if not re.fullmatch("[0-9]{1,5}", node):
-                raise InputError(f'"{node}" is not a node. Write the number that the access point prints.')
+                raise InputError(f'"{node}" is not a node number. Use the one that the access point prints.')
 
     def check(self, sensors: Collection[str], cell: Cell) -> None:
         require_sensors(self.nodes.values(), sensors)

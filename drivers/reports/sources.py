@@ -64,7 +64,7 @@ class Source:
             )
         if self.topic.count(ID) + bool(self.sensor) + bool(self.id) != 1:
             raise InputError(
-                f"say in exactly one way whose level it is: {ID} in the topic, id (the path of the device's"
+                f"identify the sensor in exactly one way: {ID} in the topic, id (the path of the device's"
                 " name in the message), or sensor."
             )
 

@@ -14,7 +14,9 @@ _KIT = LinkBudget(draw_w=5.0, transmitter="TX91501", harvester="P2110B")
 
 def friis_of(site: Site) -> Friis:
     if not isinstance(site.charger, Friis):
-        raise InputError("A contact charger has no distance to fit. Set power_w to what a sensor stores.")
+        raise InputError(
+            "A contact charger needs no calibration. Set power_w to the power that a sensor stores."
+        )
     return site.charger
 
 
@@ -58,7 +60,7 @@ def site_lines(fit: Fit, measured: Measurements, *, assumed: bool) -> list[str]:
     if least_m:
         lines.append(f"least_distance_m = {least_m}")
     elif assumed:
-        lines.append("# Add least_distance_m, or name the --harvester: a strong field damages a receiver.")
+        lines.append("# Add least_distance_m, or give --harvester: a strong field can damage a receiver.")
     if charger.efficiency:
         pairs = ", ".join(f"[{dbm:g}, {percent:g}]" for dbm, percent in charger.efficiency)
         lines.append(f"efficiency = [{pairs}]")

@@ -98,7 +98,7 @@ class Survey:
 
     def _choose(self) -> list[int]:
         sensors, connection = self._site.sensors, self._connection
-        log.info("Listening for sensors with room to charge.")
+        log.info("Waiting for reports from sensors that are not full.")
         if self._pilot.wait(lambda: bool(connection.heard), self._dwell_s):
             self._pilot.wait(lambda: len(connection.heard) == len(sensors), min(self._dwell_s, 60))
         roomy = [
@@ -109,8 +109,8 @@ class Survey:
         chosen = sorted((i for i in counts if counts[i] >= 3), key=lambda i: -counts[i])[:SENSORS]
         if not chosen:
             raise JobError(
-                f"Of {len(connection.heard)} sensors heard, {len(roomy)} have room to charge, and none of"
-                " those has three safe poses in range. Let one run down, or name one with --sensor."
+                f"Of {len(connection.heard)} sensors heard, {len(roomy)} are low enough to charge, and none of"
+                " those has three safe positions in range. Let one discharge, or name one with --sensor."
             )
         return chosen
 
@@ -123,12 +123,12 @@ class Survey:
         name, (x, y) = sensors.ids[sensor], sensors.xy[sensor]
         poses = poses_for(self._site, pilot.robot, sensor)
         if not poses:
-            log.warning("Sensor %s has no safe pose within range.", name)
+            log.warning("Sensor %s has no safe position within range.", name)
             return
         drain_w = self._drain_w(sensor)
         for done, pose in enumerate(poses):
             if self._room_j(sensor) <= 0:
-                log.warning("Sensor %s is full, so its nearer poses are left out.", name)
+                log.warning("Sensor %s is full, so the nearer positions are skipped.", name)
                 return
             self._recharge_for(pose)
             try:
@@ -142,7 +142,7 @@ class Survey:
                 continue
             if math.isnan(stored_w) and math.isnan(rx_dbm):
                 log.warning(
-                    "Sensor %s at %.2f m: its reports were too few or too noisy to tell.", name, distance_m
+                    "Sensor %s at %.2f m: too few or too noisy reports. Raise --dwell.", name, distance_m
                 )
                 continue
             found = f"{rx_dbm:.1f} dBm" if math.isnan(stored_w) else quantity(stored_w, "W")
@@ -171,7 +171,7 @@ class Survey:
             pilot.aim(math.degrees(bearing))
         off_deg = turn_deg(self._connection.robot().antenna_deg, math.degrees(bearing))
         if abs(off_deg) > beam_deg / 2:
-            raise Refused("The robot cannot face it there.")
+            raise Refused("The robot cannot aim at the sensor from there.")
         return at
 
     def _drain_w(self, sensor: int) -> float:

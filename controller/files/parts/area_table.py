@@ -72,7 +72,7 @@ def read_area(path: Path, raw: object, origin: Origin | None) -> Layout:
             listed = enumerate(getattr(table, kind), 1)
             zones += [Zone(kind, corners, f"{kind} zone {number}") for number, corners in listed]
         if table.keep_out_mask and not table.map:
-            raise InputError("keep_out_mask needs the map that it lies on. Add map.")
+            raise InputError("keep_out_mask needs a map. Add the key map.")
     if table.zones_file:
         zones += read_zones(beside(path, table.zones_file), origin)
     with located(f"{path}, [area]"):

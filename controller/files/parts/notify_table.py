@@ -22,4 +22,4 @@ class Notify:
     def __post_init__(self) -> None:
         require_between(0, 86400, after_s=self.after_s, clear_after_s=self.clear_after_s, gap_s=self.gap_s)
         if "://" in (self.urls_file or ""):
-            raise InputError("urls_file names a file of URLs. A URL holds a secret, so put it in that file.")
+            raise InputError("urls_file must be a path. A URL holds a secret, so put it in that file.")

@@ -35,7 +35,9 @@ _EXAMPLES = {
 def read_floor(path: Path, mask: Path | None = None) -> Floor:
     floor = Floor(read_grid(path, FREE), read_grid(mask, OCCUPIED) if mask else None)
     if floor.outline.free.is_empty:
-        raise InputError(f"{path}: no ground on it is free. Check negate, free_thresh and any keep-out mask.")
+        raise InputError(
+            f"{path}: the map has no free cells. Check negate, free_thresh and any keep-out mask."
+        )
     return floor
 
 
@@ -101,7 +103,7 @@ def opened_image(path: Path) -> Iterator["Image"]:
     except Image.DecompressionBombError:
         raise too_large from None
     except (OSError, ValueError, SyntaxError):
-        raise InputError(f"{path} is not a whole image. Save it as PGM or PNG.") from None
+        raise InputError(f"{path} is damaged or is not an image. Save it as PGM or PNG.") from None
     with image:
         yield image
 

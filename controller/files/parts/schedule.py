@@ -31,9 +31,9 @@ class Schedule:
     def __post_init__(self) -> None:
         if self.hours is not None and not (self.hours and self.timezone):
             cause = 'hours need a timezone, such as "Europe/Berlin".' if self.hours else "hours is empty."
-            raise InputError(f"{cause} Without hours, robots may be out at any time.")
+            raise InputError(f"{cause} Without hours, robots may drive at any time.")
         if self.field and not self.topic:
-            raise InputError("field is a key in the messages of topic. Add topic.")
+            raise InputError("field needs an MQTT topic to read from. Add topic.")
         if self.topic is not None and not re.fullmatch(r"((\+|[^+#/\0]*)/)*(\+|#|[^+#/\0]+)", self.topic):
             raise InputError(f"topic {self.topic!r} is not an MQTT topic.")
         _ = self.zone, self._windows
@@ -124,7 +124,9 @@ def _window(text: str) -> tuple[set[int], timedelta, timedelta]:
     if max(int(found[3]), int(found[5])) > 59 or opens >= timedelta(1) or closes > timedelta(1):
         raise InputError(f'hours has "{text}", but a day runs from 00:00 to 24:00.')
     if opens == closes:
-        raise InputError(f'hours has "{text}", which ends as it begins. A whole day is 00:00-24:00.')
+        raise InputError(
+            f'hours has "{text}", which starts and ends at the same time. A whole day is 00:00-24:00.'
+        )
     days = set()
     for part in (found[1] or "mon-sun").split(","):
         numbers = [_weekday(word.strip(), text) for word in part.split("-", 1)]
@@ -136,4 +138,4 @@ def _weekday(word: str, text: str) -> int:
     for number, name in enumerate(_DAYS):
         if len(word) >= 2 and name.startswith(word):
             return number
-    raise InputError(f'hours has "{text}", and "{word}" is no day of the week. {_FORM}')
+    raise InputError(f'hours has "{text}", and "{word}" is not a day of the week. {_FORM}')

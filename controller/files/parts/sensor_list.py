@@ -20,7 +20,7 @@ from planning.studies.routing import Radio, routed_drain_w
 log = logging.getLogger(__name__)
 
 DEGREES_AS_METRES = (
-    "x and y look like degrees: as metres, all sensors would be within a hand's breadth."
+    "x and y look like degrees: as metres, all sensors would be almost at the same point."
     ' If they are, name the columns "lon" and "lat".'
 )
 METRES = {"m": 1, "metres": 1, "meters": 1, "cm": 0.01, "mm": 0.001, "km": 1000, "ft": 0.3048, "in": 0.0254}
@@ -130,9 +130,7 @@ def _ids(table: Table) -> tuple[str, ...]:
         with located(table.place(row)):
             name = topic_name("id", text or None, forbidden="+#")
             if name in rows:
-                raise InputError(
-                    f'the id "{name}" is also in {table.labels[rows[name]]}. Give each sensor its own.'
-                )
+                raise InputError(f'the id "{name}" is also in {table.labels[rows[name]]}. Use unique ids.')
         rows[name] = row
     return tuple(rows)
 
@@ -145,7 +143,7 @@ def _positions(table: Table, origin: Origin | None) -> Floats:
         return xy
     if origin is None:
         raise InputError(
-            f"{table.path}: latitude and longitude need the place of the site's (0, 0). In [sensors], add"
+            f"{table.path}: latitude and longitude need the location of the site's (0, 0). In [sensors], add"
             f" for example origin = {{ lat = {corner.lat}, lon = {corner.lon} }}."
         )
     offsets = origin.offsets_m(table.required("lat"), table.required("lon"))

@@ -35,7 +35,7 @@ def check_polygon(name: str, corners: Polygon) -> None:
     import shapely
 
     if shapely.MultiPoint(corners).convex_hull.area == 0:
-        raise InputError(f"{name} encloses nothing. Give three or more corners that are not in a line.")
+        raise InputError(f"{name} has no area. Give three or more corners that are not in a line.")
     if not shapely.Polygon(corners).is_valid:
         where = shapely.is_valid_reason(shapely.Polygon(corners)).partition("[")[2].rstrip("]")
         raise InputError(
@@ -54,7 +54,7 @@ def read_geojson(path: Path) -> dict[str, Any]:
         return {"type": "FeatureCollection", "features": [raw]}
     if not isinstance(member(raw, "features"), list):
         raise InputError(
-            f"{path}: the key features is missing, or is no list. Export it as a FeatureCollection."
+            f"{path}: the key features is missing, or is not a list. Export it as a FeatureCollection."
         )
     return dict(raw)
 
@@ -106,7 +106,7 @@ def _polygons(geometry: Any) -> Iterator[list[Any]]:
     is_multi = shape == "multipolygon" and isinstance(coordinates, list) and coordinates
     for rings in coordinates if is_multi else [coordinates]:
         if not (isinstance(rings, list) and rings):
-            raise InputError("the key coordinates is missing, or is no list of rings.")
+            raise InputError("the key coordinates is missing, or is not a list of rings.")
         yield rings
 
 

@@ -132,13 +132,13 @@ class Layout:
         if meant and not any(column.name in found for column in meant):
             units = ", ".join(dict.fromkeys(unit for column in meant for unit in column.units))
             raise InputError(
-                f'the column "{heading}" has no unit that is known for it. Put one of these in its heading:'
-                f" {units}. To have it passed over, give it another name."
+                f'the column "{heading}" has a missing or unknown unit. Put one of these in its heading:'
+                f" {units}. To ignore the column, rename it."
             )
         absent = {column.names[0]: column.name for column in self.columns if column.name not in found}
         close = difflib.get_close_matches("".join(words(heading)), absent, n=1, cutoff=0.82)
         if close and not meant and len(close[0]) > 3:
             raise InputError(
                 f'there is no column "{heading}". Did you mean "{absent[close[0]]}"?'
-                " To have it passed over, give it another name."
+                " To ignore the column, rename it."
             )

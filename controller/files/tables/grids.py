@@ -67,7 +67,9 @@ def _delimited(path: Path, text: str, delimiter: str) -> Iterator[Row]:
             yield f"row {line}", cells
             line = reader.line_num + 1
     except csv.Error:
-        raise InputError(f"{path}, row {line}: a cell never ends. Is a closing quote missing?") from None
+        raise InputError(
+            f"{path}, row {line}: a cell is not terminated. Is a closing quote missing?"
+        ) from None
 
 
 def _spaced(text: str, cell: str) -> Iterator[Row]:
@@ -103,7 +105,7 @@ def _sheets(path: Path, data: bytes) -> list[Grid]:
     except Exception:
         raise broken from None
     raise InputError(
-        f"{path}: it unpacks to more than the limit of {MOST_UNPACKED_MB} MB. Save the list alone."
+        f"{path}: it unpacks to more than the limit of {MOST_UNPACKED_MB} MB. Save only the list."
     )
 
 

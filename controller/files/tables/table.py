@@ -133,7 +133,7 @@ def _find_header(path: Path, grids: list[Grid], layout: Layout) -> tuple[Grid, R
                 nearest = label, lacking
     if len(found) > 1 and grids[0].sheet:
         places = " and ".join(label for _, _, (label, _), _ in found[:2])
-        raise InputError(f"{path}: {places} both begin such a table. Hide one of the sheets, or merge them.")
+        raise InputError(f"{path}: {places} both have a matching header. Hide one sheet, or merge them.")
     if found:
         return min(found, key=lambda reading: reading[0])[1:]
     if nearest:

@@ -83,5 +83,5 @@ def test_degrees_under_x_and_y_are_refused(tmp_path, rows):
 
 def test_a_list_in_degrees_is_not_laid_on_a_map_by_guess(tmp_path):
     (source := tmp_path / "list.csv").write_text("id,lat,lon\na,52.0001,13.0\nb,52.0,13.0002\n")
-    with pytest.raises(InputError, match="where the map lies"):
+    with pytest.raises(InputError, match="no geographic position"):
         write_site(source, tmp_path / "site.toml", ground=Ground(write_map(tmp_path)))

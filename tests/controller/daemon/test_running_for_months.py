@@ -99,7 +99,7 @@ def test_a_site_is_changed_while_it_runs_and_the_replay_follows(tmp_path, start,
     edit(site, "clearence_m", "clearance_m")
     edit(site, SECOND_ROBOT, SECOND_ROBOT.replace("r2", "r3") + "[state]\nkeep_days = 30\n")
     (tmp_path / "sensors.csv").write_text("id,x,y\ns3,1,6\nnew,9,4\ns1,3,1\n")
-    differs = 'Send "reload" to take up: sensors, robots. A restart is needed for: state.'
+    differs = 'Send "reload" to apply changes to: sensors, robots. A restart is needed for: state.'
     wait_for(lambda: differs in alerts(watcher), "the difference")
     assert differs in wattrover("doctor", site, "--broker", mosquitto.url, "--wait", 0).stdout
     assert wattrover("send", site, "reload", "--broker", mosquitto.url).stdout == (

@@ -100,7 +100,7 @@ def test_it_reads_the_same_however_it_was_saved(tmp_path, respell):
         ({"origin": "[0, 0"}, "line 4: this is not valid YAML"),
         ({"mode": "binary"}, "trinary, scale, raw"),
         ({"free_thresh": 0.9}, "swapped"),
-        ({"free_thresh": 0}, "no ground on it is free"),
+        ({"free_thresh": 0}, "has no free cells"),
     ],
 )
 def test_a_fault_is_named(tmp_path, keys, cause):
@@ -112,7 +112,7 @@ def test_a_fault_is_named(tmp_path, keys, cause):
     ("content", "cause"),
     [
         (None, r"map\.pgm: there is no such file"),
-        (b"P5 120 80 255\n\0\0", "not a whole image"),
+        (b"P5 120 80 255\n\0\0", "damaged or is not an image"),
         (b"P5 6000 5000 255\n", "limit of 25,000,000 pixels"),
         (b"P5 60000 50000 255\n", "limit of 25,000,000 pixels"),
     ],

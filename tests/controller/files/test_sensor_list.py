@@ -74,7 +74,7 @@ def test_a_workbook_is_read_as_it_is_shown(read):
     sheet["A3"].number_format = "000"
     assert_is_the_clean_list(read(book))
     book.copy_worksheet(sheet)
-    with pytest.raises(InputError, match="both begin such a table"):
+    with pytest.raises(InputError, match="both have a matching header"):
         read(book)
 
 
@@ -145,7 +145,7 @@ def test_a_site_may_straddle_the_180th_meridian():
         ("id,x,y\na,0,1e999", "row 2: y is inf"),
         ("id,x,y\na,-inf,0", 'row 2: x is "-inf", which is not a finite number'),
         ("id,x,y,drain_w\n,,,mW\na,0,0,1", 'row 2: drain_w is "mW"'),
-        ("id,x,y\n,m,yd\na,0,0", r'"y \(yd\)" has no unit that is known'),
+        ("id,x,y\n,m,yd\na,0,0", r'"y \(yd\)" has a missing or unknown unit'),
         ("id,x,y\nm,,\na,0,0", "row 2: x is empty"),
         ("id,x,y\n\na,,1", "row 3: x is empty"),
         ("id,x,y,energy_j\na,0,0,-1", "row 2: energy_j is -1"),
@@ -156,9 +156,9 @@ def test_a_site_may_straddle_the_180th_meridian():
         ("id x y z drain\na 1 2 0.001", "row 2: it has 4 of 5 cells"),
         ('id,x,y\na,"1,234",0.5', "may mean 1234"),
         ("id;x;y;drain\na;1.200;0,5;2.5e-6", "may mean 1200"),
-        ("id,x,y,battery\na,0,0,3", '"battery" has no unit'),
-        ("id,x,y,drain (mA)\na,0,0,3", "has no unit that is known"),
-        ("id,x (yd),y\na,0,0", "has no unit that is known"),
+        ("id,x,y,battery\na,0,0,3", '"battery" has a missing or unknown unit'),
+        ("id,x,y,drain (mA)\na,0,0,3", "has a missing or unknown unit"),
+        ("id,x (yd),y\na,0,0", "has a missing or unknown unit"),
         ("id,x,y,capacity_mah\na,0,0,3", "Add nominal_v"),
         ("id,x,y,percent\na,0,0,0.8", "may be fractions"),
         ("id,x,y,enrgy_j\na,0,0,3", 'Did you mean "energy_j"'),

@@ -94,7 +94,7 @@ def test_every_table_reaches_the_config_in_any_encoding_and_letter_case(site_fil
         ("[1, 1]", "[-1, 5]", "outside the boundary"),
         ("[1, 1]", "[0.1, 5]", "within clearance_m"),
         ("[6, 6], [4, 6]", "[4, 6], [6, 6]", r"keep_out zone 1 crosses itself at \(5, 5\)"),
-        (", [9, 9], [0, 9]", "", "boundary encloses nothing"),
+        (", [9, 9], [0, 9]", "", "boundary has no area"),
         ("[[robots]]", "[robots]", r"line \[\[robots\]\]"),
         ("low_percent = 40", 'planner = "gmco"', r'\[control\].*Did you mean "gmcu"'),
         ("low_percent = 40", "planner_options = {nonsense = 1}", 'has no option "nonsense"'),

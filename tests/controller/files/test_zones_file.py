@@ -58,7 +58,7 @@ def test_with_an_origin_they_are_longitude_and_latitude(tmp_path):
         (feature("no_bean"), 'Did you mean "no_beam"'),
         (feature(shape="Point"), "must be a Polygon"),
         (feature(coordinates=None), "the key coordinates is missing"),
-        (feature(shape="MultiPolygon", coordinates=[]), "is no list of rings"),
+        (feature(shape="MultiPolygon", coordinates=[]), "is not a list of rings"),
         (feature(coordinates=[RING, RING]), "has a hole"),
         (feature(coordinates=[[["a", 1]]]), "finite number"),
         (

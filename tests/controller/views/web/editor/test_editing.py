@@ -140,7 +140,7 @@ def test_a_preview_warns_and_changes_nothing(tmp_path):
         ),
         ({"docks": [{"robot": "r9", "place": (1, 1)}]}, 'no robot "r9"'),
         ({"zones": [{"kind": "keep_out", "corners": [[1, 1], [3, 3], [3, 1], [1, 3]]}]}, "crosses itself"),
-        ({"zones": [{"kind": "keep_out", "corners": []}]}, "encloses nothing"),
+        ({"zones": [{"kind": "keep_out", "corners": []}]}, "has no area"),
         ({"zones": [{"kind": "boundary", "corners": TRIANGLE}]}, "has a boundary"),
         ({"zones": [{"index": 0, "kind": "no_beam", "corners": None}]}, "no no_beam zone"),
         ({"sensors": [{"id": "a#b", "place": (1, 1)}]}, "MQTT topics"),
@@ -219,3 +219,31 @@ def test_a_new_sensor_takes_no_gain_or_priority_from_its_neighbour(tmp_path):
     Editing(site).save(sensors=[{"id": "new", "place": (1, 2)}])
     sensors = load_config(site).site.sensors
     assert (sensors.z[1], sensors.gain[1], sensors.priority[1]) == (0.4, 1, 1)
+
+
+def test_a_zones_file_that_is_only_reordered_is_edited_by_its_new_order_and_on_geometry_of_its_own(tmp_path):
+    def write(*kinds):
+        rings = {"keep_out": [[-1, 6], [0, 6], [0, 7], [-1, 6]], "no_beam": [[8, 6], [9, 6], [9, 7], [8, 6]]}
+        features = [
+            {
+                "type": "Feature",
+                "properties": {"kind": k},
+                "geometry": {"type": "Polygon", "coordinates": [rings[k]]},
+            }
+            for k in kinds
+        ]
+        zones.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+
+    site, zones = write_site(tmp_path), tmp_path / "zones.geojson"
+    site.write_text(site.read_text().replace("[area]", '[area]\nzones_file = "zones.geojson"'))
+    write("keep_out", "no_beam")
+    editing = Editing(site)
+    before = editing.reloader.running.config
+    write("no_beam", "keep_out")
+    editing.reloader._look()
+    # The reloader's thread prepares what it hands on, and GEOS crashes if the loop uses the same shapes.
+    assert editing.changes[-1].config.site.area is not before.site.area
+    listed = editing.reloader.running.config.zones
+    [index] = [i for i, zone in enumerate(listed) if zone.kind == "keep_out" and zone.feature is not None]
+    editing.save(zones=[{"index": index, "kind": "keep_out", "corners": None}])
+    assert [each["properties"]["kind"] for each in json.loads(zones.read_text())["features"]] == ["no_beam"]
