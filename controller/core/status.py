@@ -78,7 +78,7 @@ def robot_status(member: Member) -> RobotStatus:
 
 
 _WORDS = {
-    State.LOCATING: "holding until its position is credible",
+    State.LOCATING: "stopped until its position is confirmed",
     State.FAULT: "stopped for a fault",
     State.WAITING: "waiting for another robot",
     State.DOCKING: "docking, and waiting for charge",

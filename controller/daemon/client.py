@@ -25,9 +25,9 @@ def send_command(site: str, broker: Broker, command: Command, timeout_s: float) 
             if reply.get("id") == caller_id:
                 return reply
     later = (
-        "The stop may still act when one returns"
+        "The stop may still take effect when the controller reconnects"
         if command.do == "estop"
-        else "A command that reaches it late is not run"
+        else "The controller will refuse the command if it arrives late"
     )
     raise JobError(
         f'No controller for "{site}" replied within {timeout_s:g} s. Is "wattrover run" running? {later}.'

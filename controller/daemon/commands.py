@@ -34,9 +34,7 @@ REPEAT_S = 10.0
 ReplyCallback = Callable[[dict[str, Any]], None]
 
 _ESTOP = Command("estop")
-_STALE = (
-    "The command is not run: it was sent while the controller was down, cut off or held up. Send it again."
-)
+_STALE = "The command is too old to run: the controller was down, disconnected or busy. Send it again."
 
 
 class _Allowance:
@@ -174,7 +172,9 @@ class CommandQueue:
                 return
         request = replace(decode_request(message.payload), source="mqtt")
         if message.retained and request.command != _ESTOP:
-            request = _void(request, "A retained command is not run: it may be from long ago.")
+            request = _void(
+                request, "A retained command is not run: it may be old. Publish it without the retain flag."
+            )
         # Only this thread draws on `_replies`. A flood must not be answered with another.
         if (reply := self._admit(request, self._markers.sent_after, self._publish)) and self._replies.take():
             self._publish(reply)
@@ -227,7 +227,7 @@ class CommandQueue:
         # A stop that has been let in always acts, since later ones may lean on it.
         if request.command and not request.command.stops:
             if estops != self._estops:  # A `reset` would otherwise release the stop that overtook it.
-                request = _void(request, "An emergency stop overtook this command.")
+                request = _void(request, "An emergency stop cancelled this command before it ran.")
             elif time.monotonic() - sent > FRESH_S:
                 request = _void(request, _STALE)
         self._reply_callback = callback

@@ -44,8 +44,8 @@ class BatteryGuard:
                 minutes_s = 60 * (max(spare_j + early_j, 0) / robot.idle_w // 60)
                 when = f"In about {duration(minutes_s)} it will have" if minutes_s else "It may have"
                 text = (
-                    f"Robot {robot.id} is held off its charger. {when} too little to get home."
-                    " Release it, or take it to its dock."
+                    f"Robot {robot.id} is stopped away from its dock. {when} too little energy to return."
+                    " Clear the cause of the stop, or carry it to its dock."
                 )
         self._alerts.set(f"battery {robot.id}", text)
 

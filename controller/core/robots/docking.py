@@ -95,7 +95,7 @@ class Docking:
         if sinking or self._has_fallen(contact):
             # What it gained before the fall must not pass for a charge once it rests.
             self._low_j = level_j
-            return Failure("its battery falls on the dock")
+            return Failure("its battery level falls on the dock")
         ended = done or ((self._rose or at_top) and waited_s > TOPPED_OUT_S + self._rise_s)
         if ended and level_j < LEAST_FULL * self.capacity_j:
             self.uncharged = True

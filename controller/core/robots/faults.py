@@ -46,7 +46,7 @@ class Faults:
         self.blocks.clear()
         for_good |= self.failures >= MOST_FAILURES or self.excluded_until_s == math.inf
         self.excluded_until_s = math.inf if for_good else now_s + pause_s
-        then = 'It stays out of dispatch until "resume".' if for_good else "It will try again."
+        then = 'It gets no work until you send "resume".' if for_good else "It will try again."
         stopped = f"Robot {self._robot} has stopped: {cause}."
         self._alerts.emit(Notice("detail", stopped, "fault", self._robot))
         self.warn(f"{stopped} {remedy} {then}", proof)
@@ -76,7 +76,7 @@ class Faults:
         """It awaited an operator before a restart."""
         self.excluded_until_s = math.inf
         self.warn(
-            f'Robot {self._robot} was stopped for a fault. It stays out of dispatch until "resume".',
+            f'Robot {self._robot} was stopped for a fault. It gets no work until you send "resume".',
             Proof.TRIP,
         )
 

@@ -39,7 +39,7 @@ def manual_steps(site: Site, robot: Robot, wish: Manual, state: RobotState, now_
     if wish.docking:
         return [*aim, *way, Dock()]
     if transmit_s > 0 and any(move.reverse for move in way):
-        raise InputError("The robot must back up on that way, so RF must be off.")
+        raise InputError("The robot must reverse on that route, so RF must be off.")
     steps = aim + [replace(move, transmit=transmit_s > 0, antenna_deg=antenna_deg) for move in way]
     after, transmitting = state, transmit_s > 0
     if transmitting and not site.area.free_space.can_transmit(state.xy, state.xy):
@@ -87,7 +87,7 @@ def _way(site: Site, robot: Robot, wish: Manual, state: RobotState, then: Step |
         )
     way = leg(site, robot, state, target, then, wish.speed_mps)
     if way is None:
-        raise InputError(f"There is no way from ({state.xy[0]:.2f}, {state.xy[1]:.2f}) to {where}.")
+        raise InputError(f"There is no route from ({state.xy[0]:.2f}, {state.xy[1]:.2f}) to {where}.")
     return way
 
 
@@ -96,9 +96,9 @@ def _check_pass(site: Site, robot: Robot, start: Point, after: RobotState) -> No
         raise InputError("This robot cannot transmit while it moves.")
     if not site.area.free_space.can_transmit(start, after.xy):
         raise InputError(
-            "The way crosses a no-transmit zone or passes too near a receiver, so RF must be off."
+            "The route crosses a no-transmit zone or passes too near a receiver, so RF must be off."
         )
-    _check_aim(site, robot, after, "RF must be off on that way.")
+    _check_aim(site, robot, after, "RF must be off on that route.")
 
 
 def _check_aim(site: Site, robot: Robot, state: RobotState, remedy: str) -> None:

@@ -162,10 +162,10 @@ class Traffic:
             self._waits.pop(agent, None)
             name = blocker.robot.id
             if blocker.belief.position.known:
-                agent.fail(f"robot {name} blocks its way", f"Move {name}, or release it.", now_s)
+                agent.fail(f"robot {name} blocks its way", f'Move {name}, or send "resume".', now_s)
             else:
                 remedy = f"Bring {name} online and locate it, or remove it from the site file."
-                agent.fail(f"robot {name} has not said where it is", remedy, now_s)
+                agent.fail(f"robot {name} has not reported its position", remedy, now_s)
 
     def _way(self, agent: Agent, goal: Point, then: Step | None, past: Sequence[Point]) -> list[Move] | None:
         """A way that this robot can drive, around others that stand at the places `past`."""

@@ -26,29 +26,28 @@ def concerns(network: Network, now_s: float) -> dict[str, str | None]:
         gauge = stuck & network.estimator.hides_drain(now_s)
     return {
         "flat": about(network.estimator.energy_j(now_s) <= 0, "Flat: {}."),
-        "silent": about(network.silent, "Silent, and so taken for flat: {}."),
+        "silent": about(network.silent, "Silent, and so assumed to be flat: {}."),
         "stuck": about(
             gauge,
-            "The same level for hours, though it should have changed: {}. It is charged by the model alone."
-            " Check the gauge, and that drain_w is not too high.",
+            "The reported level has not changed for hours, though it should have: {}."
+            " Charging now follows the model only. Check the gauge, and that drain_w is not too high.",
         ),
         "unproven": about(
             stuck > gauge,
-            "The same level after a charge: {}. Either its gauge is stuck, or it gains nothing.",
+            "The reported level did not rise after a charge: {}. Check the gauge and the antenna.",
         ),
         "unchargeable": about(
             harvest.unchargeable(now_s),
-            "Gaining next to nothing, even from close by: {}. Check the antenna and position.",
+            "Gaining almost no energy, even at close range: {}. Check the antenna and position.",
         ),
         "barred": about(
             harvest.claims.barred_until_s > now_s,
-            "Needing far more RF time or trips than drain_w explains, and so left out for a while: {}."
-            " Check the gauge and the store, or state the true drain_w.",
+            "Skipped for up to 12 h for needing far more RF time or trips than drain_w explains: {}."
+            " Check the gauge and the battery or capacitor, or correct drain_w.",
         ),
         "sought": about(
-            searches.sought, "Gaining too little at the listed place, so other poses are being tried: {}."
+            searches.sought,
+            "Gaining too little energy at the listed position, so the robot is trying others: {}.",
         ),
-        "moved": f"Charged as if moved: {some(found)}. Check the position in the sensor list."
-        if found
-        else None,
+        "moved": f"Probably moved: {some(found)}. Check the position in the sensor list." if found else None,
     }

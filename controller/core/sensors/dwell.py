@@ -40,7 +40,7 @@ class PlannedDelivery:
 
 
 class DwellControl:
-    """With no `promise`, the stop's own length says what it is meant to deliver, by the stated model."""
+    """With no `delivery`, the stop's own length says what it is meant to deliver, by the stated model."""
 
     def __init__(
         self, network: Network, delivery: PlannedDelivery | None, here: Point, stop: Charge, now_s: float

@@ -169,7 +169,9 @@ class Intake:
             stream.levelless = stream.levelless + 1 if report.energy_j is None else -math.inf
             if stream.levelless == LEVELLESS_MESSAGES:
                 remedy = "Check the path, and that the device sends it."
-                log.warning('%r has never held a level at "%s". %s', message.topic, source.value, remedy)
+                log.warning(
+                    'No message on %r has had a level at "%s". %s', message.topic, source.value, remedy
+                )
         return report
 
     def _find(self, message: Message) -> list[_Stream]:

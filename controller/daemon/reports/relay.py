@@ -24,7 +24,7 @@ class Relay:
         self._said: dict[str, str] = {}
         self._unread = 0
         if self._gateway.divider is None:
-            log.info("There is no divider, so reports give received power but no stored energy.")
+            log.info("No voltage divider is set, so reports give received power but no stored energy.")
         self._mqtt = MqttConnection(config.broker, on_change=self._on_broker)
         self._mqtt.start()
         self._mqtt.ready.wait(1.0)
@@ -70,7 +70,9 @@ class Relay:
         self._met.add(packet.node)
         if sensor is None:
             log.warning(
-                "Node %d is no sensor of the site. Name it: --node %d=SENSOR.", packet.node, packet.node
+                "Node %d matches no sensor of the site. Assign it with --node %d=SENSOR.",
+                packet.node,
+                packet.node,
             )
         else:
             log.info("Node %d is sensor %s: %s", packet.node, sensor, payload)

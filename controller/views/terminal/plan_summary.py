@@ -46,7 +46,7 @@ def print_summary(site: Site, plan: Plan, evaluation: Evaluation) -> None:
 def _bound_text(robot_j: float, bound_j: float, timed_out: bool) -> str:
     least, gap = f"No plan can do it for less than {quantity(bound_j, 'J')}", robot_j / bound_j - 1
     if timed_out:
-        return f"{least}.\nThat bound ran out of time. For the gap, raise --time-limit or leave it out."
+        return f"{least}.\nThat bound ran out of time. To get the gap, raise --time-limit or leave it out."
     if gap > _WIDEST_GAP:
         return f"{least}.\nThat bound is too far below this plan to tell how good the plan is."
     return f"{least}: the gap is {100 * gap:.1f} %."

@@ -116,11 +116,14 @@ def create_app(daemon: Daemon, frames: Frames) -> FastAPI:
             reply = await asyncio.wait_for(asyncio.wrap_future(answer), timeout_s)
         except TimeoutError:
             return JSONResponse(
-                {"ok": False, "error": "The controller has not answered. It may yet act."}, 504
+                {"ok": False, "error": "The controller has not answered. The command may still run."}, 504
             )
         return JSONResponse(reply, 200 if reply["ok"] else 400)
 
-    @app.get("/healthz", responses={503: {"description": "The loop hangs, or the broker is away"}})
+    @app.get(
+        "/healthz",
+        responses={503: {"description": "The control loop is stuck, or the broker is disconnected"}},
+    )
     async def get_health() -> JSONResponse:
         checks = {
             "loop": frames.latest.age_s < HEALTHY_AGE_S,

@@ -93,7 +93,7 @@ class StateDocument(BaseModel):
 class SensorsDocument(BaseModel):
     revision: str
     percent: list[float]
-    left_s: list[float] = Field(description="until flat; -1 if it is not seen to drain")
+    left_s: list[float] = Field(description="until flat; -1 if no drain has been measured")
     heard_ago_s: list[float] = Field(description="-1 if never heard")
     silent: list[int] = Field(description="the indices of those that have fallen silent")
 
@@ -104,7 +104,9 @@ class HistoryDocument(BaseModel):
     history: list[tuple[float, float]] = Field(
         description="seconds from now, which are negative, and percent"
     )
-    forecast: list[tuple[float, float]] = Field(description="the same ahead, if it is not charged")
+    forecast: list[tuple[float, float]] = Field(
+        description="the forecast in the same form, if the sensor is not charged"
+    )
 
 
 class ReplyDocument(BaseModel):

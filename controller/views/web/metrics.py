@@ -29,7 +29,7 @@ class Metrics(Collector):
         for name, meaning, value in (
             ("simulated", "1 if the devices are simulated", self._backend == "sim"),
             ("loop_age_seconds", "Time since the control loop last ran", frame.age_s),
-            ("alerts", "Alerts that hold now", len(status.alerts)),
+            ("alerts", "Active alerts", len(status.alerts)),
             ("lowest_level_ratio", "The emptiest sensor's level", sensors.lowest_percent / 100),
             ("mean_level_ratio", "The sensors' mean level", sensors.mean_percent / 100),
             (
@@ -48,7 +48,7 @@ class Metrics(Collector):
         for name, meaning, field in (
             ("robot_online", "1 if its link is up", "online"),
             ("robot_transmitting", "1 if its RF is on", "transmitting"),
-            ("robot_battery_joules", "What its battery holds", "battery_j"),
+            ("robot_battery_joules", "Energy in the robot's battery", "battery_j"),
         ):
             yield _gauge(
                 name, meaning, "robot", {robot.id: float(getattr(robot, field)) for robot in status.robots}

@@ -41,7 +41,7 @@ def _listen(host: str, port: int | None) -> socket.socket:
         cause = (
             "the port is taken"
             if error.errno == errno.EADDRINUSE
-            else "that is not open to this user and machine"
+            else "the address is not this machine's, or this user may not use the port"
         )
         raise InputError(
             f"The dashboard cannot listen on {host}:{port or USUAL_PORT}: {cause}. Change --http-port or --http-host."

@@ -59,7 +59,9 @@ def add_site_routes(app: FastAPI, daemon: Daemon, frames: Frames) -> None:
         return document(frame.config).model_copy(update=more)
 
     @app.get(
-        "/api/site/pictures/{name}", response_class=Response, responses={404: {"description": "It has none"}}
+        "/api/site/pictures/{name}",
+        response_class=Response,
+        responses={404: {"description": "The site has no such picture"}},
     )
     def get_picture(name: str) -> Response:
         """As PNG: one that `pictures` in /api/site names."""

@@ -104,7 +104,7 @@ def test_a_sensor_that_gains_nothing_is_tried_from_close_by_and_then_reported():
         progress=lambda _: body.transmitting and nearest_m.append(np.hypot(body.xy[0] - 7, body.xy[1] - 5)),
     )
     assert min(nearest_m) < 0.5
-    assert "next to nothing, even from close by: sensor s2" in alerts(sim)
+    assert "almost no energy, even at close range: sensor s2" in alerts(sim)
     spent_s = body.transmit_s
     assert sim.run(4 * HOUR_S).transmit_s == spent_s
 
@@ -115,5 +115,5 @@ def test_a_silent_sensor_is_flagged_and_gets_one_charge():
     report = sim.world._report
     sim.world._report = lambda who, joules: report(who[who != 1], joules[who != 1])
     first_s = sim.run(HOUR_S).transmit_s
-    assert "taken for flat: sensor s2" in alerts(sim)
+    assert "assumed to be flat: sensor s2" in alerts(sim)
     assert sim.run(5 * HOUR_S).transmit_s == first_s > 0

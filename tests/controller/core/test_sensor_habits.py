@@ -248,7 +248,7 @@ def test_most_moved_sensors_are_found():
         sim.run(HOUR_S)
         sim.world.devices._move(seed % 3, 1.4)
         found += sim.run(5 * DAY_S).lowest_percent > 15
-        named += "Charged as if moved" in said(sim)
+        named += "Probably moved" in said(sim)
     assert found >= 7 and named >= 4
 
 
@@ -273,7 +273,7 @@ def test_a_sensor_that_keeps_nothing_claims_a_bounded_share_and_is_named(policy)
     sim = simulation(site, policy=policy, truth=Truth(report_s=60), pace=600.0)
     sim.world.field.drain_w[0] = 2e-3
     outcome = sim.run(3 * DAY_S)
-    assert "more RF time or trips than drain_w explains, and so left out for a while: sensor s1" in said(sim)
+    assert "more RF time or trips than drain_w explains: sensor s1" in said(sim)
     assert outcome.transmit_s < 4.3 * RF_S and trips(sim) < 2 * 4.3 * TRIPS
     assert outcome.depleted_ids == ("s1",)
 

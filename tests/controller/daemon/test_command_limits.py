@@ -94,7 +94,7 @@ def test_a_command_expires_while_the_loop_is_held_up(operator, monkeypatch):
     replies = operator.submit("estop", "reset")
     monkeypatch.setattr(commands, "FRESH_S", 0.0)
     operator.ask()
-    assert (operator.controller.core.mode, "held up" in replies[1]["error"]) == ("estop", True)
+    assert (operator.controller.core.mode, "too old" in replies[1]["error"]) == ("estop", True)
 
 
 def test_the_rate_limit_refuses_at_once_and_spares_stops(operator):

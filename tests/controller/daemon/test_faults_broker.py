@@ -69,7 +69,7 @@ def test_only_a_stop_outlasts_the_daemon(port, watcher, start):
         send(watcher, do, do)
     start(url)
     assert [replies(watcher, do)[0]["ok"] for do in ("resume", "estop", "reset")] == [False, True, False]
-    assert "down, cut off" in replies(watcher, "reset")[0]["error"]
+    assert "down, disconnected" in replies(watcher, "reset")[0]["error"]
     wait_for(lambda: watcher.last("status")["mode"] == "estop")
     assert watcher.command("reset")["ok"]
 
@@ -110,7 +110,7 @@ def test_a_command_expires_on_a_line_that_stalls_and_recovers(line, watcher, sta
     markers = len(watcher.all("command/marker"))
     wait_for(lambda: len(watcher.all("command/marker")) > markers + FRESH_S)
     line.mend()
-    assert "held up" in replies(watcher, "late")[0]["error"]
+    assert "too old" in replies(watcher, "late")[0]["error"]
     assert all(json.loads(status)["online"] for status in watcher.all("status"))
     assert watcher.command("resume")["ok"]
 

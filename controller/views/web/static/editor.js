@@ -168,7 +168,7 @@ export class Editor {
     const { draft } = this;
     const id = byId("sensor-id").value.trim();
     let sensor = draft.ids.indexOf(id);
-    if (!id || Number.isFinite(draft.x[sensor])) return this.#say({ ok: false, error: "Give the sensor an id of its own." });
+    if (!id || Number.isFinite(draft.x[sensor])) return this.#say({ ok: false, error: "Give the sensor a unique id." });
     if (sensor < 0) sensor = draft.ids.push(id) - 1;
     this.#use("sensor");
     this.#chosen = { sensor };

@@ -36,7 +36,7 @@ export class SensorList {
       write(row.querySelector(".left"), silent.has(i) ? "silent" : timeLeft(levels.left_s[i]));
     });
     const rest = found.length - rows.length;
-    write(byId("more"), rest > 0 ? `${rest.toLocaleString("en")} more last longer.` : found.length ? "" : site.ids.length ? "No sensor matches." : "There are none yet. Place them with Edit.");
+    write(byId("more"), rest > 0 ? `${rest.toLocaleString("en")} sensors with more time left are not shown.` : found.length ? "" : site.ids.length ? "No sensor matches." : "There are none yet. Place them with Edit.");
   }
 
   showDetail({ id, drain_w, history, forecast }) {

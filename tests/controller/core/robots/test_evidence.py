@@ -239,7 +239,7 @@ def test_a_robot_that_strayed_does_not_go_home_on_a_position_that_then_jumped():
         run.run(0.5)
     run.body.locator.jump(5, math.inf)
     assert run.stays(800)
-    assert any("too little to get home" in alert for alert in run.alerts)
+    assert any("too little energy to return" in alert for alert in run.alerts)
 
 
 @pytest.mark.parametrize("held", [False, True])

@@ -141,7 +141,7 @@ def test_a_held_robot_that_drains_raises_an_alert_in_time():
     run.run(100, lambda: run.body.distance_m > 3)
     run.sim.command("estop")
     assert run.run(6000, lambda: run.alerts)
-    assert "too little to get home" in run.alerts[0]
+    assert "too little energy to return" in run.alerts[0]
     assert 1500 * ROVER.idle_w < run.body.battery_j < 2100 * ROVER.idle_w
     run.sim.command("reset")
     run.reach(State.DOCKED)

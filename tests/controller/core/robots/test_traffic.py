@@ -41,7 +41,8 @@ def test_no_robot_moves_until_every_robot_has_said_where_it_is():
     before_m = sim.run(0).distance_m
     assert sim.run(100).distance_m == before_m
     assert any(
-        "r2 has not said where it is. Bring r2 online" in text for text in sim.controller.core.alerts.active
+        "r2 has not reported its position. Bring r2 online" in text
+        for text in sim.controller.core.alerts.active
     )
 
 

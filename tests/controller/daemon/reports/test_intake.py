@@ -116,14 +116,14 @@ def test_a_wrong_path_is_pointed_out(intake, caplog):
     reader = intake('topic = "farm/{id}"\nvalue = "batt"\nunit = "percent"')
     for _ in range(50):
         reader.hear(message("farm/s1", {"battery": 50}))
-    assert caplog.text.count('never held a level at "batt"') == 1
+    assert caplog.text.count('has had a level at "batt"') == 1
 
 
 def test_a_device_that_never_sends_its_presets_level_is_pointed_out(intake, caplog):
     reader = intake('preset = "tasmota"')
     for _ in range(50):
         reader.hear(message("tele/s1/STATE", {"UptimeSec": 60}))
-    assert caplog.text.count('never held a level at "Vcc"') == 1
+    assert caplog.text.count('has had a level at "Vcc"') == 1
 
 
 def test_a_batch_holds_the_newest_levels_their_ages_and_the_signs_of_life(intake):
@@ -149,7 +149,7 @@ def test_a_batch_holds_the_newest_levels_their_ages_and_the_signs_of_life(intake
         ('preset = "tasmotta"', 'Did you mean "tasmota"'),
         ('preset = "esphome"', "unit is missing"),
         ('unit = "V"', "topic is missing"),
-        ('topic = "a/b"\nunit = "V"', "whose level"),
+        ('topic = "a/b"\nunit = "V"', "identify the sensor"),
         ('topic = "a/#/{id}"\nunit = "V"', "only as the last level"),
         ('topic = "a/{name}"\nunit = "V"', "Write {id}"),
         (ZIGBEE + '\nunit = "mv"', 'no unit "mv"'),

@@ -102,7 +102,7 @@ def test_ten_thousand_sensors_make_a_short_list_and_ids_stay_text(tmp_path, serv
     rows = "".join(f"n{i},{x:.3f},{y:.3f}\n" for i, (x, y) in enumerate(xy))
     (tmp_path / "sensors.csv").write_text(f"id,x,y\n{markup},1,1\n{rows}")
     page = visit(serve("--manual", site=site, backend="hardware").url)
-    expect(page.locator("#more")).to_have_text("9,950 more last longer.")
+    expect(page.locator("#more")).to_have_text("9,950 sensors with more time left are not shown.")
     page.get_by_label("Find a sensor by id").fill("<img")
     press(page, markup)
     expect(page.locator("#detail-facts")).to_contain_text("never heard")
