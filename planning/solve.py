@@ -33,4 +33,7 @@ def plan_round(
     require_usable_docks(site)
     demand_j = site.sensors.demand_j if demand_j is None else np.asarray(demand_j, float)
     job = Job(site, demand_j, seed, seconds_left, effort, with_bound, pose_error_m, hurry)
-    return replace(finish(job, chosen.plan(job)), planner=name)
+    plan = chosen.plan(job)
+    # Only our own planners may say that they have finished: the pass is what makes a plan safe.
+    is_finished = type(chosen).__module__.startswith("planning.") and getattr(chosen, "finishes", False)
+    return replace(plan if is_finished else finish(job, plan), planner=name)

@@ -1,6 +1,8 @@
 """Each command of an operator is carried out, or refused with its reason."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import dropwhile
@@ -10,6 +12,7 @@ import numpy as np
 
 from controller.core.dispatch import Dispatcher
 from controller.core.hours import Hours
+from controller.core.robots.agent import Agent
 from controller.core.robots.fleet import Fleet, Member
 from controller.core.robots.manual import Manual
 from controller.core.robots.position import Cause
@@ -24,15 +27,23 @@ from planning.solve import plan_round
 
 Mode = Literal["auto", "manual", "estop"]
 MOST_ERRANDS = 100
-# By whether a robot is online, and whether it has a watchdog.
-_STOP_CAVEATS = {
-    (False, True): "No link to {}, where the watchdog must do it.",
-    (True, False): "For {} this is only a request, with no watchdog behind it: see that it stops.",
-    (
-        False,
-        False,
-    ): "No link to {}, which has no watchdog and may still drive and transmit: use its own emergency stop.",
-}
+
+
+def _stop_caveats(agents: Iterable[Agent]) -> list[str]:
+    """What a stop does not guarantee, with each sentence once for all robots that it concerns."""
+    names = defaultdict[str, list[str]](list)
+    for agent in agents:
+        if agent.online:
+            text = "For {} this is only a request, with no watchdog behind it: see that it stops."
+            text *= not agent.has_watchdog
+        elif not agent.has_watchdog:
+            text = "No link to {}, which has no watchdog and may still drive and transmit: use its own emergency stop."
+        elif agent.belief.navigates:
+            text = "No link to {}. Its RF drops, but it may drive on to its goal: use its own emergency stop."
+        else:
+            text = "No link to {}: the robot's own watchdog has to stop it."
+        names[text].append(agent.robot.id)
+    return [text.format(", ".join(each)) for text, each in names.items() if text]
 
 
 class CommandHandler:
@@ -64,11 +75,11 @@ class CommandHandler:
         if command.do == "locate":
             fix = Fix(command.robot, command.x, command.y, command.heading_deg % 360)
             self._fleet.locate(self._fleet[command.robot], fix, now_s)
-            return f"Robot {fix.robot} is taken to be at ({fix.x:g}, {fix.y:g}) once it reports that."
+            return f"Robot {fix.robot} gets the position ({fix.x:g}, {fix.y:g}). It counts once the robot reports it."
         if command.do == "reload":
             raise InputError("This controller was not started from a site file.")
         if self.mode == "estop":
-            raise InputError('The emergency stop holds. Send "reset" first.')
+            raise InputError('The emergency stop is active. Send "reset" first.')
         why = self._hours.why(now_s) if command.do == "charge" else self._hours.closed(now_s)
         if why and command.do in ("charge", "transmit"):
             raise InputError(f"{why} RF stays off.")
@@ -89,13 +100,7 @@ class CommandHandler:
         self.mode = "estop"
         for member in self._fleet:
             self._fleet.stop(member, now_s)
-        names = {
-            case: ", ".join(
-                a.robot.id for m in self._fleet if ((a := m.agent).online, a.has_watchdog) == case
-            )
-            for case in _STOP_CAVEATS
-        }
-        caveats = [text.format(names[case]) for case, text in _STOP_CAVEATS.items() if names[case]]
+        caveats = _stop_caveats(member.agent for member in self._fleet)
         return " ".join(['Stopping every robot and transmitter until "reset".', *caveats])
 
     def _reset(self) -> str:
@@ -155,7 +160,9 @@ class CommandHandler:
             if len(m.errands) < MOST_ERRANDS and m.agent.robot.id not in self._hours.recalled
         ]
         if not members:
-            raise InputError("No robot is online, sure of its place and with room for another errand.")
+            raise InputError(
+                "Every robot is offline, unsure of its position, or has too many charges waiting."
+            )
         if site.sensors.demand_j[i] <= 0:
             return f"Sensor {sensor} is full."
         members.sort(
@@ -183,7 +190,9 @@ class CommandHandler:
         if member.agent.online and self.mode != "estop":
             with suppress(InputError):
                 self._fleet.steer(member, replace(wish, transmit_until_s=-math.inf), now_s)
-        return f"Robot {member.agent.robot.id} switches its transmitter off."
+        return " ".join(
+            [f"Robot {member.agent.robot.id} switches its transmitter off.", *_stop_caveats([member.agent])]
+        )
 
     def _steer(self, command: Command, now_s: float) -> str:
         member = self._fleet[command.robot]

@@ -227,7 +227,7 @@ class Core:
         why = {
             "auto": self.hours.why(now_s) or self._dispatcher.why,
             "manual": 'Automatic dispatch is paused until "resume".',
-            "estop": 'The emergency stop holds until "reset".',
+            "estop": 'The emergency stop is active until "reset".',
         }[self.mode]
         robots = tuple(robot_status(member) for member in self.fleet)
         obstacles = tuple((o.x, o.y, o.radius_m) for o in self.fleet.map.obstacles)
@@ -272,12 +272,12 @@ class Core:
     def _check_answers(self, now_s: float) -> None:
         if now_s >= self._answer_by_s:
             self._answer_by_s = math.inf
-            for name in (
-                m.agent.robot.id for m in self.fleet if not (m.agent.online or m.agent.belief.heard_s)
-            ):
-                self.alerts.set(
-                    f"link {name}", f"Robot {name} has not answered. Check its power and its link."
-                )
+            for agent in (member.agent for member in self.fleet):
+                name = agent.robot.id
+                if not (agent.online or agent.belief.heard_s or f"link {name}" in self.alerts):
+                    self.alerts.set(
+                        f"link {name}", f"Robot {name} has not answered. Check its power and its link."
+                    )
 
     def _answer(self, request: Request, now_s: float) -> Reply:
         if request.command is None:

@@ -77,8 +77,12 @@ class Hours:
         is_out = name in self.recalled and agent.online and not fleet.is_home(member)
         if is_out and agent.idle and not agent.docking.owed and fleet.moves_unbidden(member, now_s):
             fleet.follow(go_home(agent.robot), now_s)
-        is_held = is_out and (fleet.paused or member.manual) and not agent.belief.near_dock
-        text = f'Robot {name} is held off its dock, and the floor is closing or closed. Send "dock {name}" or "resume".'
+        is_on_its_way = member.manual and member.manual.docking and not agent.idle
+        is_held = is_out and (fleet.paused or member.manual) and not (agent.belief.near_dock or is_on_its_way)
+        text = (
+            f"Robot {name} is stopped away from its dock, and the floor is closing or closed."
+            f' Send "dock {name}" or "resume"; after an emergency stop, send "reset" first.'
+        )
         self._alerts.set(f"out {name}", text if is_held else None)
 
     def forecast(self, network: Network, now_s: float) -> str | None:
@@ -91,7 +95,7 @@ class Hours:
         if len(small := np.flatnonzero(drain_w * longest_s > estimator.top_j)):
             return (
                 f"Even when full, {some([ids[i] for i in small])} cannot last the {duration(longest_s)} for which"
-                " the floor is closed. Add hours, or a larger store."
+                " the floor is closed. Add hours, or give them more capacity."
             )
         if from_s - now_s > FORECAST_S:
             return None

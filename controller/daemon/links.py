@@ -61,7 +61,7 @@ class _Uplink:
     def _complain(self, what: str) -> None:
         if time.monotonic() >= self._quiet_until:
             self._quiet_until = time.monotonic() + COMPLAINT_GAP_S
-            log.warning("The link of robot %s brings %s. That is dropped.", self._robot, what)
+            log.warning("Robot %s has sent %s. That is dropped.", self._robot, what)
 
 
 class _Fixes:
@@ -109,7 +109,7 @@ class Links:
             pace,
         )
         self._connection, self._topics = MqttConnection(config.broker), Topics(config.site.name)
-        self._open: dict[str, tuple[Link, Writer, ExitStack]] = {}
+        self._open: dict[str, tuple[Link, Writer, Wire]] = {}
         self.follow(config)
         inbox.when_held_up = self._stop_past_the_loop
         self._connection.start()
@@ -124,31 +124,28 @@ class Links:
         A new session on the broker needs the retained messages again.
         """
         wanted = {robot.id: config.link(robot.id) for robot in config.site.robots}
-        for robot, (link, _, stack) in list(self._open.items()):
+        for robot, (link, _, wire) in list(self._open.items()):
             if wanted.get(robot) != link or (robot in renewed and link.uses_broker):
                 self._open = {name: each for name, each in self._open.items() if name != robot}
-                stack.close()
+                wire.stack.close()
         for robot, link in wanted.items():
             if robot not in self._open:
-                self._open = self._open | {
-                    robot: (link, self._join(robot, link, stack := ExitStack()), stack)
-                }
+                self._open = self._open | {robot: self._join(robot, link)}
 
     def close(self) -> None:
         self._connection.close()
-        for *_, stack in self._open.values():
-            stack.close()
+        for *_, wire in self._open.values():
+            wire.stack.close()
 
-    def _join(self, robot: str, link: Link, stack: ExitStack) -> Writer:
+    def _join(self, robot: str, link: Link) -> tuple[Link, Writer, Wire]:
         hear = partial(_Uplink(robot, self._inbox, self._receive).hear, most_bytes=link.most_message_bytes)
-        wire = Wire(
-            robot, self._connection, self._topics, stack, hear, partial(self._trouble, f"port {robot}")
-        )
+        trouble = partial(self._trouble, f"port {robot}")
+        wire = Wire(robot, self._connection, self._topics, ExitStack(), hear, trouble)
         wire.subscribe(self._topics.fix(robot), _Fixes(robot, self._inbox, self._locate, self._pace).hear)
-        return link.open(wire)
+        return link, link.open(wire), wire
 
     def _stop_past_the_loop(self) -> None:
-        for link, write, _ in self._open.values():
-            for message in link.stop_messages():
+        for link, write, wire in self._open.values():
+            for message in link.stop_messages(wire):
                 write(message)
         log.warning("The controller was busy, so the stop went straight to the robots. They will reconnect.")

@@ -15,7 +15,6 @@ from functools import partial
 
 from controller.core.effects import Notice, PrepareMap, Reply, StartPlanning
 from controller.core.events import Answered, Event, MapPrepared, Occupied, Shutdown, Trouble
-from controller.core.robots.agent import NO_WATCHDOG
 from controller.core.robots.site_map import prepare, prepare_ground
 from controller.core.robots.states import State
 from controller.core.status import Status
@@ -281,15 +280,14 @@ class Daemon:
 
     def _stop_robots(self) -> None:
         core = self.controller.core
-        asked = [member.agent for member in core.fleet if member.agent.online]
+        asked = [member.agent for member in core.fleet if member.agent.online or member.agent.may_work_on]
         self.controller.handle(Shutdown(), self.now_s)
         deadline = time.monotonic() + STOP_CONFIRMATION_S
         while any(agent.halting for agent in asked) and time.monotonic() < deadline:
             self._turn()
         for agent in asked:
             if agent.halting or not agent.online:
-                rest = "Its watchdog must do it." if agent.has_watchdog else NO_WATCHDOG
-                log.warning("Robot %s did not confirm the stop. %s", agent.robot.id, rest)
+                log.warning("Robot %s did not confirm the stop. %s", agent.robot.id, agent.unstopped)
             else:
                 log.info("Robot %s has stopped, with its transmitter off.", agent.robot.id)
         self._publisher.sign_off(core.status(self.now_s))
@@ -353,7 +351,7 @@ class Daemon:
 
         self._inbox.post(take)
         if not taken.wait(TAKE_UP_S):
-            raise InputError("The controller is stopping, or is held up. It may yet take the change up.")
+            raise InputError("The controller is stopping, or is busy. It may still apply the change.")
 
     def _trouble(self, key: str, problem: str | None) -> None:
         def handle() -> None:

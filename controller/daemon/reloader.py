@@ -68,13 +68,12 @@ class Reloader:
 
     def take_up(self, revision: Revision) -> str:
         """Says what has changed. Raises InputError, and changes nothing, if the receivers cannot be read."""
-        old, new = self.running.config, revision.config
+        old, new = self.running.config, self._live_config(revision)
         receivers, parts = read_receivers(new.notify.urls_file), differing(self.running.parts, revision.parts)
         live, restart = [p for p in parts if p not in NEED_RESTART], [p for p in parts if p in NEED_RESTART]
         live += ["notify"] * (receivers != self.receivers and "notify" not in live)
-        new = replace(new, site=replace(new.site, name=old.site.name), broker=old.broker, state=old.state)
         text = (
-            f"Taken up: {'; '.join(_described(part, old, new) for part in live)}."
+            f"Applied: {'; '.join(_described(part, old, new) for part in live)}."
             if live
             else "Nothing has changed."
         )
@@ -112,7 +111,7 @@ class Reloader:
                 parts = self._parts_read if self.is_current() else self._parts_now()
                 text = difference_text(differing(self.running.parts, parts))
             except InputError as error:
-                text = f"The site file differs from what is running, and could not be taken up. {error}"
+                text = f"The site file differs from what is running, and could not be applied. {error}"
         self._watched = list(dict.fromkeys([*self.running.files, *files]))
         self._trouble(text)
 
@@ -120,9 +119,15 @@ class Reloader:
         """A change of comments or layout alone is taken up unasked, or it would lock the editor out."""
         revision = self.read()
         if revision.parts == self._parts_read:
-            self._apply(Change(self.running.config, [], self.receivers, revision.tag))
-            self.running = replace(self.running, files=revision.files)
+            config = self._live_config(revision)
+            self._apply(Change(config, [], self.receivers, revision.tag))
+            self.running = replace(self.running, config=config, files=revision.files)
         return revision.parts
+
+    def _live_config(self, revision: Revision) -> Config:
+        """Less what needs a restart. Its geometry is its own: this thread must never touch that of the loop."""
+        old, new = self.running.config, revision.config
+        return replace(new, site=replace(new.site, name=old.site.name), broker=old.broker, state=old.state)
 
 
 def _stamps(paths: Iterable[Path]) -> list[object]:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 from PIL import Image
+from scipy.ndimage import distance_transform_edt
 
 from controller.files.parts.ros_map import MOST_CELLS
 from controller.files.text import write_bytes
@@ -16,6 +17,7 @@ from planning.common.values import Floats, Mask
 from planning.errors import InputError
 from planning.geometry.maps.floor import OCCUPIED
 from planning.geometry.zones import merged
+from planning.motion.docking import staging_point
 from planning.site import Site
 
 RESOLUTION_M, RIM_M = 0.05, 1.0
@@ -36,9 +38,9 @@ def write_mask(site: Site, path: Path, inputs: Collection[Path], *, force: bool)
     low = np.floor((corners.min(axis=0) - RIM_M - area.keep_m) / cell_m) * cell_m
     width, height = np.ceil((corners.max(axis=0) + RIM_M + area.keep_m - low) / cell_m).astype(int).tolist()
     if width * height > MOST_CELLS:
-        raise InputError(f"At {cell_m:g} m a cell, the mask would have more than {MOST_CELLS:,} of them.")
+        raise InputError(f"At {cell_m:g} m per cell, the mask would have more than {MOST_CELLS:,} cells.")
     centres = low + cell_m * (np.indices((height, width))[::-1].reshape(2, -1).T + 0.5)
-    shut = _forbidden(site, centres, cell_m / math.sqrt(2)).reshape(height, width)
+    shut = _forbidden(site, centres, (height, width), cell_m)
     Image.fromarray(np.where(shut[::-1], 0, 254).astype(np.uint8)).save(image := io.BytesIO(), "PPM")
     write_bytes(image_path, image.getvalue())
     keys = {
@@ -54,14 +56,18 @@ def write_mask(site: Site, path: Path, inputs: Collection[Path], *, force: bool)
     return f"Wrote {path} and {image_path.name}, which keep robots off {shut.sum() * cell_m**2:.1f} m²."
 
 
-def _forbidden(site: Site, centres: Floats, half_diagonal_m: float) -> Mask:
+def _forbidden(site: Site, centres: Floats, shape: tuple[int, int], cell_m: float) -> Mask:
     """Nav2 does not inflate a mask, so the zones grow by the body: as far as they can and cover no goal of ours."""
-    area = site.area
+    area, half_diagonal_m = site.area, cell_m / math.sqrt(2)
     grown_m = max(area.keep_m - half_diagonal_m, half_diagonal_m)
     posts = shapely.multipoints(area.posts or np.empty((0, 2))).buffer(max(area.body_m - half_diagonal_m, 0))
     shut = shapely.intersects_xy(merged(area.keep_out).buffer(grown_m).union(posts), *centres.T)
     if area.boundary:
         shut |= ~shapely.intersects_xy(merged([area.boundary]).buffer(-grown_m), *centres.T)
-    if area.floor and area.floor.mask:
-        shut |= area.floor.mask.kinds_at(centres) == OCCUPIED
-    return np.asarray(shut)
+    if area.floor and area.floor.mask and (masked := area.floor.mask.kinds_at(centres) == OCCUPIED).any():
+        away_m = cell_m * distance_transform_edt(~masked.reshape(shape)).ravel()
+        shut |= away_m <= max(grown_m - half_diagonal_m, 0)
+    for robot in site.robots:
+        run_in = shapely.LineString([robot.dock, staging_point(site, robot) or robot.dock])
+        shut &= ~shapely.intersects_xy(run_in.buffer(2 * cell_m), *centres.T)
+    return np.asarray(shut).reshape(shape)

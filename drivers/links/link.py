@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Protocol
 
 from drivers.protocol.frames import MOST_UP_BYTES, VERSION, Frame, FrameReader
@@ -26,6 +26,8 @@ class Wire:
     stack: ExitStack
     hear: Callable[[bytes], None]
     trouble: Callable[[str | None], None] = lambda problem: None
+    # What the link wants to remember of the messages that it has heard.
+    latest: dict[str, bytes] = field(default_factory=dict)
 
     def subscribe(self, topic: str, handler: Handler, qos: int = 0) -> None:
         self.connection.subscribe(topic, handler, qos)
@@ -89,8 +91,8 @@ class Link(ABC):
     def probe(self, robot: Robot, sensors: Mapping[str, int], timing: Timing, token: int) -> Probe:
         return HostSession(robot, sensors, timing, token)
 
-    def stop_messages(self) -> Iterable[bytes]:
-        """A stop outside any session. It ends the session too, so nothing that is still on its way can undo it."""
+    def stop_messages(self, wire: Wire) -> Iterable[bytes]:
+        """A stop outside any session. In our protocol it ends the session, so no later step of that undoes it."""
         return [Frame(0, 0, "stop").encode()]
 
     def order_topics(self) -> Iterable[str]:

@@ -15,6 +15,7 @@ from drivers.vda5050.address import VdaAddress, parse_address
 from drivers.vda5050.messages import Composer, join, split
 from drivers.vda5050.probe import VdaProbe
 from drivers.vda5050.session import VdaSession
+from drivers.vda5050.state import Reader, State
 from drivers.vda5050.stop import Stop
 from planning.site import Robot
 
@@ -34,7 +35,8 @@ class VdaLink(Link):
     def open(self, wire: Wire) -> Writer:
         def hear(name: str, message: Message) -> None:
             if not message.retained or name in ("factsheet", "connection"):
-                wire.hear(join(name, message.payload))
+                wire.latest[name] = data = join(name, message.payload)
+                wire.hear(data)
 
         def write(data: bytes) -> None:
             name, payload = split(data)
@@ -65,8 +67,10 @@ class VdaLink(Link):
     def probe(self, robot: Robot, sensors: Mapping[str, int], timing: Timing, token: int) -> Probe:
         return VdaProbe(robot, self.address, timing, token)
 
-    def stop_messages(self) -> Iterable[bytes]:
-        return Stop(Composer(self.address, secrets.randbits(19))).messages(None)
+    def stop_messages(self, wire: Wire) -> Iterable[bytes]:
+        state = Reader(self.address).read(wire.latest["state"]) if "state" in wire.latest else None
+        stop = Stop(Composer(self.address, secrets.randbits(19)))
+        return stop.messages(state if isinstance(state, State) else None)
 
     def order_topics(self) -> Iterable[str]:
         return map(self.address.topic, ("order", "instantActions"))

@@ -112,7 +112,9 @@ class HostSession:
         timing = self._timing
         events: list[LinkEvent] = []
         if now_s >= self._silent_at_s:
-            events.append(self._close(f"it has been silent for {timing.watchdog_s:g} s"))
+            events.append(
+                self._close(f"it has been silent for {timing.watchdog_s:g} s. Check its power and its link")
+            )
         if now_s >= self._retry_at_s:
             self._outbox += self._unacknowledged
             self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)

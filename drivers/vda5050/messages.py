@@ -50,7 +50,9 @@ class Composer:
             for key, value in parameters.items()
             if value is not None
         ]
-        action = {"actionId": self.new_id(), "actionType": kind, "blockingType": blocking}
+        # A state need not repeat an action's type, so its id holds that too.
+        name = self.new_id() + f"-{kind}" * (not self.dialect.ros_adapter)
+        action = {"actionId": name, "actionType": kind, "blockingType": blocking}
         return {**action, "actionParameters": listed} if listed else action
 
     def node(self, sequence: int, xy: Point, actions: list[Json], heading_deg: float, *, turns: bool) -> Json:

@@ -9,12 +9,14 @@ from planning.site import Robot
 
 # These last until the next order, and only repeat what we know. The names differ between versions.
 _REFUSALS = re.compile(
-    "validation|order|noroute|startnode|unknownmapid|unsupportedparameter|invalidinstantaction|notavailable"
+    "validation(error|failure)|order(update|action)?error|noordertocancel|noroute(error|totarget)"
+    "|(invalid|outdated|same|other)order.*|orderupdatefollowingcancel|startnodeoutofrange|unknownmapid"
+    "|unsupportedparameter|invalidinstantaction|(mobilerobot|agv)notavailable"
 )
 
 
 def is_refusal(error: Error) -> bool:
-    return bool(_REFUSALS.search(error.kind.replace("_", "").lower()))
+    return bool(_REFUSALS.fullmatch(error.kind.replace("_", "").lower()))
 
 
 class Progress:

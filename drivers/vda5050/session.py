@@ -13,16 +13,19 @@ from drivers.vda5050.factsheet import Factsheet, capabilities
 from drivers.vda5050.messages import Composer
 from drivers.vda5050.order import REFILL, START_CHARGING, Order
 from drivers.vda5050.progress import Progress, is_refusal
-from drivers.vda5050.state import Down, Error, Pose, Reader, State
+from drivers.vda5050.state import ENDED, Down, Error, Pose, Reader, State
 from drivers.vda5050.stop import Stop
 from planning.plan import Move, Step
 from planning.site import Robot
 
 # All on the wall clock. A vehicle must report every 30 s.
 SILENT_S, ANSWER_S, RETRY_S = 45.0, 10.0, 1.0
+# States are sent at QoS 0. An idle vehicle is asked for one only when two in a row are missing.
+ASK_IDLE_S, END_CHARGE_S = 65.0, 60.0
 LOOK_S, LONGEST_PAUSE_S = 5.0, 3600.0
 # So many results in a state are cleared where that can be done. Beyond so many, no more states are asked for.
 MANY_RESULTS, MOST_RESULTS = 20, 300
+_PAUSED = "it has been paused on the vehicle. Release it there, or send it stopPause"
 
 
 class VdaSession:
@@ -47,7 +50,9 @@ class VdaSession:
         self._errors_before: tuple[Error, ...] = ()
         self._told: Capabilities | str | None = None
         self._online = self._paused = self._unacknowledged = self._has_facts = False
+        self._refills, self._stop_charging_id = address.dock == REFILL, ""
         self._stop_number = self._failed_stops = 0
+        self._silent_s, self._repeated_s = SILENT_S, -math.inf
         self._ask_at_s = self._clear_at_s = self._stop_at_s = self._seen_s = self._ordered_s = -math.inf
         self._silent_at_s = self._give_up_at_s = self._retry_at_s = math.inf
 
@@ -82,6 +87,7 @@ class VdaSession:
                 self._composer.facts, self._has_facts = heard, True
                 if heard.lacks(REFILL) and not self._address.dock:
                     self._dock_action = START_CHARGING
+                self._refills |= REFILL in heard.scopes and self._dock_action == REFILL
             case Pose() if self._state and self._drives:
                 if now_s >= self._seen_s + self._timing.heartbeat_s * self._timing.pace:
                     self._note_seen(now_s)
@@ -114,16 +120,22 @@ class VdaSession:
     def _check_deadlines(self, now_s: float) -> list[LinkEvent]:
         if now_s >= self._silent_at_s:
             self._silent_at_s, self._ask_at_s = math.inf, now_s
-            return self._close(f"it has been silent for {SILENT_S:g} s")
+            return self._close(f"it has been silent for {self._silent_s:g} s. Check its power and its link")
         if now_s < self._give_up_at_s:
             return []
-        what = "accept an order"
+        state, what, within_s = self._state, "accept an order", ANSWER_S
+        if self._stop_charging_id:
+            what, within_s = "stop charging", END_CHARGE_S
         if self._stop:
             what = f"confirm a stop ({', '.join(self._stop.unconfirmed) or 'it is still busy'})"
             pause_s = min(ANSWER_S * (2 ** min(self._failed_stops, 20) - 1), LONGEST_PAUSE_S)
             self._failed_stops, self._stop_at_s = self._failed_stops + 1, now_s + pause_s * self._timing.pace
-        errors = "; ".join(error.text for error in (self._state.errors[-3:] if self._state else ()))
-        return self._close(f"it did not {what} within {ANSWER_S:g} s" + f" ({errors})" * bool(errors))
+            if self._stop.unconfirmed == ["cancelOrder"] and state and state.paused and not state.is_active:
+                return self._close("it has paused, but not cancelled its order. Clear that on the vehicle")
+        errors = "; ".join(
+            error.text for error in (state.errors[-3:] if state else ()) if not is_refusal(error)
+        )
+        return self._close(f"it did not {what} within {within_s:g} s" + f" ({errors})" * bool(errors))
 
     def _ask_for_state(self, now_s: float) -> None:
         """A vehicle that has never been heard is asked again and again. One that drives is, if it is quiet."""
@@ -135,8 +147,11 @@ class VdaSession:
         self._ask_at_s = now_s + LOOK_S * self._timing.pace if state is None or self._drives else math.inf
 
     def _note_seen(self, now_s: float) -> None:
-        gap_s = max(2 * self._timing.heartbeat_s, self._composer.facts.state_gap_s) * self._timing.pace
-        self._seen_s, self._ask_at_s = now_s, now_s + gap_s if self._drives else math.inf
+        gap_s = max(2 * self._timing.heartbeat_s, self._composer.facts.state_gap_s)
+        self._seen_s, self._ask_at_s = (
+            now_s,
+            now_s + (gap_s if self._drives else ASK_IDLE_S) * self._timing.pace,
+        )
 
     def _repeat_if_lost(self, stop: Stop, now_s: float) -> None:
         if now_s >= self._retry_at_s and not stop.seen:
@@ -146,9 +161,10 @@ class VdaSession:
             self._retry_at_s = now_s + self._timing.watchdog_s * self._timing.pace
 
     def _clear_results(self, state: State, now_s: float) -> None:
-        """Never during a stop, whose results would go too."""
+        """Never during a stop or our pause. Their results would go too, and show the next controller whose it is."""
         many = min(MANY_RESULTS, self._composer.facts.most_results / 2)
-        if self._address.version >= "3" and state.results >= many and now_s >= self._clear_at_s:
+        is_due = state.results >= many and now_s >= self._clear_at_s
+        if self._address.version >= "3" and is_due and not state.paused:
             self._outbox.append(self._composer.ask("clearInstantActions"))
             self._clear_at_s = now_s + ANSWER_S * self._timing.pace
 
@@ -170,7 +186,7 @@ class VdaSession:
             return
         self._retry_at_s = now_s + RETRY_S * self._timing.pace
         if not self._unacknowledged:
-            if not self._make_ready(state):
+            if not self._make_ready(state, now_s):
                 return
             turns = self._able.turns_antenna
             self._order = order = order or Order(composer, self._robot, turns, self._dock_action, state.pose)
@@ -180,13 +196,28 @@ class VdaSession:
         self._outbox.append(composer.message("order", self._order.body))
         self._ordered_s = now_s
 
-    def _make_ready(self, state: State) -> bool:
-        """Lift our pause, and end a charge that we began. Some vehicles do not say whether they are paused."""
-        kinds = ["stopPause"] * (self._paused and state.paused is not False)
-        charges = state.charging and self._dock_action == START_CHARGING
-        self._outbox += map(self._composer.ask, kinds + ["stopCharging"] * charges)
+    def _make_ready(self, state: State, now_s: float) -> bool:
+        """Lift our pause, and end a charge. Some vehicles do not say whether they are paused."""
+        if self._paused and state.paused is not False:
+            self._outbox.append(self._composer.ask("stopPause"))
         self._paused &= bool(state.paused)
-        return not (self._paused or charges)
+        return self._end_charge(state, now_s) and not self._paused
+
+    def _end_charge(self, state: State, now_s: float) -> bool:
+        """An earlier controller may have used `startCharging`. A vehicle that lacks the action may say so."""
+        status, is_needed = state.actions.get(self._stop_charging_id), self._dock_action == START_CHARGING
+        may_be_needed = not (self._refills or self._composer.dialect.ros_adapter or status in ENDED)
+        if not (state.charging and (is_needed or may_be_needed)):
+            if self._stop_charging_id:
+                self._stop_charging_id, self._give_up_at_s = "", math.inf
+            return True
+        if not self._stop_charging_id:
+            self._give_up_at_s = now_s + END_CHARGE_S * self._timing.pace
+        if status is None:
+            action = self._composer.action("stopCharging")
+            self._stop_charging_id = action["actionId"]
+            self._outbox.append(self._composer.instant(action))
+        return False
 
     def _begin_stop(self) -> None:
         """A pause that somebody else has set is left to them."""
@@ -202,6 +233,7 @@ class VdaSession:
 
     def _answered(self) -> None:
         self._unacknowledged, self._give_up_at_s, self._retry_at_s = False, math.inf, math.inf
+        self._stop_charging_id = ""
 
     def _close(self, reason: str) -> list[LinkEvent]:
         if self._online:
@@ -212,15 +244,18 @@ class VdaSession:
 
     def _on_state(self, state: State, now_s: float) -> list[LinkEvent]:
         before, self._state, pace = self._state, state, self._timing.pace
-        self._silent_at_s, self._ask_at_s = now_s + SILENT_S * pace, math.inf
+        self._silent_s = SILENT_S if state.busy else ASK_IDLE_S + ANSWER_S
+        self._silent_at_s, self._ask_at_s = now_s + self._silent_s * pace, math.inf
         if before and before.paused and state.paused is False and not self._stop:
             self._paused, self._retry_at_s = False, math.inf
         if self._stop:
             self._stop.note(state)
-        by_hand = self._is_paused_by_hand(state) and "it has been paused on the vehicle"
+        by_hand = self._is_paused_by_hand(state) and _PAUSED
         if reason := state.unfit or by_hand or self._lost_order(state):
-            if state.transmitting and not self._online and now_s >= self._stop_at_s:
-                self._stop_at_s = now_s + ANSWER_S * pace
+            gap_s = ANSWER_S if state.is_active else LONGEST_PAUSE_S
+            works = state.is_active or (state.busy and state.results < MOST_RESULTS)
+            if works and not self._online and now_s >= self._repeated_s + gap_s * pace:
+                self._repeated_s = now_s
                 self._begin_stop()
             return self._close(reason)
         if self._stop:
@@ -229,7 +264,7 @@ class VdaSession:
                 self._stop, self._online, self._failed_stops = None, True, 0
                 self._progress.stopped(self._stop_number)
                 self._answered()
-        elif not self._online and (now_s >= self._stop_at_s or state.busy):
+        elif not self._online and (now_s >= self._stop_at_s or state.is_active):
             self._begin_stop()
             self._outbox += [] if self._has_facts else [self._composer.ask("factsheetRequest")]
             self._has_facts = True
@@ -255,6 +290,7 @@ class VdaSession:
         new = [error for error in state.errors if error not in self._errors_before]
         refusals = [e for e in new if e.about & ours or (is_refusal(e) and not e.about)]
         if state.order == order.key:
+            self._refills |= bool(order.dock_id) and order.dock_action == REFILL
             self._answered()
         elif refusals:
             self._answered()

@@ -13,7 +13,8 @@ from drivers.vda5050.messages import Json, split
 from planning.common.values import Point
 
 ENDED = ("FINISHED", "FAILED")
-_INSTANT = ("stateRequest", "factsheetRequest", "clearInstantActions", "stopRf", "startPause", "stopPause")
+# Those of our actions that a stop or a new order must wait for. Actions of others may run for ever.
+_AWAITED = ("transmitRf", "aimAntenna", "refillAtDock", "startCharging", "cancelOrder")
 _AUTOMATIC = ("AUTOMATIC", "SEMIAUTOMATIC")
 _MOST_TEXT = 200
 
@@ -52,6 +53,7 @@ class State:
     order: tuple[str, int] = ("", 0)
     last_node: str = ""
     has_nodes: bool = False
+    driving: bool = False
     busy: bool = False
     paused: bool | None = None
     paused_by_us: bool = False
@@ -62,6 +64,10 @@ class State:
     actions: Mapping[str, str] = field(default_factory=dict)
     results: int = 0
     errors: tuple[Error, ...] = ()
+
+    @property
+    def is_active(self) -> bool:
+        return self.driving or self.transmitting
 
     def allows(self, action: str) -> bool:
         """Whether its operating mode lets us send this instant action."""
@@ -94,17 +100,20 @@ class Reader:
         mode = _short(raw["operatingMode"]) or "AUTOMATIC" * self._dialect.ros_adapter
         if mode not in _AUTOMATIC:
             # The rest need not be valid.
-            return State(mode, f"it is in {mode} mode")
+            return State(mode, f"it is in {mode} mode", busy=bool(raw.get("nodeStates")))
         position, power = _position(raw), raw.get("powerSupply") or raw["batteryState"]
         errors = tuple(map(self._error, raw["errors"]))
         actions = [*raw["actionStates"], *raw.get("instantActionStates", [])]
-        kinds = [(each.get("actionType"), each["actionStatus"]) for each in actions]
+        kinds = [
+            (each.get("actionType") or each["actionId"].rpartition("-")[2], each["actionStatus"])
+            for each in actions
+        ]
         pauses = [
             kind for kind, status in kinds if kind in ("startPause", "stopPause") and status == "FINISHED"
         ]
         over = ("cancelOrder", "FINISHED") in kinds or any(error.level == "CRITICAL" for error in errors)
         has_nodes = bool(raw["nodeStates"]) and not (over and self._dialect.keeps_nodes_after_cancel)
-        acts = any(status not in ENDED and kind not in _INSTANT for kind, status in kinds)
+        acts = any(status not in ENDED and kind in _AWAITED for kind, status in kinds)
         # Some vehicles give an action that they refuse no state, but only an error that refers to it.
         refused = {name: "FAILED" for error in errors for name in error.about}
         state = State(
@@ -113,6 +122,7 @@ class Reader:
             order=(raw["orderId"], raw["orderUpdateId"]),
             last_node=str(raw["lastNodeId"]),
             has_nodes=has_nodes,
+            driving=bool(raw["driving"]),
             busy=bool(raw["driving"] or has_nodes or (acts and not (over and self._dialect.ros_adapter))),
             paused=raw.get("paused"),
             paused_by_us=pauses[-1:] == ["startPause"],

@@ -10,17 +10,17 @@ import time
 import rclpy
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from std_msgs.msg import Bool, Float64
+from std_msgs.msg import Float64
 
-# "On" is repeated ten times a second. RF must drop by itself when that ceases.
-REFRESH_WITHIN_S = 0.5
+# Each message gives a Unix time up to 0.5 s ahead, at which RF must drop by itself. A longer one is a fault.
+LONGEST_S = 0.6
 
 
 class Transmitter(Node):
     def __init__(self) -> None:
         super().__init__("wattrover_transmitter")
         self._on_until_s = -math.inf
-        self.create_subscription(Bool, "wattrover/transmit", self._hear, 1)
+        self.create_subscription(Float64, "wattrover/transmit_until", self._hear, 1)
         self.create_subscription(Float64, "wattrover/antenna", lambda message: self.turn(message.data), 1)
         self.create_timer(0.05, self._apply, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -31,8 +31,9 @@ class Transmitter(Node):
     def turn(self, radians: float) -> None:
         """Set the servo. The angle counts counter-clockwise from straight ahead."""
 
-    def _hear(self, message: Bool) -> None:
-        self._on_until_s = time.monotonic() + REFRESH_WITHIN_S if message.data else -math.inf
+    def _hear(self, message: Float64) -> None:
+        left_s = message.data - time.time()
+        self._on_until_s = time.monotonic() + left_s if left_s <= LONGEST_S else -math.inf
         self._apply()
 
     def _apply(self) -> None:

@@ -1,6 +1,7 @@
 """The twin's board: its steps as Nav2's goals, and as the two topics of the antenna and the transmitter."""
 
 import math
+import time
 
 from drivers.ros2.transforms import Pose, pose_stamped
 from firmware_stubs.nav2.calls import Json
@@ -9,7 +10,8 @@ from firmware_stubs.nav2.ros import ANTENNA, CHARGING, DISCHARGING, FULL, SPEED_
 from firmware_stubs.nav2.settings import Settings
 from firmware_stubs.twin import Reading
 
-REFRESH_S = 0.1
+# The transmitter is given a time at which to stop, so a message that was held up on its way cannot switch it on.
+REFRESH_S, RF_FOR_S = 0.1, 0.5
 FULL_SHARE = 0.98
 # Nav2's own tolerance is added to how far from its place a dock can be.
 GOAL_TOLERANCE_M = 0.25
@@ -37,7 +39,7 @@ class Nav2Board:
 
     @property
     def lining_up(self) -> bool:
-        return self._aiming
+        return self._aiming or self._ros.goals.may_be_running
 
     def drive(self, x: float, y: float, speed_mps: float) -> None:
         settings, found, here = self._settings, self._ros.goals.found, self._ros.pose
@@ -70,7 +72,7 @@ class Nav2Board:
 
     def switch_rf(self, on: bool, target: int) -> None:
         self._rf_from = self._ros.pose if on else None
-        self._ros.publish(TRANSMIT, data=on)
+        self._publish_rf()
 
     def read(self) -> Reading:
         pose, level_j = self._ros.pose, self._ros.battery_share * self._settings.battery_j
@@ -107,9 +109,12 @@ class Nav2Board:
             ros.publish(SPEED_LIMIT, percentage=False, speed_limit=float(limit_mps))
         if is_due:
             self._refresh_at_s = now_s + REFRESH_S
-            ros.publish(TRANSMIT, data=self._rf_from is not None)
+            self._publish_rf()
             ros.publish(ANTENNA, data=math.radians(self._wanted_deg))
         ros.poll(now_s)
+
+    def _publish_rf(self) -> None:
+        self._ros.publish(TRANSMIT, data=time.time() + RF_FOR_S if self._rf_from else 0.0)
 
     @property
     def _wanted_deg(self) -> float:
@@ -142,7 +147,8 @@ class Nav2Board:
             self._ros.goals.start(*goals[0])
 
     def _end_goal(self, result: Result) -> None:
-        if result.end is End.SUCCEEDED:
+        # Nav2 aborts with no error code if it finds the robot undocked already.
+        if result.end is End.SUCCEEDED or result == Result(UNDOCK, End.ABORTED, 0):
             self._docked = result.action == DOCK
             self._begin(self._goals[1:])
         elif result.end is not End.ABORTED:

@@ -36,29 +36,40 @@ class Result:
 
 
 class Goals:
-    """`found` says for each action whether its server answers; it lacks those that are still being looked for."""
+    """`found` says for each action whether its server answers; it lacks those that are still being looked for.
+
+    A cancel service answers alike for no goal, for one that is stuck in cancelling, and under rclpy for one that
+    refuses. So a goal without a result counts as ended only when the robot also stands still.
+    """
 
     def __init__(self, settings: Settings, send: Send, calls: Calls) -> None:
         self.found: dict[str, bool] = {}
-        self.may_be_running = False
         self._settings, self._send, self._calls, self._numbers = settings, send, calls, count(1)
         self._actions = (NAVIGATE,) if settings.plain_dock else tuple(_TYPES)
         self._call_at_s = dict.fromkeys(self._actions, -math.inf)
         self._running: tuple[str, str] | None = None
         self._waiting: tuple[str, Json] | None = None
         self._result: Result | None = None
-        self._cancelled_s = math.inf
+        # For each action that may still run a goal that is not wanted: when that was first cancelled.
+        self._unended: dict[str, float] = {}
+        self._missed = set[str]()
+        self._is_accepted = self._is_still = False
 
     @property
     def are_known(self) -> bool:
         return len(self.found) == len(self._actions)
 
     @property
+    def may_be_running(self) -> bool:
+        """Whether a goal that is no longer wanted may still move the robot."""
+        return bool(self._unended)
+
+    @property
     def is_cancelling(self) -> bool:
-        return self._cancelled_s < math.inf or any(map(self._is_due_a_call, self._actions))
+        return self.may_be_running or any(map(self._is_due_a_call, self._actions))
 
     def ignores_cancel(self, now_s: float) -> bool:
-        return now_s > self._cancelled_s + CANCEL_WITHIN_S
+        return now_s > min(self._unended.values(), default=math.inf) + CANCEL_WITHIN_S
 
     def start(self, action: str, goal: Json) -> None:
         """It waits for any cancel to be over, which might otherwise catch it too."""
@@ -66,17 +77,18 @@ class Goals:
 
     def cancel(self, now_s: float) -> None:
         self._waiting = self._result = None
-        self._cancelled_s = min(self._cancelled_s, now_s) if self._running else math.inf
-        self._call_at_s |= {action: -math.inf for action, found in self.found.items() if found}
+        if self._running:
+            self._unended.setdefault(self._running[0], now_s)
+        self._call_at_s |= {a: -math.inf for a in self._actions if self.found.get(a) or a in self._unended}
 
     def take_result(self) -> Result | None:
         result, self._result = self._result, None
         return result
 
     def reconnect(self) -> None:
-        self.may_be_running |= self._running is not None
+        self._unended = dict.fromkeys([*self._unended, *(self._running or ())[:1]], math.inf)
         self._running = self._waiting = self._result = None
-        self.found, self._call_at_s, self._cancelled_s = {}, dict.fromkeys(self._actions, -math.inf), math.inf
+        self.found, self._call_at_s = {}, dict.fromkeys(self._actions, -math.inf)
 
     def hear_result(self, message: Json) -> None:
         if not self._running or message.get("id") != self._running[1]:
@@ -89,20 +101,27 @@ class Goals:
             if isinstance(message.get("values"), str)
             else ends.get(message.get("status", 0), End.REFUSED)
         )
-        if self._cancelled_s == math.inf:
+        if self._unended.pop(self._running[0], None) is None:
             end = End.ABORTED if end is End.SUCCEEDED and values.get("success") is False else end
             self._result = Result(self._running[0], end, values.get("error_code", 0))
-        self._running, self._cancelled_s = None, math.inf
+        self._running = None
 
-    def poll(self, now_s: float) -> None:
+    def poll(self, now_s: float, is_still: bool) -> None:
+        self._is_still = is_still
         for action in self._actions:
-            if now_s >= self._call_at_s[action] and not self._calls.is_open(self._service(action)):
+            is_wanted = self._runs(action) and action not in self._unended
+            if now_s >= self._call_at_s[action] and not (
+                is_wanted or self._calls.is_open(self._service(action))
+            ):
                 self._cancel_all(action, now_s)
         if self._waiting and not (self._running or self.is_cancelling):
             (action, goal), self._waiting = self._waiting, None
-            self._running = (action, f"goal{next(self._numbers)}")
+            self._running, self._is_accepted = (action, f"goal{next(self._numbers)}"), False
             name, kind = self._settings.name(action), f"nav2_msgs/action/{_TYPES[action]}"
             self._send("send_action_goal", id=self._running[1], action=name, action_type=kind, args=goal)
+
+    def _runs(self, action: str) -> bool:
+        return bool(self._running and self._running[0] == action)
 
     def _service(self, action: str) -> str:
         return f"{self._settings.name(action)}/_action/cancel_goal"
@@ -113,26 +132,37 @@ class Goals:
 
     def _cancel_all(self, action: str, now_s: float) -> None:
         """A request with no goal's id and no time stamp means all of them."""
-        if self._running and self._running[0] == action and self._cancelled_s < math.inf:
-            self._send("cancel_action_goal", id=self._running[1], action=self._settings.name(action))
         self._call_at_s[action] = math.inf
         answered = partial(self._hear_cancel, action, now_s)
         self._calls.call(self._service(action), "action_msgs/srv/CancelGoal", {}, now_s, answered)
+        if self._running and self._runs(action):
+            self._send("cancel_action_goal", id=self._running[1], action=self._settings.name(action))
 
     def _hear_cancel(self, action: str, asked_s: float, response: Json | None) -> None:
-        """A goal that is still on its way to the server escapes a cancel, so that is repeated until its result."""
-        ours = bool(self._running and self._running[0] == action and self._cancelled_s < math.inf)
-        idle = (
-            response is not None and not response.get("return_code") and not response.get("goals_canceling")
-        )
-        if action == NAVIGATE and response is not None and self.found.get(action) is False:
+        """A goal that is still on its way to the server escapes a cancel, so that is repeated until the goal's end."""
+        self._note_answer(action, response is not None)
+        if response and (response.get("return_code") or response.get("goals_canceling")):
+            self._unended.setdefault(action, asked_s)
+            self._is_accepted |= bool(response.get("goals_canceling"))
+        elif action in self._unended:
+            self._is_accepted &= response is not None
+            # Unless the server has restarted, a goal of this connection ends with a result.
+            awaited = self._runs(action) and (self._is_accepted or not self.ignores_cancel(asked_s))
+            if self._is_still and not awaited:
+                del self._unended[action]
+                self._running = None if self._runs(action) else self._running
+        if action in self._unended:
+            self._unended[action], wait_s = min(self._unended[action], asked_s), CANCEL_AGAIN_S
+        elif response is None:
+            wait_s = LOOK_AGAIN_S if action == NAVIGATE or self.found[action] else LOOK_FOR_DOCK_S
+        else:
+            return
+        self._call_at_s[action] = min(self._call_at_s[action], asked_s + wait_s)
+
+    def _note_answer(self, action: str, answered: bool) -> None:
+        """A server that has answered before may miss one call."""
+        if action == NAVIGATE and answered and self.found.get(action) is False:
             # Nav2 has just come up, and its other servers with it.
             self.found, self._call_at_s = {}, self._call_at_s | dict.fromkeys(self._actions[1:], -math.inf)
-        self.found[action] = response is not None
-        self.may_be_running &= not (action == NAVIGATE and response is not None)
-        if ours and idle and self.ignores_cancel(asked_s):
-            # The server has restarted, and no result will come.
-            self._running, self._cancelled_s = None, math.inf
-        elif ours or response is None:
-            wait_s = CANCEL_AGAIN_S if ours else LOOK_AGAIN_S if action == NAVIGATE else LOOK_FOR_DOCK_S
-            self._call_at_s[action] = min(self._call_at_s[action], asked_s + wait_s)
+        self.found[action] = answered or (self.found.get(action, False) and action not in self._missed)
+        self._missed = self._missed - {action} if answered else self._missed | {action}

@@ -10,13 +10,15 @@ from firmware_stubs.nav2.calls import Calls, Json, Send
 from firmware_stubs.nav2.goals import CANCEL_WITHIN_S, DOCK, NAVIGATE, Goals
 from firmware_stubs.nav2.settings import Settings
 
-ANTENNA, TRANSMIT, SPEED_LIMIT = "wattrover/antenna", "wattrover/transmit", "speed_limit"
+ANTENNA, TRANSMIT, SPEED_LIMIT = "wattrover/antenna", "wattrover/transmit_until", "speed_limit"
 _PUBLISHED = {
     ANTENNA: "std_msgs/msg/Float64",
-    TRANSMIT: "std_msgs/msg/Bool",
+    TRANSMIT: "std_msgs/msg/Float64",
     SPEED_LIMIT: "nav2_msgs/msg/SpeedLimit",
 }
 POSE_WITHIN_S, BATTERY_WITHIN_S = 2.0, 30.0
+# A robot stands still once it has stayed within so many metres for so long.
+STILL_M, STILL_S = 0.02, 0.6
 LISTENERS_EVERY_S, NO_ROSAPI_EVERY_S = 2.0, 10.0
 # Of sensor_msgs/BatteryState.
 CHARGING, DISCHARGING, FULL = 1, 2, 4
@@ -33,6 +35,7 @@ class Ros:
         self._transforms = Transforms()
         self._is_open = self._is_located = self._in_percent = False
         self._battery_s = self._listeners_at_s = -math.inf
+        self._stood = (self.pose, -math.inf)
         self._has_listener: dict[str, bool | None] = {}
 
     def publish(self, topic: str, **fields: object) -> None:
@@ -58,10 +61,12 @@ class Ros:
         poses = (self._transforms.pose(frame, settings.map_frame, now_s - POSE_WITHIN_S) for frame in frames)
         pose = next(filter(None, poses), None)
         self.pose, self._is_located = pose or self.pose, pose is not None
+        if not (self._is_open and self._is_located) or math.dist(self.pose[:2], self._stood[0][:2]) > STILL_M:
+            self._stood = (self.pose, now_s)
         if not self._is_open:
             return
         self._calls.poll(now_s)
-        self.goals.poll(now_s)
+        self.goals.poll(now_s, is_still=now_s >= self._stood[1] + STILL_S)
         if now_s >= self._listeners_at_s:
             self._listeners_at_s = now_s + NO_ROSAPI_EVERY_S
             for topic in self._needed_topics:
@@ -80,6 +85,10 @@ class Ros:
             Check("ok", f"{name(settings.battery_topic)} gives its battery's level."),
             Check("ok", f"Nav2 answers on {name(NAVIGATE)}. The robot {docks}."),
         ]
+        if self.goals.found.get(DOCK) and settings.dock_heading_deg is None and not settings.dock_id:
+            checks.append(
+                Check("warn", "DockRobot needs the dock's heading. Set dock_heading_deg, or give --dock-id.")
+            )
         for topic, listens in self._has_listener.items():
             unknown = "Without the rosapi node it is unknown whether a node subscribes to"
             text = (
@@ -100,7 +109,7 @@ class Ros:
         if goals.ignores_cancel(now_s):
             return (
                 f"Nav2 has not ended its goal {CANCEL_WITHIN_S:g} s after a cancel, so the robot may still drive."
-                " Start rosbridge with send_action_goals_in_new_thread:=true."
+                " Start rosbridge with send_action_goals_in_new_thread and call_services_in_new_thread."
             )
         if not goals.are_known or len(self._has_listener) < len(self._needed_topics):
             return "it is still looking for Nav2."

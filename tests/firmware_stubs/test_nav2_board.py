@@ -1,6 +1,7 @@
 """The Nav2 board and the twin against scripted rosbridge messages, for what the stand-in of tests/ros never sends."""
 
 import math
+import time
 
 import pytest
 
@@ -15,10 +16,11 @@ from tests.support.layouts import ROBOT
 
 
 class Bench:
-    def __init__(self, limit_deg=90.0):
+    def __init__(self, limit_deg=90.0, plain_dock=True):
         self.now_s, self.sent, self.events, self.up, self.answers = 0.0, [], [], [], []
         self.x, self.yaw, self.located, self.battery, self.listeners = 5.0, 0.0, True, 0.5, ["node"]
-        settings = Settings((0.0, 0.0), None, 0.25, 1.0, 1000.0, limit_deg, 90.0, plain_dock=True)
+        settings = Settings((0.0, 0.0), None, 0.25, 1.0, 1000.0, limit_deg, 90.0, plain_dock=plain_dock)
+        self.cancel_answer, self.mute, self.status, self.mps = {}, None, 0, 0.0
         self.ros = Ros(settings, "ws://here", self.send)
         self.board, self.host = Nav2Board(settings, self.ros), HostSession(ROBOT, {}, Timing(), 1)
         able = Capabilities(1.0, navigates=True)
@@ -28,19 +30,23 @@ class Bench:
 
     def send(self, op, **fields):
         self.sent.append({"op": op, **fields})
-        if op == "call_service":
-            values = {"subscribers": self.listeners, "return_code": 0, "goals_canceling": []}
+        if op == "call_service" and fields["service"] != self.mute:
+            values = {
+                "subscribers": self.listeners,
+                "return_code": 0,
+                "goals_canceling": [],
+            } | self.cancel_answer
             self.answers.append(
                 {"op": "service_response", "id": fields["id"], "result": True, "values": values}
             )
 
     def run(self, seconds):
         for _ in range(round(seconds / 0.05)):
-            self.now_s += 0.05
+            self.now_s, self.x = self.now_s + 0.05, self.x + 0.05 * self.mps
             turn = {"x": 0, "y": 0, "z": math.sin(self.yaw / 2), "w": math.cos(self.yaw / 2)}
             link = {"header": {"frame_id": "map"}, "child_frame_id": "base_link"}
             link["transform"] = {"translation": {"x": self.x, "y": 0, "z": 0}, "rotation": turn}
-            battery = {"percentage": self.battery, "power_supply_status": 0}
+            battery = {"percentage": self.battery, "power_supply_status": self.status}
             topics = {
                 "/tf": {"transforms": [link] * self.located},
                 "/battery_state": battery,
@@ -58,6 +64,16 @@ class Bench:
             self.board.flush(self.now_s)
             self.events += events + self.host.receive(b"".join(self.up), self.now_s)
             self.up.clear()
+
+    @property
+    def rf(self):
+        until_s = self.published("transmit_until")["data"]
+        assert until_s <= time.time() + 0.5
+        return bool(until_s)
+
+    @property
+    def online(self):
+        return not isinstance(self.events[-1], Disconnected)
 
     def last(self, kind):
         return [event for event in self.events if isinstance(event, kind)][-1]
@@ -90,11 +106,11 @@ def test_what_goes_missing_cuts_rf_and_is_named_once_until_it_returns(change, ca
     assert bench.last(Connected).capabilities.navigates
     bench.host.send(1, Charge(100))
     bench.run(1)
-    assert bench.published("transmit") == {"data": True}
+    assert bench.rf
     before, count = {key: getattr(bench, key) for key in change}, len(bench.events)
     vars(bench).update(change)
     bench.run(40)
-    assert bench.published("transmit") == {"data": False} and cause in bench.last(Disconnected).reason
+    assert not bench.rf and cause in bench.last(Disconnected).reason
     assert sum(isinstance(event, Disconnected) for event in bench.events[count:]) == 1
     vars(bench).update(before)
     bench.run(3)
@@ -138,16 +154,13 @@ def test_a_fixed_antenna_turns_the_body_and_rf_waits_for_that_and_ends_if_the_ro
     bench.host.send(1, Charge(100, 90))
     bench.run(2)
     assert bench.goals()[0]["args"]["pose"]["pose"]["orientation"]["z"] == pytest.approx(math.sqrt(0.5))
-    assert bench.published("transmit") == {"data": False}
+    assert not bench.rf
     bench.yaw = 1.5
     bench.end_goal(4)
     assert bench.last(Telemetry).transmitting and bench.last(Telemetry).antenna_deg == pytest.approx(85.94)
     bench.x += 0.3
     bench.run(0.1)
-    assert (
-        bench.published("transmit") == {"data": False}
-        and bench.last(Telemetry).fault == "moved_while_transmitting"
-    )
+    assert not bench.rf and bench.last(Telemetry).fault == "moved_while_transmitting"
 
 
 def test_a_level_in_percent_stays_so_when_it_falls_below_one():
@@ -155,3 +168,79 @@ def test_a_level_in_percent_stays_so_when_it_falls_below_one():
     for bench.battery in (80.0, 0.9):
         bench.run(1)
         assert bench.last(Telemetry).battery_j == pytest.approx(10 * bench.battery)
+
+
+def driving(**more):
+    bench = Bench(**more)
+    bench.host.send(1, Move(9, 0, 0.4))
+    bench.run(0.5)
+    return bench
+
+
+def test_an_undock_that_nav2_finds_needless_is_followed_by_the_goal():
+    bench = Bench(plain_dock=False)
+    bench.x, bench.status = 0.0, 1
+    bench.run(1)
+    bench.host.send(1, Move(3, 0, 0.4))
+    bench.run(0.5)
+    bench.end_goal(6, values={"success": False, "error_code": 0})
+    assert [goal["action"] for goal in bench.goals()] == ["/undock_robot", "/navigate_to_pose"]
+    assert bench.last(Telemetry).fault is None
+
+
+def test_rf_waits_for_the_end_of_a_cancelled_goal():
+    bench = driving()
+    bench.host.halt(2)
+    bench.host.send(3, Charge(100))
+    bench.run(1)
+    assert not bench.rf
+    bench.end_goal(5)
+    assert bench.rf
+
+
+@pytest.mark.parametrize(("first_answer", "mps"), [({"goals_canceling": [{}]}, 0.0), ({}, 0.4)])
+def test_a_cancel_that_is_not_carried_out_keeps_it_offline_and_the_speed_limited(first_answer, mps):
+    bench = driving()
+    bench.cancel_answer, bench.mps = first_answer, mps
+    bench.host.halt(2)
+    bench.run(0.2)
+    bench.cancel_answer = {}
+    bench.run(20)
+    assert not bench.online and "may still drive" in bench.last(Disconnected).reason
+    assert bench.published("speed_limit")["speed_limit"] == 0.4
+    bench.end_goal(5)
+    bench.run(2)
+    assert bench.online
+
+
+@pytest.mark.parametrize(("answer", "mps"), [({"return_code": 1}, 0.0), ({}, 0.4)])
+def test_the_cancel_after_a_lost_rosbridge_is_repeated_until_it_has_worked(answer, mps):
+    bench = driving()
+    bench.ros.hear({"op": "closed"}, bench.now_s)
+    bench.run(1)
+    bench.cancel_answer, bench.mps = answer, mps
+    bench.ros.hear({"op": "opened"}, bench.now_s)
+    bench.run(10)
+    assert not bench.online and "may still drive" in bench.last(Disconnected).reason
+    bench.cancel_answer, bench.mps = {}, 0.0
+    bench.run(3)
+    assert bench.online
+
+
+def test_one_lost_answer_of_the_docking_server_neither_cancels_a_docking_nor_delays_its_stop():
+    def cancels():
+        return sum(each.get("service") == service for each in bench.sent)
+
+    bench, service = Bench(plain_dock=False), "/dock_robot/_action/cancel_goal"
+    bench.mute = service
+    bench.host.halt(1)
+    bench.run(0.2)
+    bench.mute = None
+    bench.host.send(2, Move(0, 0, 0.4))
+    bench.run(3)
+    before = cancels()
+    bench.run(15)
+    assert bench.goals()[-1]["action"] == "/dock_robot" and cancels() == before
+    bench.host.halt(3)
+    bench.run(0.1)
+    assert cancels() == before + 1

@@ -13,6 +13,7 @@ from controller.core.settings import Settings
 from controller.daemon.controller import Controller
 from controller.files.config import Config
 from drivers.commands import decode_request
+from drivers.links.vda5050 import VdaLink
 from drivers.vda5050.address import parse_address
 from drivers.vda5050.messages import join, split
 
@@ -346,7 +347,9 @@ class Yard:
     def __init__(self, site, vehicle, link="", mode="auto", **control):
         address = parse_address(f"vda5050://a/b?version={vehicle.version}&dialect={vehicle.dialect}{link}")
         self.config = Config(
-            site, Settings(**{"closed_loop": False, "planner": "visit"} | control), links={"r1": address}
+            site,
+            Settings(**{"closed_loop": False, "planner": "visit"} | control),
+            links={"r1": VdaLink(address)},
         )
         self.vehicle, self.now_s, self.notices, self.loses = vehicle, 0.0, [], lambda data: False
         self.restart(mode)

@@ -79,7 +79,7 @@ def check_controller(config: Config, status: Document, parts: Mapping[str, str])
     if status.get("backend") == "sim":
         yield Finding("warn", "controller", "Its devices are simulated.", "Stop it to check the real ones.")
     if status["mode"] == "estop":
-        yield Finding("warn", "controller", "The emergency stop holds.", 'Send "reset" when it is safe.')
+        yield Finding("warn", "controller", "The emergency stop is active.", 'Send "reset" when it is safe.')
     differs = difference_text(differing(status.get("site", {}), parts))
     for alert in dict.fromkeys([*status.get("alerts", []), *filter(None, [differs])]):
         yield Finding("warn", "controller", alert)

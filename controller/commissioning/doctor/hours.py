@@ -27,5 +27,5 @@ def check_hours(config: Config) -> Iterator[Finding]:
             "FAIL",
             "hours",
             f"Even when full, {some(names)} cannot last the {closed} for which the floor is closed.",
-            "Add hours under [schedule], lower the drain, or fit a larger store.",
+            "Add hours under [schedule], lower the drain, or give them more capacity.",
         )

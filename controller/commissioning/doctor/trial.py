@@ -82,17 +82,22 @@ def _try_move(config: Config, robot: Robot, able: Capabilities, stopping: Callab
 
 def _try_cancel(config: Config, robot: Robot, stopping: Callable[[], bool]) -> Finding:
     """A robot that picks its own path stops only if the layers between it and us pass a cancel on."""
-    subject = f"stop {robot.id}"
+    subject, remedy = f"stop {robot.id}", "Clear the ground, and check that it can leave its dock."
     try:
         with live_connection(config, robot.id) as connection:
             pilot = Pilot(connection, config.site, robot, stopping)
             with pilot.in_charge():
                 goal = _free_spot(config.site, robot, connection.robot(), CANCELLED_DRIVE_M)
-                rolled_m = pilot.stop_on_the_way(goal, _speed_mps(robot), OWN_PATH_DRIVE_M)
+                pilot.set_off(goal, _speed_mps(robot), OWN_PATH_DRIVE_M)
+                remedy = (
+                    "A cancel was not seen to stop it. With Nav2, start rosbridge with send_action_goals_in_new_thread"
+                    " and call_services_in_new_thread. Put the robot back."
+                )
+                rolled_m = pilot.stop_on_the_way(goal, _speed_mps(robot))
+                remedy = "A cancel stopped it, but it did not dock. Check the dock's pose; Nav2 may need --plain-dock."
                 pilot.drive_to(robot.dock, _speed_mps(robot), OWN_PATH_WITHIN_M)
     except JobError as error:
-        remedy = "With Nav2, start rosbridge with send_action_goals_in_new_thread:=true. Put the robot back."
-        return Finding("FAIL", subject, f"A cancel was not seen to stop it. {error}", remedy)
+        return Finding("FAIL", subject, str(error), remedy)
     return Finding("ok", subject, f"A cancel stopped it within {rolled_m:.2f} m, and it returned.")
 
 

@@ -122,8 +122,13 @@ class Pilot:
         )
         return self.connection.robot().x, self.connection.robot().y
 
-    def stop_on_the_way(self, xy: Point, speed_mps: float, before_m: float) -> float:
-        """Set off for `xy`, and call that off when it is this far away. Returns how much nearer the robot got."""
+    def set_off(self, xy: Point, speed_mps: float, until_m: float) -> None:
+        """Returns while the robot still drives, when it is this far from `xy`."""
+        self.order("goto", x=xy[0], y=xy[1], speed_mps=speed_mps)
+        self._expect(lambda now: math.dist((now.x, now.y), xy) <= until_m, "set off", 10 / speed_mps)
+
+    def stop_on_the_way(self, xy: Point, speed_mps: float) -> float:
+        """Call off the drive to `xy`. Returns how much nearer the robot still got."""
 
         def left_m() -> float:
             return math.dist((self.connection.robot().x, self.connection.robot().y), xy)
@@ -132,8 +137,6 @@ class Pilot:
             seen_m.append(left_m())
             return False
 
-        self.order("goto", x=xy[0], y=xy[1], speed_mps=speed_mps)
-        self._expect(lambda _: left_m() <= before_m, "set off", 10 / speed_mps)
         seen_m = [left_m()]
         # Any new order begins with a stop. An emergency stop of ours could hide an operator's.
         self.order("goto", x=self.connection.robot().x, y=self.connection.robot().y)

@@ -36,7 +36,6 @@ ASK_S = 5.0
 WEIGH_AGAIN_S = 900.0
 _UNLOCATED = "it says that it does not know its place or its heading"
 _CHECK_DOCK = "Check the dock's supply, its contacts and its place."
-NO_WATCHDOG = "It has no watchdog, and may carry out the steps that it holds, with their RF."
 _BLOCKED = ("stuck", "blocked", "bumper")
 
 
@@ -63,6 +62,20 @@ class Agent:
         self._may_work_on = False
         self._weighed: tuple[Telemetry | None, float] = (None, 0.0)
         self._failed_at_m, self._quiet_s = -math.inf, math.inf
+
+    @property
+    def unstopped(self) -> str:
+        """What it does when a stop cannot reach it."""
+        if not self.has_watchdog:
+            return "It has no watchdog, and may carry out the steps that it has received, with their RF."
+        if self.belief.navigates:
+            return "Its RF drops, but it may drive on to its goal."
+        return "Its own watchdog has to stop it."
+
+    @property
+    def may_work_on(self) -> bool:
+        """Whether it went offline with steps that no watchdog ends."""
+        return self._may_work_on
 
     @property
     def robot(self) -> Robot:
@@ -197,14 +210,14 @@ class Agent:
         if isinstance(event, Connected):
             self.belief.shake_hands(event.capabilities)
         elif isinstance(event, Disconnected):
-            self._may_work_on |= not (self.idle or self.has_watchdog)
+            self._may_work_on |= not self.idle and (self.belief.navigates or not self.has_watchdog)
             self.interruptions += not self.idle
             self.work.drop()
             self.work.transmission.stop(now_s)
             self.work.queue.void_sent()
             self._enter(State.OFFLINE, now_s)
-            text = f"Robot {self.robot.id} is offline: {event.reason}. Check its power and its link."
-            self._alerts.set(f"link {self.robot.id}", text + f" {NO_WATCHDOG}" * self._may_work_on)
+            text = f"Robot {self.robot.id} is offline: {event.reason.removesuffix('.')}."
+            self._alerts.set(f"link {self.robot.id}", text + f" {self.unstopped}" * self._may_work_on)
         else:
             rested = self.state is State.DOCKED and now_s > self.belief.position.settled_s
             self._on_telemetry(event, now_s)
@@ -343,7 +356,7 @@ class Agent:
                 self.faults.succeed(Proof.HOUR_ON_DOCK)
         elif docking.slips_often(now_s):
             remedy = "Check the contacts and the dock's supply."
-            self.fail("its dock keeps letting go", remedy, now_s, Proof.HOUR_ON_DOCK)
+            self.fail("it keeps losing contact with its dock", remedy, now_s, Proof.HOUR_ON_DOCK)
         else:
             self._emit(
                 Notice(
@@ -378,7 +391,9 @@ class Agent:
             self._lose(why, now_s)
             return
         if belief.navigates and self._map.forbids(xy := belief.position.xy):
-            cause = f"it has driven into a keep-out zone or over the boundary, at ({xy[0]:.1f}, {xy[1]:.1f})"
+            cause = (
+                f"it has driven into a keep-out zone, a wall or the boundary, at ({xy[0]:.1f}, {xy[1]:.1f})"
+            )
             self.fail(
                 cause, 'Drive it out, and give it the zones: see "wattrover mask".', now_s, for_good=True
             )
@@ -477,7 +492,7 @@ class Agent:
             >= faults.MOST_BLOCKS_IN_PLACE
         ):
             self._map.forget_near(now.xy, self.robot.radius_m)
-            cause = f"it gets nowhere from {where}, and may be stuck"
+            cause = f"it makes no progress from {where}, and may be stuck"
             self.fail(cause, "Free its wheels, or clear the ground around it.", now_s)
         elif self.faults.blocked_too_often:
             self.fail(f"it finds no way round what blocks it at {where}", "Clear the way.", now_s)

@@ -66,6 +66,8 @@ class Fleet:
         self.paused = False
         self._network, self._alerts, self._emit = network, alerts, emit
         self._restrictions = 0
+        # The robots whose place has been held against the zones as they are now.
+        self._placed = set[str]()
         self._enlist({}, delays)
 
     def reconfigure(self, change: Reconfigure, delays: Delays, now_s: float) -> None:
@@ -96,8 +98,10 @@ class Fleet:
             f"Robot {robot.id} stands in a keep-out zone, or is cut off from its dock."
             " Carry it out, or change the zones."
         )
-        is_cut_off = position.credible and not self.map.connects(position.xy, robot.dock)
-        self._alerts.set(f"zone {robot.id}", text if is_cut_off else None)
+        self._placed.discard(robot.id)
+        if position.credible:
+            self._placed.add(robot.id)
+            self._alerts.set(f"zone {robot.id}", None if self.map.connects(position.xy, robot.dock) else text)
 
     def _enlist(self, kept: dict[str, Member], delays: Delays) -> None:
         def member(robot: Robot) -> Member:
@@ -174,9 +178,7 @@ class Fleet:
         if not agent.online:
             raise InputError(f"Robot {name} is offline.")
         if not self.map.connects(xy, agent.robot.dock):
-            raise InputError(
-                f"({fix.x:g}, {fix.y:g}) is no place from which robot {name} can reach its dock."
-            )
+            raise InputError(f"Robot {name} cannot reach its dock from ({fix.x:g}, {fix.y:g}).")
         if not agent.belief.locates and math.dist(xy, position.reported) > position.gate_m:
             x, y = position.reported
             raise InputError(
@@ -213,7 +215,9 @@ class Fleet:
             if agent.state in (State.OFFLINE, State.LOST):
                 self._forget(member)
             elif wish and -math.inf < wish.transmit_until_s <= now_s:
-                self._emit(Notice("info", f"Robot {agent.robot.id} has transmitted for its longest time."))
+                self._emit(
+                    Notice("info", f"Robot {agent.robot.id} stops transmitting: manual_transmit_s is over.")
+                )
                 self.end_transmission(member, now_s)
             elif wish and agent.idle and wish.target is not None:
                 member.manual = replace(wish, target=None, docking=False)
@@ -229,7 +233,7 @@ class Fleet:
         agent = member.agent
         member.refilled |= agent.docking.docked
         self._mind_restrictions(now_s)
-        if f"zone {agent.robot.id}" in self._alerts:
+        if agent.robot.id not in self._placed or f"zone {agent.robot.id}" in self._alerts:
             self._check_place(agent)
         held = not (may_move and agent.belief.position.credible and now_s >= agent.faults.excluded_until_s)
         member.battery.warn(held and agent.belief.position.known)

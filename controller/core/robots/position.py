@@ -45,9 +45,9 @@ class Doubt:
         locate = f'"locate {robot} X Y DEG"'
         remedy = {
             Cause.LOST: f"It stays stopped until you send {locate}, or a fix comes.",
-            Cause.STRAYED: "It holds with RF off. Check its steering and turn_radius_m,"
+            Cause.STRAYED: "It waits with RF off. Check its steering and turn_radius_m,"
             f' and send "resume" or {locate}.',
-        }.get(self.cause, f"It holds with RF off until its position is credible again, or you send {locate}.")
+        }.get(self.cause, f"It waits with RF off until its position is credible again, or you send {locate}.")
         return f"Robot {robot} {self.text}. {remedy}"
 
 

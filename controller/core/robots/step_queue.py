@@ -8,6 +8,7 @@ from typing import cast
 from controller.core.effects import Effect, Halt, Send
 from planning.common.values import Point
 from planning.plan import Dock, Move, Step, transmits
+from planning.site import Robot
 
 # So many steps are checked at a time, because a whole route would hold up the loop.
 BATCH = 40
@@ -133,11 +134,17 @@ class StepQueue:
         while len(later) > 1 and just_drives(later[0]) and just_drives(later[1]):
             later.popleft()
 
-    def keep_goals(self) -> None:
-        """Of each checked way only the end is kept, at the way's highest speed. The robot finds its own."""
+    def keep_goals(self, robot: Robot) -> None:
+        """Of each checked way only the end is kept, at the way's highest speed. The robot finds its own.
+
+        The straight run into a dock with a heading stays as it is.
+        """
         kept: deque[Step] = deque()
         for step in self.ready:
-            if isinstance(step, Move) and just_drives(step):
+            enters_dock = (
+                isinstance(step, Move) and step.xy == robot.dock and robot.dock_heading_deg is not None
+            )
+            if isinstance(step, Move) and just_drives(step) and not enters_dock:
                 before = kept.pop() if kept and just_drives(kept[-1]) else step
                 step = Move(step.x, step.y, max(step.speed_mps, cast(Move, before).speed_mps))
             kept.append(step)

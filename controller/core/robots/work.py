@@ -165,7 +165,7 @@ class Work:
                 if obstruction := self._check_more():
                     return obstruction
                 if self._belief.navigates:
-                    queue.keep_goals()
+                    queue.keep_goals(self._belief.robot)
                 continue
             step = queue.ready[0]
             if queue.sent and not self._may_roll_on(step):

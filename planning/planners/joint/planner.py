@@ -1,23 +1,20 @@
 """The planner itself: which search a site gets, and the bound that goes with the result."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from planning.chargers import Contact, Friis
 from planning.errors import InputError
-from planning.evaluator import evaluate
+from planning.evaluator import Evaluation, evaluate
 from planning.finishing import finish
 from planning.plan import Plan
 from planning.planner import Job
 from planning.planners.joint.bound import Prices, Relaxation, lower_bound, price, relax, solve_dwell
-from planning.registry import PLANNERS
 
 OBJECTIVES = ("energy", "duration")
 # Charging on the move is worked out only where it could save more than this share, or with less effort a larger one.
 _WORTH_PASSES = 0.003
-_A_HANDFUL = 12
 
 
 def _without_gains(job: Job) -> Job:
@@ -46,24 +43,24 @@ def _start_and_prices(job: Job) -> tuple[Relaxation | None, Prices | None]:
 class Joint:
     """`objective` is the robots' energy or the round's duration."""
 
+    # It needs finished plans to compare and to bound, so `plan_round` does not finish them again.
+    finishes = True
+
     def __init__(self, objective: str = "energy") -> None:
         if objective not in OBJECTIVES:
             raise InputError(f'objective is "{objective}" but must be "energy" or "duration".')
         self._for_duration = objective == "duration"
 
     def plan(self, job: Job) -> Plan:
-        if job.hurry and not self._for_duration:
-            return Joint("duration").plan(job)
+        for_duration = self._for_duration or job.hurry
         # The rest of the time is for the finishing pass and the bound on driving.
         searching, prices = replace(job.part(0.96), effort=job.effort), None
         if isinstance(job.site.charger, Contact):
             from planning.planners.joint.contact import plan_contact
 
-            plan = finish(job, plan_contact(searching, for_duration=self._for_duration))
+            plan = finish(job, plan_contact(searching, for_duration=for_duration))
         else:
-            plan, prices = self._plan_friis(searching)
-        if job.effort >= 1 and not job.pose_error_m and 0 < np.count_nonzero(job.demand_j) <= _A_HANDFUL:
-            plan = self._best_of_all(job, plan)
+            plan, prices = _plan_friis(searching, for_duration)
         if not job.with_bound:
             return plan
         served_j = job.demand_j.copy()
@@ -71,42 +68,31 @@ class Joint:
         bound = lower_bound(job.site, served_j, prices, job.seconds_left)
         return replace(plan, lower_bound_j=bound.joules, bound_timed_out=bound.timed_out)
 
-    def _plan_friis(self, job: Job) -> tuple[Plan, Prices | None]:
-        from planning.planners.joint.friis import FriisSearch, crews
 
-        site, all_crews, relaxation, prices = job.site, crews(job), None, None
-        if job.with_bound:
-            reachable_j = np.zeros(len(site.sensors))
-            for crew in all_crews:
-                reachable_j[crew.who] = job.demand_j[crew.who]
-            relaxation, prices = _start_and_prices(replace(job, demand_j=reachable_j))
-        may_pass = self._for_duration or any(robot.idle_w for robot in site.robots)
-        search = FriisSearch(self._for_duration)
-        searching = replace(job.part(0.92 if may_pass else 1.0), effort=job.effort)
-        plan = finish(job, search.draft(searching, all_crews, relaxation))
-        return (self._with_passes(job, plan) if may_pass and job.effort else plan), prices
+def _plan_friis(job: Job, for_duration: bool) -> tuple[Plan, Prices | None]:
+    from planning.planners.joint.friis import FriisSearch, crews
 
-    def _with_passes(self, job: Job, plan: Plan) -> Plan:
-        figures = evaluate(job.site, plan)
-        idle_j = figures.distance_m * max(robot.idle_w / robot.max_speed_mps for robot in job.site.robots)
-        if not self._for_duration and idle_j * min(job.effort, 1) ** 2 <= _WORTH_PASSES * figures.robot_j:
-            return plan
-        from planning.planners.joint.passes import with_passes
+    site, all_crews, relaxation, prices = job.site, crews(job), None, None
+    if job.with_bound:
+        reachable_j = np.zeros(len(site.sensors))
+        for crew in all_crews:
+            reachable_j[crew.who] = job.demand_j[crew.who]
+        relaxation, prices = _start_and_prices(replace(job, demand_j=reachable_j))
+    may_pass = for_duration or any(robot.idle_w for robot in site.robots)
+    searching = replace(job.part(0.92 if may_pass else 1.0), effort=job.effort)
+    plan = finish(job, FriisSearch(for_duration).draft(searching, all_crews, relaxation))
+    return (_better_with_passes(job, plan, for_duration) if may_pass and job.effort else plan), prices
 
-        return min(
-            plan, finish(job, with_passes(job, plan, self._for_duration)), key=partial(self._rank, job)
-        )
 
-    def _rank(self, job: Job, plan: Plan) -> tuple[int, float]:
-        figures = evaluate(job.site, plan)
-        return len(plan.unserved), figures.duration_s if self._for_duration else figures.robot_j
+def _better_with_passes(job: Job, plan: Plan, for_duration: bool) -> Plan:
+    def rank(each: Plan, figures: Evaluation) -> tuple[int, float]:
+        return len(each.unserved), figures.duration_s if for_duration else figures.robot_j
 
-    def _best_of_all(self, job: Job, plan: Plan) -> Plan:
-        """Among a handful of sensors one discrete choice, such as the dock, can outweigh all the search."""
-        model = job.site.charger.model
-        names = [
-            name for name, entry in PLANNERS.built_in.items() if model in entry.models and name != "joint"
-        ]
-        plain = replace(job, seconds_left=None)
-        rivals = (finish(job, PLANNERS.create(name, model).plan(plain)) for name in names)
-        return min(plan, *rivals, key=partial(self._rank, job))
+    figures = evaluate(job.site, plan)
+    idle_j = figures.distance_m * max(robot.idle_w / robot.max_speed_mps for robot in job.site.robots)
+    if not for_duration and idle_j * min(job.effort, 1) ** 2 <= _WORTH_PASSES * figures.robot_j:
+        return plan
+    from planning.planners.joint.passes import with_passes
+
+    passing = finish(job, with_passes(job, plan, for_duration))
+    return passing if rank(passing, evaluate(job.site, passing)) < rank(plan, figures) else plan

@@ -7,12 +7,15 @@ import numpy as np
 import pytest
 import shapely
 
+from controller.files.keep_out_mask import write_mask
 from controller.files.parts.ros_map import read_grid
 from controller.files.site_file import load_config
 from drivers.transports.embedded_broker import free_port
-from planning.geometry.maps.floor import OCCUPIED
+from planning.geometry.maps.floor import OCCUPIED, Floor, Grid
 from planning.plan import Move
+from planning.site import Area
 from planning.solve import plan_round
+from tests.support.layouts import BEAM, box, make_site
 from tests.support.maps import write_map
 from tests.support.processes import wait_for, wattrover, write_site
 
@@ -65,6 +68,19 @@ def test_the_mask_covers_every_zone_and_no_goal(tmp_path, mapped):
     assert not masked[shapely.contains_xy(allowed.buffer(-0.201), *xy.T)].any()
     goals = [step.xy for step in plan_round(loaded, "visit").routes[0].steps if isinstance(step, Move)]
     assert grid.origin[2] == 0 and (grid.kinds_at(np.array(goals)) != OCCUPIED).all()
+
+
+def test_the_mask_grows_the_sites_own_and_leaves_a_dock_at_the_boundary_free(tmp_path):
+    cells = np.zeros((200, 200), np.uint8)
+    cells[60:80, 60:80] = OCCUPIED
+    floor = Floor(
+        Grid(bytes(cells.size), 200, 0.05, (-1, -1, 0)), Grid(cells.tobytes(), 200, 0.05, (-1, -1, 0))
+    )
+    area = Area(boundary=box(-0.31, -0.9, 8, 8), clearance_m=0.3, floor=floor)
+    write_mask(make_site([(5, 5)], BEAM, area=area), tmp_path / "mask.yaml", (), force=False)
+    xy = np.array([(2.5, 2.5), (3.17, 2.5), (3.31, 2.5), (-0.06, 0), (-0.06, 1)])
+    masked = read_grid(tmp_path / "mask.yaml", OCCUPIED).kinds_at(xy) == OCCUPIED
+    assert masked.tolist() == [True, True, False, False, True]
 
 
 def test_the_mask_never_replaces_the_map_and_another_file_only_when_forced(tmp_path):

@@ -121,13 +121,13 @@ def test_a_paused_robot_is_not_sent_home_but_named_before_the_floor_closes():
     sim.run(600)
     sim.command("pause")
     before_m = sim.run(1).distance_m
-    assert "held off its dock" not in alerts(sim)
+    assert "stopped away from its dock" not in alerts(sim)
     sim.run(HOUR_S - 650)
-    assert "Robot r1 is held off its dock" in alerts(sim)
+    assert "Robot r1 is stopped away from its dock" in alerts(sim)
     assert sim.run(HOUR_S).distance_m == before_m
     sim.command("dock r1")
-    sim.run(HOUR_S)
-    assert "held off its dock" not in alerts(sim)
+    sim.run(150)
+    assert not sim.world.bodies["r1"].at_dock and "stopped away from its dock" not in alerts(sim)
 
 
 def test_the_hours_follow_a_date_that_jumps():

@@ -196,6 +196,9 @@ def test_a_robot_that_a_new_zone_encloses_is_named_until_the_zone_goes():
     change(sim, area=Area(keep_out=(box(15, -3, 25, 3),)))
     sim.run(5)
     assert "r1 stands in a keep-out zone" in sim.controller.core.alerts.active[0]
+    change(sim, robots=(replace(ROBOT, max_speed_mps=0.5),))
+    sim.run(60)
+    assert "r1 stands in a keep-out zone" in " ".join(sim.controller.core.alerts.active)
     change(sim, area=Area())
     assert sim.controller.core.alerts.active == ()
 

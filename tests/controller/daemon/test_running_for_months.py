@@ -91,7 +91,7 @@ def test_a_site_is_changed_while_it_runs_and_the_replay_follows(tmp_path, start,
     assert watcher.command("reload")["message"] == "Nothing has changed."
 
     edit(site, "clearance_m", "clearence_m")
-    wait_for(lambda: "could not be taken up" in alerts(watcher), "the alert")
+    wait_for(lambda: "could not be applied" in alerts(watcher), "the alert")
     assert re.search(
         r'Nothing was changed.*\[area\].*Did you mean "clearance_m"', watcher.command("reload")["error"]
     )
@@ -103,7 +103,7 @@ def test_a_site_is_changed_while_it_runs_and_the_replay_follows(tmp_path, start,
     wait_for(lambda: differs in alerts(watcher), "the difference")
     assert differs in wattrover("doctor", site, "--broker", mosquitto.url, "--wait", 0).stdout
     assert wattrover("send", site, "reload", "--broker", mosquitto.url).stdout == (
-        "ok: Taken up: sensor new added, sensor s3 moved, sensor s2 removed; robot r3 added, robot r2 removed."
+        "ok: Applied: sensor new added, sensor s3 moved, sensor s2 removed; robot r3 added, robot r2 removed."
         " A restart is needed for: state.\n"
     )
     wait_for(
@@ -118,7 +118,7 @@ def test_a_site_is_changed_while_it_runs_and_the_replay_follows(tmp_path, start,
 
     edit(site, "[state]\nkeep_days = 30\n", "[control]\nlow_percent = 10\n")
     daemon.send_signal(signal.SIGHUP)
-    wait_for(lambda: "Taken up: control" in daemon.output() and not alerts(watcher), "SIGHUP")
+    wait_for(lambda: "Applied: control" in daemon.output() and not alerts(watcher), "SIGHUP")
     daemon.terminate()
     assert daemon.wait(30) == 0 and "safety rule" not in daemon.output()
     assert [row["subject"] for row in events(site) if row["kind"] == "site"] == ["mqtt"] * 3 + ["SIGHUP"]
@@ -186,7 +186,7 @@ def test_receivers_are_added_by_a_reload(tmp_path, start, webhook):
     _, watcher = start(site, backend="hardware")
     (tmp_path / "urls").write_text(hook.url)
     site.write_text(site.read_text() + '[notify]\nurls_file = "urls"\nafter_s = 0\n')
-    assert watcher.command("reload")["message"] == "Taken up: notify."
+    assert watcher.command("reload")["message"] == "Applied: notify."
     wait_for(lambda: "cannot be used" in hook.text(), "the open alert")
 
 

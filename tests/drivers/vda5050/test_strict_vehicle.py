@@ -4,10 +4,12 @@ import json
 import math
 import random
 from dataclasses import replace
+from types import SimpleNamespace
 
 import jsonschema
 import pytest
 
+from drivers.links import parse_link
 from drivers.vda5050.messages import join
 from planning.site import Area
 from tests.support.layouts import BEAM, ROBOT, box, make_site
@@ -72,7 +74,7 @@ def test_all_that_is_sent_in_a_round_with_passes_and_a_stop_fits_the_official_sc
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("version", VERSIONS[1:])
+@pytest.mark.parametrize("version", VERSIONS)
 def test_a_month_of_idling_sends_nothing_and_it_is_then_still_driven(version):
     yard = idle(version)
     yard.run(60)
@@ -296,3 +298,133 @@ def test_a_new_controller_cancels_what_the_last_one_left_and_lifts_its_pause(ver
         assert yard.run(40, lambda: yard.robot.state in ("standing", "docked")) and yard.vehicle.idle
         yard.restart("manual")
         assert yard.run(40, lambda: yard.robot.state in ("standing", "docked"))
+
+
+@pytest.mark.parametrize("version", VERSIONS[1:])
+def test_our_pause_is_known_after_a_restart_without_action_types_and_with_many_results(version):
+    yard = idle(version)
+    vehicle, whole = yard.vehicle, yard.vehicle.state
+
+    def without_types():
+        state = whole()
+        for each in (*state["actionStates"], *state.get("instantActionStates", ())):
+            del each["actionType"]
+        return state
+
+    vehicle.state = without_types
+    yard.command("goto r1 90 0")
+    assert yard.run(200, lambda: len(vehicle.instant) >= 17)
+    yard.command("estop")
+    yard.run(40)
+    yard.restart("manual")
+    assert yard.run(60, lambda: yard.robot.state == "standing") and yard.command("goto r1 0 0").ok
+    assert yard.run(10, lambda: vehicle.driving)
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_an_unfit_vehicle_that_still_drives_is_stopped_again(restarts):
+    yard = idle()
+    yard.command("goto r1 200 0")
+    yard.run(3)
+    yard.vehicle.map_id, yard.loses = (
+        "other",
+        lambda data: b'Rf"' in data or b"Pause" in data or b"cancel" in data,
+    )
+    yard.loses = lambda data, lost=yard.loses: data.startswith(b"instantActions") and lost(data)
+    yard.run(3)
+    yard.loses = lambda data: False
+    if restarts:
+        yard.restart("manual")
+    assert yard.run(31, lambda: yard.vehicle.idle)
+    yard.run(100)
+    assert 'is on the map "other"' in yard.alerts
+
+
+def test_a_day_of_idling_on_a_lossy_link_raises_no_alert_and_hardly_grows_the_state():
+    yard, rng = idle(), random.Random(1)
+    yard.run(60)
+    results, yard.loses = len(yard.vehicle.instant), lambda data: rng.random() < 0.02
+    yard.run(86400)
+    assert yard.warnings() == [] and len(yard.vehicle.instant) - results <= 5
+
+
+def slow_at(vehicle, kind):
+    """Such an instant action stays RUNNING."""
+    take = vehicle._take_instant
+    vehicle._take_instant = lambda action: (
+        vehicle.instant.update({action["actionId"]: (kind, "RUNNING")})
+        if action["actionType"] == kind
+        else take(action)
+    )
+
+
+def test_a_vehicle_that_cancels_only_at_its_next_node_stays_paused_and_is_named():
+    yard = idle()
+    yard.command("goto r1 9 0")
+    yard.run(3)
+    slow_at(yard.vehicle, "cancelOrder")
+    yard.command("estop")
+    yard.run(3600)
+    assert "paused, but not cancelled its order" in yard.alerts and yard.vehicle.xy[0] < 4
+    assert yard.vehicle.kinds()["cancelOrder"] < 12
+
+
+def test_an_action_of_somebody_else_does_not_hold_a_stop_open():
+    yard = idle()
+    yard.vehicle.instant["own"] = ("logReport", "RUNNING")
+    yard.run(31)
+    assert yard.command("goto r1 2 0").ok and yard.run(10, lambda: yard.robot.x == pytest.approx(2))
+
+
+def test_a_new_controller_ends_the_charge_that_the_last_one_began_and_waits_for_that():
+    yard = Yard(site(), vehicle := Vehicle(actions=("startCharging",)))
+    assert does_a_round(yard)
+    vehicle.percent, vehicle.charging = 60, True
+    yard.restart("manual")
+    assert yard.run(40, lambda: yard.robot.state == "docked")
+    slow_at(vehicle, "stopCharging")
+    vehicle.charging, vehicle.heard, yard.notices = True, [], []
+    yard.run(1)
+    yard.command("goto r1 2 0")
+    assert not yard.run(50, yard.warnings) and vehicle.kinds()["stopCharging"] == 1
+    assert yard.run(15, lambda: "did not stop charging within 60 s" in yard.alerts)
+
+
+@pytest.mark.parametrize("kind", ["LIDAR_NOT_AVAILABLE", "BORDER_CROSSED", "dataRecorderFull"])
+def test_an_error_is_not_taken_for_a_refusal_by_a_part_of_its_name(kind):
+    yard = idle("3.0.0")
+    yard.vehicle.errors.append({"errorType": kind, "errorLevel": "URGENT"})
+    assert yard.run(31, lambda: kind in yard.alerts)
+
+
+def test_transmit_off_says_when_it_cannot_arrive():
+    yard = idle()
+    yard.loses = lambda data: True
+    yard.run(80)
+    assert "may still drive and transmit" in yard.command("transmit r1 off").text
+
+
+def test_the_stop_past_the_loop_cancels_an_isaac_order_only_if_there_is_one():
+    def stop():
+        wire = SimpleNamespace(latest={"state": join("state", json.dumps(yard.vehicle.state()).encode())})
+        for message in parse_link("vda5050://a/b?dialect=isaac").stop_messages(wire):
+            yard.vehicle._headers.clear()
+            yard.vehicle.hear(message)
+
+    yard = idle("2.0.0", "isaac")
+    yard.command("goto r1 90 0")
+    assert yard.run(20, lambda: yard.vehicle.driving)
+    stop()
+    yard.vehicle.advance(yard.now_s + 1)
+    stop()
+    assert yard.vehicle.idle and yard.vehicle.forbidden == []
+
+
+def test_one_that_picks_its_own_path_still_enters_its_dock_from_the_front():
+    yard = Yard(site(1.0, zones=(), dock_heading_deg=180.0), Vehicle(), "&navigates=true", mode="manual")
+    yard.run(60)
+    for command in ("goto r1 -5 1", "dock r1"):
+        yard.command(command)
+        yard.run(60)
+    (x0, y0), (x1, y1) = yard.vehicle.trail[-2:]
+    assert yard.robot.state == "docked" and x1 < x0 and y1 == pytest.approx(y0)

@@ -36,7 +36,7 @@ def test_docking_does_not_clear_a_fault_of_something_else(broken):
 def test_a_dock_that_keeps_letting_go_is_one_alert_until_it_has_held_for_an_hour():
     run = Run(energy_j=1.0, dock_slips_per_day=1000, pace=10.0, robot={"battery_j": 1e6})
     run.run(3600)
-    assert (only_alert(run, "keeps letting go"), run.warnings) == (True, 1)
+    assert (only_alert(run, "keeps losing contact"), run.warnings) == (True, 1)
     run.body.contacts.close = lambda now_s: setattr(run.body.contacts, "closed", True)
     assert run.run(9000, lambda: not run.alerts)
 

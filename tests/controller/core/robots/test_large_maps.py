@@ -1,12 +1,19 @@
 """Robots in a mapped building, and a map that is rebuilt outside the control loop."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
-from controller.core.effects import PrepareMap
+from controller.core.effects import Halt, PrepareMap, Send
 from controller.core.events import MapPrepared
+from controller.daemon.state.codec import describe, encode_controls, encode_memory
+from controller.daemon.state.replay import _actions, _Again
+from controller.files.config import Config
+from controller.studies.simulation import Simulation
+from drivers.robot import Connected, Telemetry
 from planning.site import Area
+from sim_backend.truth import Truth
 from tests.support.layouts import BEAM, ROBOT, box, make_site
 from tests.support.maps import floor_of, ragged, two_rooms
 from tests.support.simulations import simulation
@@ -52,3 +59,41 @@ def test_cars_and_fleets_serve_both_rooms_and_keep_off_a_no_beam_zone(robots):
     sim = simulation(in_rooms(two_rooms(), robots, no_beam=(box(0, 3, 0.5, 4),)))
     assert sim.run(4000).violations == ()
     assert sim.world.field.energy_j.min() > 0.8 and all(body.at_dock for body in sim.world.bodies.values())
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_a_replay_from_a_snapshot_matches_with_a_noisy_position_on_a_large_map(seed):
+    config, record = Config(site := in_rooms(ragged(), [BODY]), truth=Truth(position_noise_m=0.04)), []
+    sim = Simulation(config, mode="manual", pace=1.0, seed=seed)
+    sim.controller.observer = SimpleNamespace(note=lambda *turn: record.append(turn))
+
+    def drive(*commands):
+        for command in commands:
+            sim.command(command)
+            sim.run(200 if command == "dock r1" else 20)
+
+    sim.run(5)
+    drive("goto r1 3 3", "goto r1 2 2", "goto r1 3 3", "dock r1")
+    core, number = (
+        sim.controller.core,
+        max(e.number for _, done, _ in record for e in done if isinstance(e, Send | Halt)),
+    )
+    links = [
+        [event for event, *_ in record if isinstance(event, kind)][-1] for kind in (Connected, Telemetry)
+    ]
+    setting = {
+        "now_s": sim.now_s,
+        "away_s": 0.0,
+        "seed": seed,
+        "pace": 1.0,
+        "planner": "joint",
+        "policy": "lookahead",
+    }
+    setting |= {"sensors": site.sensors.ids, "robots": ("r1",), "controls": encode_controls(core.controls)}
+    setting |= {"links": links, "step_numbers": [("r1", number)]}
+    again = _Again(config, None, setting, encode_memory(core.remember(sim.now_s)), from_start=False)
+    record.clear()
+    drive(*["goto r1 2 2", "goto r1 3 3"] * 6)
+    for event, effects, now_s in record:
+        recorded = _actions(list(filter(None, map(describe, effects))))
+        assert _actions(again.answer(event, now_s, recorded)) == recorded
