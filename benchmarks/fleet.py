@@ -1,14 +1,14 @@
 """`joint` on fleet sites beside `ring`, `eight` and PyVRP, scored by the referee. Prints a Markdown table."""
 
 import math
-import sys
-import time
-from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyvrp
+from joint import LAYOUTS, LIMIT_S, Figures, Rivals, by_joint, column, compared, cores, grid, label, refereed
 from measuring import header, reference, row, shared_folder
 from pyvrp.stop import MaxRuntime
 
@@ -20,21 +20,14 @@ from planning.planners.stops import Stop
 from planning.site import Site
 from planning.solve import plan_round
 
-sys.path.append(str(Path(__file__).resolve().parents[1]))
-from tests.support.referee import score
-
-LAYOUTS = 10
-LIMIT_S = 10.0
+PAPERS_HOP_M = 50
+HOPS_M = (4, 6, 10, 20, PAPERS_HOP_M)
+ENOUGH_TRIPS = 100
 UNITS_PER_J = 100
 TRIPS_PER_ROBOT = 4
 
 
-def by_joint(site: Site) -> Plan:
-    deadline = time.monotonic() + LIMIT_S
-    return plan_round(site, "joint", seconds_left=lambda: deadline - time.monotonic())
-
-
-def by_pyvrp(site: Site) -> Plan:
+def by_pyvrp(shared: Path, site: Site) -> Figures:
     """The battery pays for driving and transmitting together, so it is PyVRP's limit on a shift's duration.
 
     That limit does not start afresh at a reload, so each trip is a vehicle. The robots differ only in their docks.
@@ -65,42 +58,37 @@ def by_pyvrp(site: Site) -> Plan:
     for route in pyvrp.solve(data, MaxRuntime(LIMIT_S), collect_stats=False).best.routes():
         robot = robots[route.vehicle_type()]
         steps[robot] += trip_steps(robot, [stops[visit.idx] for visit in route if visit.is_client()])
-    return Plan(tuple(Route(robot.id, tuple(own)) for robot, own in steps.items() if own))
+    routes = tuple(Route(robot.id, tuple(own)) for robot, own in steps.items() if own)
+    return refereed(shared, site, Plan(routes))
 
 
-def refereed(shared: Path, site: Site, planner: Callable[[Site], Plan]) -> tuple[float, float, float, float]:
-    """The share of sensors served, metres per stored joule, metres and the robots' energy."""
-    figures = score(shared, site, planner(site))
-    if figures["faults"]:
-        raise SystemExit(f"The referee refuses a plan: {figures['faults']}")
-    served = 1 - figures["short"] / len(site.sensors)
-    return served, figures["distance_m"] / figures["stored_j"], figures["distance_m"], figures["robot_j"]
-
-
-def print_quality(shared: Path) -> None:
+def print_quality(shared: Path, pool: Executor) -> None:
+    """Efficiency is Ring and Eight's own measure. Energies compare only between plans that serve every sensor."""
     scenario = replace(Scenario.like(reference(shared, "fleet"), "uniform"), scatter_docks=True)
     sites = [scenario.build(1000 + seed).site for seed in range(LAYOUTS)]
     plan_round(sites[0], "joint", effort=0.01)  # Fills the compiler's cache.
-    planners = {
-        "PyVRP": by_pyvrp,
-        "`joint`": by_joint,
-        "`joint`, default effort": lambda site: plan_round(site, "joint"),
-        **{
-            f"`{name}`": lambda site, name=name: plan_round(site, name) for name in ("visit", "ring", "eight")
-        },
-    }
-    found = {
-        name: np.array([refereed(shared, site, run) for site in sites]) for name, run in planners.items()
-    }
-    header(
-        "planner", "served", "metres per stored joule", "driven", "energy", "driven / PyVRP's", "worst layout"
-    )
-    peer_m = found["PyVRP"][:, 2]
-    for name, figures in found.items():
-        served, m_per_j, metres, joules = figures.mean(axis=0)
-        ratios = f"{metres / peer_m.mean():.3f}", f"{(figures[:, 2] / peer_m).max():.3f}"
-        row(name, f"{100 * served:.1f} %", f"{m_per_j:.4f}", f"{metres:,.0f} m", f"{joules:,.0f} J", *ratios)
+    joint, peer = (list(pool.map(partial(planner, shared), sites)) for planner in (by_joint, by_pyvrp))
+    rivals, share = Rivals(pool, shared, sites), "charging_energy_share"
+    settings = grid(["visit"])
+    for name in ("ring", "eight"):
+        settings.append(rivals.best(grid([name], trips=[ENOUGH_TRIPS], hop_m=HOPS_M), "robot_j"))
+        settings.append(rivals.best(grid([name], trips=[1], hop_m=HOPS_M), share, serving_all=False))
+        settings += grid([name], trips=[1], hop_m=[PAPERS_HOP_M])
+    found = {f"`joint`, {LIMIT_S:g} s": joint, f"PyVRP, {LIMIT_S:g} s": peer}
+    found["`joint`, default effort"] = rivals.runs(("joint", ()))
+    found |= {label(setting): rivals.runs(setting) for setting in settings}
+    header("planner", "served", "driven", "energy", "`joint` / it", "efficiency", "`joint` / it")
+    for name, runs in found.items():
+        served = 1 - column(runs, "unserved").mean() / len(sites[0].sensors)
+        metres, joules, efficiency = (column(runs, key).mean() for key in ("distance_m", "robot_j", share))
+        by_energy, by_share = (
+            "{}, {}".format(*compared(key, column(joint, key), column(runs, key))) * (runs is not joint)
+            for key in ("robot_j", share)
+        )
+        totals = f"{100 * served:.1f} %", f"{metres:,.0f} m", f"{joules:,.0f} J"
+        row(name, *totals, by_energy if served == 1 else "", f"{efficiency:.3f}", by_share)
 
 
 if __name__ == "__main__":
-    print_quality(shared_folder(__doc__))
+    with cores() as workers:
+        print_quality(shared_folder(__doc__), workers)

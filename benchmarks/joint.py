@@ -1,8 +1,14 @@
-"""`joint` beside the papers' planners, scored by the referee, and how its time grows. Prints Markdown tables."""
+"""`joint` beside the papers' planners at their best, scored by the referee, and how its time grows."""
 
+import multiprocessing
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor
+from dataclasses import replace
+from functools import cache, partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,22 +18,28 @@ from papers import DUAL_SIDE
 from controller.commissioning.new_site import write_site
 from controller.files.config import Config
 from controller.files.site_file import load_config
+from controller.studies.compare.results import Estimate
+from controller.studies.compare.runner import local_cores
 from controller.studies.compare.scenario import Scenario
+from planning.common.values import Floats
 from planning.evaluator import evaluate
+from planning.plan import Plan
 from planning.site import Site
 from planning.solve import plan_round
+from planning.studies.measures import ROUND_MEASURES, Scored
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 from tests.support.referee import score
 
-LAYOUTS = 10
-LIMIT_S = 10.0
-RIVALS = {
-    "directional": ("gmcu", "visit"),
-    "dense": ("gmcu", *DUAL_SIDE),
-    "sparse": ("visit", "rpc", "rpc-exhaustive"),
-    "greenhouse": ("gmcu", "visit"),
-}
+LAYOUTS = 8
+SEARCHED_LAYOUTS = 3
+LIMIT_S = 5.0
+SITES = ("directional", "dense", "sparse", "greenhouse")
+HIGHER_IS_BETTER = ("received_efficiency", "charging_time_share", "charging_energy_share")
+
+Figures = dict[str, float]
+# A planner and its options.
+Setting = tuple[str, tuple[tuple[str, float], ...]]
 
 
 def fresh_layout(config: Config, seed: int) -> Site:
@@ -40,31 +52,122 @@ def fresh_layout(config: Config, seed: int) -> Site:
     return site
 
 
-def refereed(shared: Path, site: Site, planner: str) -> tuple[float, float]:
-    """The robots' energy, and the lower bound if the planner gives one."""
+def refereed(shared: Path, site: Site, plan: Plan) -> Figures:
+    """Every measure of a round. The referee's figures replace the evaluator's, and it must find no fault."""
+    theirs = score(shared, site, plan)
+    if theirs["faults"]:
+        raise SystemExit(f"The referee refuses a plan for {site.name}: {theirs['faults']}")
+    judged = {
+        name: theirs[name] for name in ("distance_m", "duration_s", "transmit_s", "robot_j", "stored_j")
+    }
+    scored = Scored(site, plan, replace(evaluate(site, plan), **judged))
+    figures = {name: float(measure(scored)) for name, measure in ROUND_MEASURES.items()}
+    return figures | {"unserved": theirs["short"], "bound_j": plan.lower_bound_j or 0.0}
+
+
+def by_joint(shared: Path, site: Site) -> Figures:
+    plan_round(
+        site, "joint", effort=0.01, with_bound=False
+    )  # Loads the compiled code before the clock starts.
     deadline = time.monotonic() + LIMIT_S
-    plan = plan_round(
-        site, planner, seconds_left=(lambda: deadline - time.monotonic()) if planner == "joint" else None
-    )
-    figures = score(shared, site, plan)
-    if figures["faults"] or figures["short"]:
-        raise SystemExit(f"{planner} on {site.name}: {figures}")
-    return figures["robot_j"], plan.lower_bound_j or 0.0
+    return refereed(shared, site, plan_round(site, "joint", seconds_left=lambda: deadline - time.monotonic()))
 
 
-def print_quality(shared: Path) -> None:
-    header("site", "`joint`", "gap to its bound", "rival", "its energy", "`joint` / rival", "worst layout")
-    for name, rivals in RIVALS.items():
+def by_rival(shared: Path, site: Site, setting: Setting) -> Figures:
+    return refereed(shared, site, plan_round(site, setting[0], options=dict(setting[1])))
+
+
+def grid(planners: Sequence[str], **options: Sequence[float]) -> list[Setting]:
+    return [
+        (name, tuple(zip(options, values, strict=True)))
+        for name in planners
+        for values in product(*options.values())
+    ]
+
+
+def label(setting: Setting) -> str:
+    return f"`{setting[0]}`" + "".join(f", {key} {value:g}" for key, value in setting[1])
+
+
+def column(runs: Sequence[Figures], measure: str) -> Floats:
+    return np.array([figures[measure] for figures in runs])
+
+
+class Rivals:
+    """Rivals' figures on some sites. Each plan is made once, on whichever core is free."""
+
+    def __init__(self, pool: Executor, shared: Path, sites: Sequence[Site]) -> None:
+        self._count = len(sites)
+        self._start = cache(lambda setting, index: pool.submit(by_rival, shared, sites[index], setting))
+
+    def runs(self, setting: Setting, count: int | None = None) -> list[Figures]:
+        started = [self._start(setting, index) for index in range(self._count)[:count]]
+        return [future.result() for future in started]
+
+    def best(self, settings: Sequence[Setting], measure: str, serving_all: bool = True) -> Setting:
+        """Searched on the first few of the layouts that are then compared, which favours the rival."""
+        for setting, index in product(settings, range(self._count)[:SEARCHED_LAYOUTS]):
+            self._start(setting, index)
+        tried = {setting: self.runs(setting, SEARCHED_LAYOUTS) for setting in settings}
+        valid = [s for s in settings if not (serving_all and column(tried[s], "unserved").any())]
+        choose = max if measure in HIGHER_IS_BETTER else min
+        return choose(valid, key=lambda setting: column(tried[setting], measure).mean())
+
+
+def compared(measure: str, ours: Floats, theirs: Floats) -> tuple[Estimate, str]:
+    """The paired ratio with its 95 % interval, and what that says of `joint`."""
+    ratio = Estimate.of(ours / theirs)
+    if ratio.margin is None or abs(ratio.mean - 1) <= ratio.margin:
+        return ratio, "ties"
+    return ratio, "wins" if (ratio.mean > 1) == (measure in HIGHER_IS_BETTER) else "loses"
+
+
+def cores() -> Executor:
+    """A run with a time limit has one core to itself, as long as nothing else is queued beside such runs."""
+    return ProcessPoolExecutor(min(local_cores(), 2), multiprocessing.get_context("spawn"))
+
+
+def rivals_on(name: str, range_m: float) -> list[tuple[list[Setting], tuple[str, ...]]]:
+    """Each rival's settings, and its paper's own measures."""
+    visit = (grid(["visit"]), ())
+    covers_m = [round(range_m * share, 2) for share in (0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1)]
+    gmcu = (grid(["gmcu"], cover_m=covers_m), ("received_efficiency",))
+    if name == "dense":
+        widths = {"diameter_m": [range_m * share for share in (0.5, 1, 1.5, 2, 3)], "skip_full": (0, 1)}
+        walks, own = DUAL_SIDE[:4], ("distance_m", "duration_s")
+        dual_side = grid(walks, skip_full=(0, 1)) + grid([f"db-{walk}" for walk in walks], **widths)
+        return [
+            gmcu,
+            (dual_side, own),
+            (grid(["greedy"], skip_full=(0, 1)) + grid(["cluster"], **widths), own),
+        ]
+    if name == "sparse":
+        speeds, own = (0.02, 0.05, 0.1, 0.25, 0.5, 0.75, 1), ("driving_and_data_j", "charging_time_share")
+        return [visit, *((grid([planner], speed_mps=speeds), own) for planner in ("rpc", "rpc-exhaustive"))]
+    return [gmcu, visit]
+
+
+def print_quality(shared: Path, pool: Executor) -> None:
+    """`joint` minimises `robot_j` in every row. A rival is set anew for each measure."""
+    header("site", "measure", "`joint`", "rival at its best", "its figure", "`joint` / rival", "result")
+    gaps = {}
+    for name in SITES:
         sites = [fresh_layout(reference(shared, name), seed) for seed in range(LAYOUTS)]
-        ours, bounds = np.array([refereed(shared, site, "joint") for site in sites]).T
-        theirs = {rival: np.array([refereed(shared, site, rival)[0] for site in sites]) for rival in rivals}
-        if name == "dense":
-            dual_side = np.min([theirs.pop(rival) for rival in DUAL_SIDE], axis=0)
-            theirs["best dual-side"] = dual_side
-        for rival, joules in theirs.items():
-            gap = f"{100 * (ours.mean() / bounds.mean() - 1):.1f} %"
-            ratios = f"{ours.mean() / joules.mean():.3f}", f"{(ours / joules).max():.3f}"
-            row(name, f"{ours.mean():,.0f} J", gap, rival, f"{joules.mean():,.0f} J", *ratios)
+        joint, rivals = list(pool.map(partial(by_joint, shared), sites)), Rivals(pool, shared, sites)
+        if column(joint, "unserved").any():
+            raise SystemExit(f"joint leaves sensors short on {name}.")
+        gaps[name] = column(joint, "robot_j").mean() / column(joint, "bound_j").mean() - 1
+        for settings, own in rivals_on(name, sites[0].charger.range_m):
+            for measure in ("robot_j", *own):
+                runs = rivals.runs(setting := rivals.best(settings, measure))
+                ours, theirs = column(joint, measure), column(runs, measure)
+                short = int(column(runs, "unserved").sum())
+                rival = label(setting) + f" ({short} sensors short)" * bool(short)
+                means = Estimate(ours.mean(), None), rival, Estimate(theirs.mean(), None)
+                row(name, f"`{measure}`", *means, *compared(measure, ours, theirs))
+    header("site", "`joint` above its lower bound")
+    for name, gap in gaps.items():
+        row(name, f"{100 * gap:.1f} %")
 
 
 def print_gap_after_init(shared: Path) -> None:
@@ -94,7 +197,7 @@ def default_effort(config: Config, planner: str) -> tuple[float, float, float, f
 
 def print_scaling(shared: Path) -> None:
     header("site", "sensors", "loading", "planning", "memory", "`visit`'s time", "energy / `visit`'s")
-    for name in ("directional", "dense", "sparse", "fleet"):
+    for name in ("directional", "fleet"):
         for count in (100, 1_000, 10_000):
             config = scaled(reference(shared, name), count)
             loading_s, seconds, memory_mb, robot_j = in_fresh_process(default_effort, config, "joint")
@@ -115,5 +218,6 @@ if __name__ == "__main__":
     for site_name in ("sparse", "directional", "fleet"):
         plan_round(reference(folder, site_name).site, "joint", effort=0.01)  # Fills the compiler's cache.
     print_gap_after_init(folder)
-    print_quality(folder)
+    with cores() as workers:
+        print_quality(folder, workers)
     print_scaling(folder)

@@ -14,7 +14,7 @@ DUAL_SIDE = ("dt", "vd1", "vd2", "vd3", "db-dt", "db-vd1", "db-vd2", "db-vd3", "
 PLANNERS_BY_SITE = {
     "directional": ("gmcu",),
     "dense": DUAL_SIDE,
-    "sparse": ("rpc", "rpc-exhaustive", "ower-mdg"),
+    "sparse": ("rpc", "rpc-exhaustive", "ham", "ower-mdg"),
     "fleet": ("ring", "eight"),
 }
 

@@ -1,10 +1,13 @@
-"""Draws the routes on the planner page, each on a small generated site of the kind that its planner is for."""
+"""Draws every planner's route on one sheet, each on a small generated site of the kind that it is for."""
 
+import io
+import math
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from PIL import Image
 
 from controller.studies.compare.scenario import Scenario
 from controller.views.plots.plan_picture import draw_plan
@@ -14,7 +17,8 @@ from planning.evaluator import evaluate
 from planning.site import Robot, Site
 from planning.solve import plan_round
 
-FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
+SHEET = Path(__file__).resolve().parents[1] / "docs" / "images" / "routes.png"
+COLUMNS = 5
 ROBOT = Robot("r1", (0.0, 0.0), max_speed_mps=1.0, move_j_per_m=8.0, battery_j=1e5)
 OMNI = Friis(alpha=36.0, beta_m=30.0, range_m=8.0, draw_w=3.0)
 BEAM = Friis(alpha=10.0, beta_m=10.0, range_m=3.0, draw_w=3.0, beam_deg=90.0)
@@ -33,14 +37,14 @@ FLEET = replace(
 ).changed({"robots": 3})
 
 GALLERY = {
-    DIRECTIONAL: ("visit", "gmcu"),
+    DIRECTIONAL: ("joint", "visit", "gmcu"),
     DENSE: ("joint", "dt", "vd1", "vd2", "vd3", "db-dt", "db-vd1", "db-vd2", "db-vd3", "greedy", "cluster"),
-    SPARSE: ("rpc", "rpc-exhaustive", "ower-mdg"),
+    SPARSE: ("rpc", "rpc-exhaustive", "ham", "ower-mdg"),
     FLEET: ("ring", "eight"),
 }
 
 
-def thumbnail(site: Site, planner: str) -> Figure:
+def thumbnail(site: Site, letter: str, planner: str) -> Figure:
     plan = plan_round(site, planner)
     evaluation = evaluate(site, plan)
     figure = draw_plan(site, plan, evaluation)
@@ -50,13 +54,24 @@ def thumbnail(site: Site, planner: str) -> Figure:
             extra.remove()
     axes.set(xticks=[], yticks=[], xlabel="", ylabel="")
     short = f", {len(plan.unserved)} left short" * bool(plan.unserved)
-    axes.set_title(f"{planner}: {evaluation.robot_j:,.0f} J{short}", loc="left", size=26)
+    axes.set_title(f"{letter}, {planner}: {evaluation.robot_j:,.0f} J{short}", loc="left", size=26)
     return figure
 
 
+def sheet() -> Image.Image:
+    tiles = [
+        Image.open(
+            io.BytesIO(render(partial(thumbnail, scenario.build(3).site, letter, name), "png", dpi=40))
+        )
+        for letter, (scenario, planners) in zip("ABCD", GALLERY.items(), strict=True)
+        for name in planners
+    ]
+    width, height = (max(sizes) for sizes in zip(*(tile.size for tile in tiles), strict=True))
+    picture = Image.new("RGB", (COLUMNS * width, math.ceil(len(tiles) / COLUMNS) * height), "white")
+    for number, tile in enumerate(tiles):
+        picture.paste(tile, (number % COLUMNS * width, number // COLUMNS * height))
+    return picture.quantize(128, Image.Quantize.FASTOCTREE)
+
+
 if __name__ == "__main__":
-    FOLDER.mkdir(exist_ok=True)
-    for scenario, planners in GALLERY.items():
-        for name in planners:
-            picture = render(partial(thumbnail, scenario.build(3).site, name), "png", dpi=48)
-            (FOLDER / f"{name}.png").write_bytes(picture)
+    sheet().save(SHEET, optimize=True)

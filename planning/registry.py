@@ -93,6 +93,7 @@ PLANNERS: "Registry[Planner]" = Registry(
         "cluster": Entry("planning.planners.dual_side.strategies:Cluster", FRIIS),
         "rpc": Entry("planning.planners.while_moving.rpc:Rpc", FRIIS),
         "rpc-exhaustive": Entry("planning.planners.while_moving.rpc:RpcExhaustive", FRIIS),
+        "ham": Entry("planning.planners.while_moving.ham:Ham", FRIIS),
         "ower-mdg": Entry("planning.planners.while_moving.ower_mdg:OwerMdg", FRIIS),
         "ring": Entry("planning.planners.several_chargers.wandering:Wandering", CONTACT, {"lobes": 1}),
         "eight": Entry("planning.planners.several_chargers.wandering:Wandering", CONTACT, {"lobes": 2}),

@@ -4,12 +4,12 @@ import heapq
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from planning.chargers import Friis
-from planning.common.values import Floats, Indices, Mask, require_positive
+from planning.common.values import Floats, Indices, Mask, require_between, require_positive
 from planning.errors import InputError
 from planning.plan import Charge, Plan
 from planning.planner import Job
@@ -36,20 +36,29 @@ class Beam:
 
 
 class Gmcu:
-    """`grid_m` is the spacing of the candidate stops; by default a fifteenth of the range."""
+    """A stop covers the sensors within `cover_m`, by default the range. `grid_m` is by default a fifteenth of that.
 
-    def __init__(self, grid_m: float | None = None) -> None:
-        require_positive(grid_m=grid_m)
-        self._grid_m = grid_m
+    A stop lasts until its slowest sensor is full. Where power falls steeply with distance, one far sensor makes
+    it very long, and a smaller `cover_m` prevents that.
+    """
+
+    def __init__(self, grid_m: float | None = None, cover_m: float | None = None) -> None:
+        require_positive(grid_m=grid_m, cover_m=cover_m)
+        self._grid_m, self._cover_m = grid_m, cover_m
 
     def plan(self, job: Job) -> Plan:
         charger = job.site.charger
         assert isinstance(charger, Friis)
+        limit = "range_m"
+        if self._cover_m is not None:
+            least_m = max(charger.least_distance_m, charger.range_m / _FINEST_STEPS_PER_RANGE)
+            require_between(least_m, charger.range_m, cover_m=self._cover_m)
+            charger, limit = replace(charger, range_m=self._cover_m), "cover_m"
         grid_m = self._grid_m or charger.range_m / _GRID_STEPS_PER_RANGE
         finest_m, coarsest_m = charger.range_m / _FINEST_STEPS_PER_RANGE, charger.range_m / math.sqrt(2)
         if not finest_m <= grid_m <= coarsest_m:
             raise InputError(
-                f"grid_m is {grid_m:g}, but with a range_m of {charger.range_m:g} it must be"
+                f"grid_m is {grid_m:g}, but with a {limit} of {charger.range_m:g} it must be"
                 f" from {finest_m:.3g} to {coarsest_m:.3g}."
             )
         return Plan(routes_through(job, list(_greedy_cover(job, charger, grid_m))))

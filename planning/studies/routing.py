@@ -1,6 +1,6 @@
 """Drain from data rates over a minimum-energy routing tree (Xu, Chen and Cheng, 2019, eq. 6)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,6 +44,28 @@ def routed_drain_w(sensors: Sensors, rate_bps: Floats, radio: Radio, dock: Point
         np.add.at(carried_bps, parents, carried_bps[who])
     relayed_w = (radio.transmit_j_per_bit + radio.receive_j_per_bit) * (carried_bps - rate_bps)
     return np.asarray(relayed_w + (radio.transmit_j_per_bit + radio.sense_j_per_bit) * rate_bps)
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """Random data rates for generated sensors, each of which then lacks what it drains in `cycle_s`."""
+
+    rate_bps: tuple[float, float]
+    radio_range_m: float
+    cycle_s: float
+
+    def drained(self, sensors: Sensors, base: Point, rng: np.random.Generator) -> Sensors:
+        """The radio range grows where a layout would be disconnected, and the capacity to the largest demand."""
+        from scipy.cluster.hierarchy import linkage
+
+        if not len(sensors):
+            return sensors
+        widest_gap_m = float(linkage(np.vstack([base, sensors.xy]), "single")[-1, 2])
+        radio = Radio(range_m=max(self.radio_range_m, widest_gap_m))
+        drain_w = routed_drain_w(sensors, rng.uniform(*self.rate_bps, len(sensors)), radio, base)
+        used_j = drain_w * self.cycle_s
+        capacity_j = np.maximum(sensors.capacity_j, used_j.max())
+        return replace(sensors, drain_w=drain_w, capacity_j=capacity_j, energy_j=capacity_j - used_j)
 
 
 def _layers(xy: Floats, base: Point, range_m: float) -> list[tuple[Indices, Indices]]:

@@ -12,6 +12,7 @@ from planning.common.values import Floats, Point, require_between, require_posit
 from planning.errors import InputError, suggestion
 from planning.site import Robot, Sensors, Site
 from planning.studies.layouts import unit_layout
+from planning.studies.routing import Traffic
 
 MOST_SENSORS = 100_000
 _OWN_PARAMETERS = ("sensors", "side_m", "robots", "drain_factor", "capacity_j", "low_percent", "report_s")
@@ -22,7 +23,8 @@ class Scenario:
     """With a `layout`, each seed gives fresh positions within `size_m` of `corner`.
 
     The new sensors' other columns are drawn from the rows of the site's. With `scatter_docks`, the docks are
-    placed at random too. `options` go to whichever planner or policy is run.
+    placed at random too. `options` go to whichever planner or policy is run. With `traffic`, drains and
+    demands follow from routing each layout's data to the first dock.
     """
 
     config: Config
@@ -32,6 +34,7 @@ class Scenario:
     size_m: Point = (1.0, 1.0)
     scatter_docks: bool = False
     options: tuple[tuple[str, float], ...] = ()
+    traffic: Traffic | None = None
 
     @classmethod
     def like(cls, config: Config, layout: str | None) -> "Scenario":
@@ -91,6 +94,8 @@ class Scenario:
         if self.scatter_docks:
             docks = self._place(rng.random((len(robots), 2))).tolist()
             robots = tuple(replace(robot, dock=(x, y)) for robot, (x, y) in zip(robots, docks, strict=True))
+        if self.traffic:
+            sensors = self.traffic.drained(sensors, robots[0].dock, rng)
         return replace(self.config, site=replace(site, sensors=sensors, robots=robots, area=area))
 
     def _place(self, unit_xy: Floats) -> Floats:

@@ -63,7 +63,10 @@ class Cells:
 
     @cached_property
     def edges(self) -> list[Edge]:
-        """The parts of the diagram's edges on which the robot may transmit and has a cell in range."""
+        """The parts of the diagram's edges on which the robot may transmit and has a cell in range.
+
+        The paper does not bound the outer cells. Here the diagram is clipped to a box just around the sensors.
+        """
         xy, rim_m = self.job.site.sensors.xy[np.concatenate(self.members)], self._spacing_m / 2
         diagram = power_diagram(self.anchors, self.radius_m, xy.min(axis=0) - rim_m, xy.max(axis=0) + rim_m)
         space = self.job.site.area.free_space

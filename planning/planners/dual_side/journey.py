@@ -9,7 +9,7 @@ from planning.common.values import Floats, Indices, Point
 from planning.motion.reach import aimed_charge, approaches
 from planning.plan import Charge, Dock, Move, Route, Step
 from planning.planners.dual_side.cells import RANGE_MARGIN_M, Cells, Edge, whole_mm
-from planning.transfer import passing_wm, standing_w
+from planning.transfer import delivered_j, passing_wm, standing_w
 
 # Eq. 2 tends to zero on a short edge or a grazing pass. Below this speed the robot stops instead.
 _CRAWL_MPS = 0.001
@@ -17,9 +17,13 @@ _FILLED_J = 1e-12
 
 
 class Journey:
-    """As in the paper, a sensor is credited only with what it gets from its own edge or stop."""
+    """As in the paper's algorithms, a sensor is credited only with what it gets from its own edge or stop.
 
-    def __init__(self, cells: Cells) -> None:
+    With `skip_full` it is credited with all that reaches it. The paper's section 2 allows that: the robot may ask
+    nearby sensors for their energy.
+    """
+
+    def __init__(self, cells: Cells, skip_full: bool = False) -> None:
         self.cells = cells
         self.here = cells.robot.dock
         self.uncharged = np.ones(len(cells.members), bool)
@@ -27,6 +31,8 @@ class Journey:
         assert isinstance(self._site.charger, Friis)
         self._charger = self._site.charger
         self._steps: list[Step] = []
+        self._skip_full, self._demand_j = skip_full, cells.job.demand_j.astype(float)
+        self._cell_of = {int(sensor): cell for cell, who in enumerate(cells.members) for sensor in who}
 
     def uncharged_beside(self, edge: Edge) -> list[int]:
         """The cells that the paper's f_uncharged counts."""
@@ -42,6 +48,7 @@ class Journey:
         sides = self.uncharged_beside(edge)
         self.uncharged[sides] = False
         who = np.concatenate([self.cells.members[cell] for cell in sides])
+        who = who[self._demand_j[who] > 0]
         move, missing_j = self._pass(edge, who)
         along = np.subtract(edge.end, edge.start)
         nearest = ((self._site.sensors.xy[who] - edge.start) @ along / edge.length_m**2).clip(0, 1)
@@ -56,7 +63,7 @@ class Journey:
         """Stop at a cell's anchor until all its sensors are full. Those out of range get their own stop."""
         self.uncharged[cell] = False
         site, who = self._site, self.cells.members[cell]
-        missing_j = self.cells.job.demand_j[who].astype(float)
+        missing_j = self._demand_j[who]
         anchor = site.area.free_space.nearest(
             self.cells.anchors[[cell]], transmit=True, dock=self._robot.dock
         )
@@ -78,7 +85,7 @@ class Journey:
 
     def _pass(self, edge: Edge, who: Indices) -> tuple[Move, Floats]:
         """Eq. 2: the fastest move along an edge that fills `who`, and what they still lack after it."""
-        demand_j, robot = self.cells.job.demand_j[who], self._robot
+        demand_j, robot = self._demand_j[who], self._robot
         antenna_deg, paced_by = 0.0, np.arange(len(who))
         if self._charger.beam_deg < 360:
             # A beam cannot face both sides, so the neediest sensor sets both the aim and the speed.
@@ -106,7 +113,19 @@ class Journey:
         if to != self.here:
             how = like or Move(*to, self._robot.max_speed_mps)
             self._steps.append(Move(*to, how.speed_mps, how.transmit, how.antenna_deg))
+            if how.transmit:
+                self._credit(self._steps[-1])
             self.here = to
+
+    def _credit(self, step: Step) -> None:
+        """Take what a step from here delivers off the demands, and mark the cells that it fills."""
+        if not self._skip_full:
+            return
+        who, joules = delivered_j(self._site, self.here, step)
+        left_j = self._demand_j[who] - joules
+        self._demand_j[who] = np.where(left_j > _FILLED_J, left_j, 0.0)
+        for cell in {self._cell_of[sensor] for sensor in who.tolist() if sensor in self._cell_of}:
+            self.uncharged[cell] &= self._demand_j[self.cells.members[cell]].any()
 
     def _fill(self, row: int, who: Indices, missing_j: Floats) -> None:
         """Stand and face `who[row]` until it is full, and take what `who` receive off `missing_j`."""
@@ -120,6 +139,7 @@ class Journey:
             return
         seconds = float(missing_j[row] / power_w[row])
         missing_j -= power_w * seconds
+        self._credit(Charge(seconds, antenna_deg))
         last = self._steps[-1] if self._steps else None
         if isinstance(last, Charge) and last.antenna_deg == antenna_deg:
             self._steps[-1] = Charge(last.seconds + seconds, antenna_deg)

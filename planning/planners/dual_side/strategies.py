@@ -3,6 +3,7 @@
 import numpy as np
 
 from planning.common.values import Indices, require_between
+from planning.errors import InputError
 from planning.motion.reach import approaches
 from planning.plan import Charge, Plan
 from planning.planner import Job
@@ -18,14 +19,19 @@ _LONGEST_OPTION_M = 1e4
 
 
 class Greedy:
-    """Stop at the nearest uncharged sensor, again and again."""
+    """Stop at the nearest uncharged sensor, again and again. `skip_full` is explained at `Journey`."""
 
     _r_m: float | None = None
+
+    def __init__(self, skip_full: bool = False) -> None:
+        if skip_full not in (False, True):
+            raise InputError(f"skip_full is {skip_full!r} but must be true or false.")
+        self._skip_full = bool(skip_full)
 
     def plan(self, job: Job) -> Plan:
         routes = []
         for robot, who in _shares(job).items():
-            journey = Journey(Cells(job, robot, self._members(job, who), self._r_m))
+            journey = Journey(Cells(job, robot, self._members(job, who), self._r_m), self._skip_full)
             self._travel(journey)
             routes.append(journey.route())
         return Plan(tuple(routes))
@@ -41,7 +47,10 @@ class Greedy:
 class Cluster(Greedy):
     """Greedy over clusters. `diameter_m` is half the range by default, and `eps_m` half of that."""
 
-    def __init__(self, eps_m: float | None = None, diameter_m: float | None = None) -> None:
+    def __init__(
+        self, eps_m: float | None = None, diameter_m: float | None = None, skip_full: bool = False
+    ) -> None:
+        Greedy.__init__(self, skip_full)
         require_between(0, _LONGEST_OPTION_M, eps_m=eps_m, diameter_m=diameter_m)
         self._eps_m, self._diameter_m = eps_m, diameter_m
 
@@ -52,9 +61,13 @@ class Cluster(Greedy):
 
 
 class DualSide(Greedy):
-    """VD with `k` dominators, or DT if k is 0. `r_m` is by default the usual gap between neighbours."""
+    """VD with `k` dominators, or DT if k is 0. `r_m` is by default the usual gap between neighbours.
 
-    def __init__(self, k: int = 0, r_m: float | None = None) -> None:
+    Our copy of the paper lacks its equations, so they follow from its text and the defaults are ours.
+    """
+
+    def __init__(self, k: int = 0, r_m: float | None = None, skip_full: bool = False) -> None:
+        Greedy.__init__(self, skip_full)
         require_between(0, _LONGEST_OPTION_M, r_m=r_m)
         self._k, self._r_m = k, r_m
 
@@ -74,9 +87,10 @@ class ClusteredDualSide(DualSide, Cluster):
         r_m: float | None = None,
         eps_m: float | None = None,
         diameter_m: float | None = None,
+        skip_full: bool = False,
     ) -> None:
-        DualSide.__init__(self, k, r_m)
-        Cluster.__init__(self, eps_m, diameter_m)
+        DualSide.__init__(self, k, r_m, skip_full)
+        Cluster.__init__(self, eps_m, diameter_m, skip_full)
 
 
 def _shares(job: Job) -> dict[Robot, Indices]:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from planning.common.values import Floats, Indices, Mask, require_between
+from planning.common.values import Floats, Indices, Mask, require_between, require_positive
+from planning.errors import InputError
 from planning.evaluator import RobotState, step_cost
 from planning.motion.reach import aimed_charge, approaches, extra_trips_j
 from planning.plan import Dock, Move, Plan, Route, Step
@@ -27,13 +28,24 @@ class _Region:
     power_w: Floats
     far_lobe: Mask
 
+    def subset(self, rows: Indices) -> "_Region":
+        return _Region(self.robot, self.who[rows], self.xy[rows], self.power_w[rows], self.far_lobe[rows])
+
 
 class Wandering:
-    """A track has one lobe (a ring) or two (an eight). `low_percent` is the paper's E_low."""
+    """A track has one lobe (a ring) or two (an eight). `low_percent` is the paper's E_low, and `hop_m` its l0.
 
-    def __init__(self, lobes: int, low_percent: float = 30.0) -> None:
+    A robot makes up to `trips` trips through its region. The paper has one.
+    """
+
+    def __init__(
+        self, lobes: int, low_percent: float = 30.0, trips: int = 1, hop_m: float | None = None
+    ) -> None:
         require_between(0, 100, low_percent=low_percent)
-        self._lobes, self._low_percent = lobes, low_percent
+        require_positive(hop_m=hop_m)
+        if not (trips >= 1 and float(trips).is_integer()):
+            raise InputError(f"trips is {trips:g} but must be a whole number, 1 or more.")
+        self._lobes, self._low_percent, self._trips, self._hop_m = lobes, low_percent, int(trips), hop_m
 
     def plan(self, job: Job) -> Plan:
         # The tour that is driven must be the one that was budgeted, so no clock may steer the search.
@@ -44,21 +56,56 @@ class Wandering:
         share = _priority_shares(sensors.capacity_j, level <= self._low_percent / 100)
         routes, unserved = [], {}
         for region in _regions(job, level, self._lobes):
-            wanted_s = (share * job.demand_j)[region.who] / region.power_w
-            seconds = _assign_energy(job, region, wanted_s)
-            routes.append(Route(region.robot.id, _trip(job, region, seconds)))
+            route, missing_s = self._serve(job, region, (share * job.demand_j)[region.who] / region.power_w)
+            routes.append(route)
             for row, sensor in enumerate(region.who):
-                if row >= len(seconds) or seconds[row] < wanted_s[row]:
-                    unserved[sensors.ids[sensor]] = (
-                        "Each robot makes one trip, and the battery does not stretch to"
-                        " every sensor. Plan another round, raise battery_j or add a robot."
-                    )
+                if missing_s[row] > 0:
+                    unserved[sensors.ids[sensor]] = self._why_short()
                 elif share[sensor] < 1:
                     unserved[sensors.ids[sensor]] = (
                         f"It is above {self._low_percent:g} % and the sensors' capacities differ, so it gets"
                         f" {100 * share[sensor]:.3g} % of its demand. Raise the option low_percent to fill it."
                     )
         return Plan(tuple(routes), unserved, deferred=tuple(unserved))
+
+    def _serve(self, job: Job, region: _Region, wanted_s: Floats) -> tuple[Route, Floats]:
+        """A robot's trips, and the seconds of charging that each of its sensors still lacks."""
+        missing_s = wanted_s.copy()
+        steps: list[Step] = []
+        for _ in range(self._trips):
+            rows = np.flatnonzero(missing_s > 0)
+            if self._hop_m:
+                rows = rows[linked_order(region.xy[rows], self._hop_m)]
+            waiting = region.subset(rows)
+            seconds = _assign_energy(job, waiting, missing_s[rows])
+            if steps and not len(seconds):
+                break
+            steps += _trip(job, waiting, seconds)
+            missing_s[rows[: len(seconds)]] -= seconds
+        return Route(region.robot.id, tuple(steps)), missing_s
+
+    def _why_short(self) -> str:
+        trips = "one trip" if self._trips == 1 else f"up to {self._trips} trips"
+        limit, remedy = ("battery or hop_m", "either") if self._hop_m else ("battery", "battery_j")
+        return (
+            f"Each robot makes {trips}, and the {limit} does not stretch to"
+            f" every sensor. Plan another round, raise {remedy} or add a robot."
+        )
+
+
+def linked_order(xy: Floats, hop_m: float) -> Indices:
+    """Row 0, and then always the first row within `hop_m` of one already taken. Rows with no such link are left out.
+
+    The paper drops edges longer than l0 from its graph, and does not say how a tour then closes. Here a trip's
+    sensors are connected in that graph, and the robot drives straight between them.
+    """
+    order: list[int] = []
+    linked, taken = np.arange(len(xy)) == 0, np.zeros(len(xy), bool)
+    while (free := linked & ~taken).any():
+        order.append(row := int(free.argmax()))
+        taken[row] = True
+        linked |= np.hypot(*(xy - xy[row]).T) <= hop_m
+    return np.array(order, np.intp)
 
 
 def _regions(job: Job, level: Floats, lobes: int) -> Iterator[_Region]:
@@ -105,7 +152,8 @@ def _priority_shares(capacity_j: Floats, low: Mask) -> Floats:
 def _assign_energy(job: Job, region: _Region, wanted_s: Floats) -> Floats:
     """Phase 2.2: the seconds of charging for as many leading sensors as the battery pays for, with travel.
 
-    The last of them gets what is left, which may be less than it wants.
+    The last of them gets what is left, which may be less than it wants. The paper's budget omits the travel to
+    optional sensors and the second crossing of the knot. This one pays for both.
     """
     robot = region.robot
     charging_w = job.site.charger.draw_w + robot.idle_w

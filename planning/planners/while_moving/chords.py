@@ -20,7 +20,10 @@ def half_chord_m(charger: Friis, offset_m: Floats | float, z: Floats | float) ->
 
 
 def chord_offset_m(charger: Friis, demand_j: Floats, z: Floats, speed_mps: float) -> Floats:
-    """Eq. 12: the farthest chord that gives each sensor its demand; 0 if even a diameter is too short."""
+    """Eq. 12: the farthest chord that gives each sensor its demand; 0 if even a diameter is too short.
+
+    The printed equation lacks the square on its denominator, and ignores the sensor's height.
+    """
     near, far = np.zeros(len(z)), half_chord_m(charger, 0.0, z)
     for _ in range(_BISECTIONS):
         middle = (near + far) / 2

@@ -50,11 +50,17 @@ class _Tour:
 
 
 class Rpc:
-    """`speed_mps` is the constant speed; by default each robot's highest."""
+    """`speed_mps` is the constant speed; by default each robot's highest.
 
-    def __init__(self, speed_mps: float | None = None) -> None:
+    `partition` forces one of the three partitions into triples, as in the paper's figure 14.
+    """
+
+    def __init__(self, speed_mps: float | None = None, partition: int | None = None) -> None:
         require_positive(speed_mps=speed_mps)
+        if partition not in (None, 1, 2, 3):
+            raise InputError(f"partition is {partition!r} but must be 1, 2 or 3.")
         self._speed_mps = speed_mps
+        self._tried = slice(None) if partition is None else slice(int(partition) - 1, int(partition))
 
     def plan(self, job: Job) -> Plan:
         return Plan(tuple(self._route(job, targets) for targets in targets_by_robot(job)))
@@ -80,10 +86,13 @@ class Rpc:
         return speed_mps
 
     def _reduce(self, tour: _Tour) -> list[Pass]:
-        """Phase 4: join the groups of each partition, and take the partition with the shortest path."""
+        """Phase 4: join the groups of each partition, and take the partition with the shortest path.
+
+        Eq. 19 only approximates the saving, so true lengths are compared.
+        """
         ring = (tour.dock, *as_pass(tour.centre_xy), tour.dock)
         paths = []
-        for middles in _partitions(len(tour.z)):
+        for middles in _partitions(len(tour.z))[self._tried]:
             passes: list[Pass] = [(centre,) for centre in ring[1:-1]]
             for row in middles:
                 passes[row] = _reduce_group(tour, row, *ring[row : row + 3])
@@ -116,6 +125,9 @@ def _reduce_group(tour: _Tour, row: int, a: Point, b: Point, c: Point) -> Pass:
 
 class RpcExhaustive(Rpc):
     """Every sensor gets a chord, turned in steps of 10°. In a fixed order the best is a shortest path."""
+
+    def __init__(self, speed_mps: float | None = None) -> None:
+        super().__init__(speed_mps)
 
     def _reduce(self, tour: _Tour) -> list[Pass]:
         dock = np.array([[tour.dock, tour.dock]], float)

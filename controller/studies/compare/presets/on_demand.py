@@ -1,7 +1,8 @@
 """Jia et al. (2022), MMCCS: its Table 2 and its figures 6 to 9, on fewer points.
 
 At the paper's stated drain nothing would run flat, so here the mean is 6.4 mW. It gives no threshold for the
-baselines; they ask at that of its middle ring.
+baselines; they ask at that of its middle ring. That drain is 107 % of what four robots can supply, and the
+paper says that four supply more than is drained. `under-capacity` is at 85 %.
 """
 
 from controller.studies.compare.experiment import Contender, Experiment, policies
@@ -34,7 +35,7 @@ def _sweep(name: str, title: str, parameter: str, values: tuple[float, ...]) -> 
         scenario, contenders = _TABLE_1, (*policies("njnp"), *_FLEETS)
     else:
         scenario, contenders = _FOUR_ROBOTS, _PAPERS_FOUR
-    return Experiment(name, title, scenario, contenders, _MEASURES, parameter, values, 1, _DURATION_S)
+    return Experiment(name, title, scenario, contenders, _MEASURES, parameter, values, 3, _DURATION_S)
 
 
 EXPERIMENTS = (
@@ -45,6 +46,15 @@ EXPERIMENTS = (
         (*_PAPERS_FOUR, *_FURTHER),
         _MEASURES,
         repeats=3,
+        duration_s=_DURATION_S,
+    ),
+    Experiment(
+        "under-capacity",
+        "The paper's Table 2, at a load that the fleet can supply",
+        _FOUR_ROBOTS.changed({"drain_factor": 0.8}),
+        (*_PAPERS_FOUR, *_FURTHER),
+        _MEASURES,
+        repeats=6,
         duration_s=_DURATION_S,
     ),
     _sweep("sensors", "The number of sensors", "sensors", (120, 200, 280)),

@@ -1,6 +1,7 @@
 """Hong et al. (2022), Ring and Eight: its figures 3 to 5.
 
-The paper leaves out the loss in charging and the cost of a metre. Here they are 10 % and 4 J.
+The paper leaves out the loss in charging and the cost of a metre. Here they are 10 % and 4 J. It fixes l0 at 50 m
+and only calls theta close to 1. `hop` sweeps l0, and `least_battery_share` is the largest theta that a plan meets.
 """
 
 from dataclasses import replace
@@ -21,7 +22,7 @@ _ONE_ROBOT = Scenario.square(
 
 
 def _sweep(name: str, title: str, parameter: str, values: tuple[float, ...]) -> Experiment:
-    measures = ("charging_energy_share", "distance_m", "unserved")
+    measures = ("charging_energy_share", "distance_m", "unserved", "least_battery_share")
     field = replace(_ONE_ROBOT, scatter_docks=True).changed({} if parameter == "robots" else {"robots": 8})
     return Experiment(name, title, field, planners("ring", "eight"), measures, parameter, values, repeats=5)
 
@@ -32,4 +33,6 @@ EXPERIMENTS = (
     _sweep("sensors", "The number of sensors", "sensors", (200, 400, 600, 800)),
     _sweep("capacity", "The sensors' capacity", "capacity_j", (40, 60, 80, 100)),
     _sweep("side", "The side of the field", "side_m", (40, 80, 120, 160)),
+    _sweep("hop", "The longest hop, l0", "option.hop_m", (5, 10, 20, 50)),
+    _sweep("trips", "Trips until all are served", "option.trips", (1, 2, 4, 8)),
 )
