@@ -1,7 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SHARED ?= ../shared
-BENCHMARKS ?= joint fleet maps policies worlds close_enough tours papers closed_loop daemon wear dashboard firmware
 
 .PHONY: setup demo firmware vehicle test test-slow test-ros lint bench faults
 
@@ -11,7 +10,7 @@ setup: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("wattrover needs Python 3.11 or later: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[dev]'
-	@echo 'Compiling the planners, once. It takes about half a minute.'
+	@echo 'Compiling the planners, once. It takes about a minute.'
 	$(BIN)/python -m controller.studies.example
 	touch $@
 
@@ -51,4 +50,4 @@ lint: setup
 
 bench: setup
 	$(BIN)/pip install --quiet --editable '.[bench]'
-	set -e; for name in $(BENCHMARKS); do printf '\n## %s\n' $$name; $(BIN)/python benchmarks/$$name.py $(SHARED); done
+	FULL=$(FULL) $(BIN)/python benchmarks/run.py $(SHARED) $(BENCHMARKS)

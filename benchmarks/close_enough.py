@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from measuring import header, row, shared_folder, timed
+from measuring import FULL, header, row, shared_folder, timed
 
 from planning.chargers import Friis
 from planning.common.values import Floats, Point
@@ -18,7 +18,7 @@ from planning.evaluator import evaluate
 from planning.site import Robot, Sensors, Site
 from planning.solve import plan_round
 
-LIMIT_S = 10.0
+LIMIT_S = 10.0 if FULL else 4.0
 # Plans are on whole millimetres, which must be small beside the smallest disc.
 METRES_PER_UNIT = 100.0
 

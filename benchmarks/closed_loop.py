@@ -1,5 +1,6 @@
 """The greenhouse with its truth hidden from the controller, beside one that is told it. Prints a Markdown table."""
 
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -84,7 +85,9 @@ if __name__ == "__main__":
     )
     yardstick_j = None
     for name, make in controllers.items():
-        reached, able, rounds, joules = np.array([charge_up(make(seed), seed) for seed in range(SEEDS)]).T
+        with ProcessPoolExecutor() as pool:
+            runs = list(pool.map(charge_up, map(make, range(SEEDS)), range(SEEDS)))
+        reached, able, rounds, joules = np.array(runs).T
         yardstick_j = joules if yardstick_j is None else yardstick_j
         shares = f"{100 * reached.sum() / able.sum():.1f} %", f"{100 * (reached / able).min():.1f} %"
         ratios = f"{joules.sum() / yardstick_j.sum():.2f}", f"{(joules / yardstick_j).max():.2f}"

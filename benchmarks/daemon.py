@@ -9,7 +9,6 @@ import shutil
 import socket
 import struct
 import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -21,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import header, in_fresh_process, reference, row, running, shared_folder, timed, wait_for
+from measuring import header, in_fresh_process, reference, row, running, shared_folder, timed
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
@@ -32,6 +31,7 @@ from drivers.topics import Topics
 from drivers.transports.embedded_broker import LOOPBACK, free_port, is_listening
 from drivers.transports.mqtt import Message, MqttConnection
 from sim_backend.emulator import Emulator
+from tests.support.processes import WATTROVER, wait_for
 
 SENSORS = 10_000
 REPORTS = 40_000
@@ -41,7 +41,6 @@ SENDS = 10
 JUNK_PER_S = 2000
 YEAR_REPORT_S = 3600.0
 YEAR_PACE = 1200.0
-WATTROVER = [sys.executable, "-m", "wattrover"]
 TOPICS = Topics("bench")
 
 SITE = """name = "bench"

@@ -4,7 +4,6 @@ import argparse
 import io
 import math
 import os
-import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing, redirect_stdout
@@ -12,10 +11,7 @@ from functools import partial
 from itertools import accumulate
 from pathlib import Path
 
-from measuring import header, row
-
-# The simulated chassis is the tests' own.
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+from measuring import FULL, header, row
 
 from tests.firmware_stubs.compiled import FLAWS, CompiledRig, build_uno
 from tests.firmware_stubs.fixes import Camera
@@ -69,7 +65,7 @@ def main():
     parser.add_argument(
         "--rows", type=int, nargs="+", choices=range(1, len(SOURCES) + 1), help="1 is the headline"
     )
-    rows = parser.parse_args().rows
+    rows = parser.parse_args().rows or (None if FULL else (1, 4))
     sources = [source for number, source in enumerate(SOURCES, 1) if not rows or number in rows]
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(AT_ONCE) as pool:
         command = build_uno(Path(folder))

@@ -3,6 +3,7 @@
 import argparse
 import math
 import multiprocessing
+import os
 import subprocess
 import sys
 import tempfile
@@ -19,6 +20,8 @@ from controller.files.site_file import load_config
 from controller.studies.compare.scenario import Scenario
 
 T = TypeVar("T")
+# `make bench FULL=1` takes about three hours, with more layouts and longer runs.
+FULL = bool(os.environ.get("FULL"))
 
 
 def shared_folder(description: str | None) -> Path:
@@ -61,14 +64,6 @@ def in_fresh_process(work: Callable[..., T], *arguments: Any) -> T:
     """So that imports count, and the peak of memory is this work's own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(work, *arguments).result()
-
-
-def wait_for(condition: Callable[[], object], what: str) -> None:
-    deadline = time.monotonic() + 120
-    while not condition():
-        if time.monotonic() > deadline:
-            raise TimeoutError(f"Gave up waiting for {what}.")
-        time.sleep(0.005)
 
 
 @contextmanager

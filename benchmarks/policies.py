@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import mean, median
 
 import numpy as np
-from measuring import header, reference, row, scaled, shared_folder, timed
+from measuring import FULL, header, reference, row, scaled, shared_folder, timed
 from released import Released, simulate
 
 from controller.files.config import Config
@@ -19,7 +19,7 @@ from planning.evaluator import RobotState
 from planning.policy import RobotView, Situation
 from planning.registry import POLICIES
 
-DAY_S, LAYOUTS = 86400.0, 10
+DAY_S, LAYOUTS = 86400.0, 10 if FULL else 5
 # The policy's weights were tuned on the seeds from 0.
 FIRST_SEED = 100
 RIVALS = ("njnp", "tsccs", "hc", "mmccs", "rounds", "cycle")
@@ -61,16 +61,14 @@ def total(runs: list[dict], key: str) -> float:
 
 
 def print_months(shared: Path, pool: ProcessPoolExecutor) -> None:
-    def compare(name: str, ours: list[dict], theirs: list[dict]) -> None:
-        kj_a_day = [f"{total(runs, 'robot_j') / len(runs) / 30e3:.1f} kJ" for runs in (ours, theirs)]
+    def compare(name: str, ours: list[dict], theirs: list[dict], days: int = 30) -> None:
+        kj_a_day = [f"{total(runs, 'robot_j') / len(runs) / days / 1e3:.1f} kJ" for runs in (ours, theirs)]
         worst = max(a["robot_j"] / b["robot_j"] for a, b in zip(ours, theirs, strict=True))
         ratios = f"{total(ours, 'robot_j') / total(theirs, 'robot_j'):.3f}", f"{worst:.3f}"
         lowest = [f"{min(each['lowest_percent'] for each in runs):.1f} %" for runs in (ours, theirs)]
         row(name, *kj_a_day, *ratios, *lowest)
 
-    header(
-        "30 days of", "`lookahead`, a day", "`rounds`", "ratio", "worst layout", "lowest level", "`rounds`"
-    )
+    header("site", "`lookahead`, a day", "`rounds`", "ratio", "worst layout", "lowest level", "`rounds`")
     path = shared / "field/orchard.toml"
     orchard = load_config(path)
     layouts = {
@@ -84,11 +82,14 @@ def print_months(shared: Path, pool: ProcessPoolExecutor) -> None:
             compare(f"{name}; `rounds` as released", run(pool, configs, "lookahead", 30 * DAY_S), theirs)
     sites = {name: reference(shared, name) for name in ("greenhouse", "directional")}
     for name, config in (sites | {"Intel lab": intel_lab(shared)}).items():
-        compare(name, *(run(pool, fresh(config), policy, 30 * DAY_S) for policy in ("lookahead", "rounds")))
+        # It has several rounds a day, which makes it slow to simulate.
+        days = 4 if name == "directional" and not FULL else 30
+        runs = (run(pool, fresh(config), policy, days * DAY_S) for policy in ("lookahead", "rounds"))
+        compare(f"{name}, {days} days", *runs, days)
 
 
 def print_overload(shared: Path, pool: ProcessPoolExecutor) -> None:
-    """The long runs are for the two rivals that did best in the short ones."""
+    """The long runs are for the rival that did best in the short ones, or in full for the best two."""
     ondemand = reference(shared, "ondemand")
 
     def show(factor: float, seconds: int, count: int, policy: str) -> float:
@@ -104,11 +105,12 @@ def print_overload(shared: Path, pool: ProcessPoolExecutor) -> None:
 
     header("drain", "run", "policy", "sensor time flat", "worst layout", "sensors ever flat")
     flat = {policy: show(1.0, 240_000, LAYOUTS, policy) for policy in ("lookahead", *RIVALS)}
-    best = sorted(RIVALS, key=flat.__getitem__)[:2]
+    best = sorted(RIVALS, key=flat.__getitem__)[: 1 + FULL]
     for policy in ("lookahead", *best):
         show(1.0, 1_000_000, 3, policy)
     show(0.8, 240_000, LAYOUTS, "lookahead")
-    show(0.8, 1_000_000, 3, "lookahead")
+    if FULL:
+        show(0.8, 1_000_000, 3, "lookahead")
 
 
 def print_decision_time(shared: Path, _: object) -> None:
@@ -129,5 +131,5 @@ def print_decision_time(shared: Path, _: object) -> None:
 if __name__ == "__main__":
     folder = shared_folder(__doc__)
     with ProcessPoolExecutor() as workers:
-        for table in (print_decision_time, print_months, print_overload):
+        for table in (print_months, print_overload, print_decision_time):
             table(folder, workers)

@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
-from measuring import header, reference, row, running, shared_folder, wait_for
+from measuring import header, reference, row, running, shared_folder
 from released import Released
 
 from drivers.addresses import Broker
@@ -17,6 +17,7 @@ from drivers.topics import Topics
 from drivers.transports.embedded_broker import free_port, is_listening
 from drivers.transports.mqtt import MqttConnection
 from sim_backend.emulator import Emulator
+from tests.support.processes import wait_for
 
 # Reports go from the spool into the database every 15 minutes.
 SECONDS, GAP_S, WARM_UP_S = 900, 1.2, 60

@@ -2,10 +2,7 @@
 
 import numpy as np
 
-from planning.chargers import Friis
-from planning.evaluator import evaluate
-from planning.site import Robot, Sensors, Site
-from planning.solve import plan_round
+from wattrover import Friis, Robot, Sensors, Site, evaluate, plan_round
 
 positions = np.random.default_rng(0).uniform(0, 20, (40, 2))
 site = Site(
