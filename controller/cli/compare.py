@@ -30,7 +30,10 @@ def compare(
     ] = None,
     layout: Annotated[
         str | None,
-        _option(metavar="KIND", help="Fresh positions for each repeat: uniform, clustered or mixed."),
+        _option(
+            metavar="KIND",
+            help="Fresh positions for each repeat: uniform, clustered, mixed, one-group or six-groups.",
+        ),
     ] = None,
     sweep: Annotated[str | None, _option(metavar="NAME=A,B", help="A parameter and its values.")] = None,
     settings: Annotated[list[str] | None, _option("--set", metavar="NAME=A", help="Fix a parameter.")] = None,

@@ -168,7 +168,7 @@ class HostSession:
         if not self._session:
             return self._on_ready(frame, now_s) if frame.verb == "ready" else []
         if frame.session == 0:
-            return [self._close("it restarted, or its watchdog stopped it")]
+            return [self._close("it restarted, or its watchdog stopped it. Check its power and its link")]
         if frame.session != self._session or is_after(frame.seq, self._seq):
             return []
         self._heard_s = now_s

@@ -21,7 +21,6 @@ from nav2_msgs.msg import SpeedLimit
 from PIL import Image
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.executors import ExternalShutdownException
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.task import Future
 from rosapi_msgs.srv import Subscribers
@@ -293,5 +292,9 @@ def transform(parent, child, x, y, yaw):
 
 if __name__ == "__main__":
     rclpy.init(args=sys.argv[2:])
-    with suppress(ExternalShutdownException, KeyboardInterrupt):
+    try:
         rclpy.spin(StandIn(Path(sys.argv[1])))
+    except BaseException:
+        # A signal ends the context, and whatever is being published then fails.
+        if rclpy.ok():
+            raise

@@ -11,7 +11,7 @@ from tests.support.processes import wait_for, wattrover
 pytestmark = pytest.mark.ros
 
 
-def complete_a_round(rover):
+def complete_a_round(rover, until=lambda: True):
     """The sensors report what the robot's true beam has given them."""
     told_s = 0
 
@@ -21,7 +21,7 @@ def complete_a_round(rover):
             told_s = time.monotonic()
             for name, joules in rover.levels_j().items():
                 rover.watcher.publish(f"sensor/{name}/report", json.dumps({"energy_j": joules}))
-        return rover.truth["beams"] and rover.truth["docked"] and rover.state == "docked"
+        return rover.truth["beams"] and rover.truth["docked"] and rover.state == "docked" and until()
 
     wait_for(is_over, "the round", 240)
 
@@ -45,9 +45,9 @@ def test_a_round_in_a_namespace_with_a_plain_dock_passes_over_a_goal_that_is_abo
     rover.behave({"crates": [[*rover.place["sensors"]["s1"], 2.5]]})
     rover.start("--namespace", "bot", ros_args=("--ros-args", "-r", "__ns:=/bot"), docks=False, catch_m=0.3)
     rover.run()
-    complete_a_round(rover)
+    # Standing 0.25 m short can leave s2 for the next round to finish.
+    complete_a_round(rover, lambda: rover.levels_j()["s2"] > 0.9)
     assert "aborted" in rover.ends() and "is blocked" in rover.daemon.output()
-    assert rover.levels_j()["s2"] > 0.9
 
 
 def test_a_refused_goal_a_failed_docking_and_a_zone_without_a_mask_each_end_in_an_alert(rover):

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from planning.site import Robot, Site
 DRIVE_M = 0.5
 SPEED_MPS = 0.2
 SWING_DEG = 45.0
-WITHIN_M = 0.15
+WITHIN_M, ROOM_M = 0.15, 0.3
 START_TRIES = 20
 # A robot that picks its own path counts a goal as reached well short of it, and first backs out of its dock.
 OWN_PATH_DRIVE_M, OWN_PATH_WITHIN_M, CANCELLED_DRIVE_M = 1.2, 0.45, 2.5
@@ -110,7 +111,9 @@ def _free_spot(site: Site, robot: Robot, state: RobotStatus, drive_m: float) -> 
     )
     spots = (start + drive_m * np.column_stack([np.cos(angles), np.sin(angles)])).round(3)
     docks = np.array([other.dock for other in site.robots if other.id != robot.id]).reshape(-1, 2)
-    for x, y in spots[space.allows(spots)].tolist():
+    # The controller adds a margin for the robot's position error, so spots with room for that come first.
+    roomy = replace(site.area, margin_m=site.area.margin_m + ROOM_M).free_space
+    for x, y in [*spots[roomy.allows(spots)].tolist(), *spots[space.allows(spots)].tolist()]:
         if space.can_drive(start, (x, y)) and (np.hypot(*(docks - (x, y)).T) >= DRIVE_M).all():
             return x, y
     raise JobError(f"There is no free ground {drive_m:g} m from it.")

@@ -34,7 +34,7 @@ def concerns(network: Network, now_s: float) -> dict[str, str | None]:
         ),
         "unproven": about(
             stuck > gauge,
-            "The reported level did not rise after a charge: {}. Check the gauge and the antenna.",
+            "The reported level did not rise after a charge: {}. Either the gauge is stuck, or no energy arrives.",
         ),
         "unchargeable": about(
             harvest.unchargeable(now_s),

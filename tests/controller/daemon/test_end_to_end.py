@@ -158,7 +158,7 @@ def test_fixes_and_locate_reach_a_robot_through_the_broker(tmp_path, processes, 
 
     fix = '{"x": 2, "y": 1.5, "heading_deg": 90, "tag": 7}'
     wait_for(lambda: watcher.publish("robot/r1/fix", fix) or stands_at(2, 1.5), "the fix")
-    assert "no place" in watcher.command("locate r1 5 4 90")["error"]
+    assert "cannot reach its dock" in watcher.command("locate r1 5 4 90")["error"]
     assert watcher.command("locate r1 1 3 90")["ok"]
     wait_for(lambda: stands_at(1, 3), "the operator's position")
 

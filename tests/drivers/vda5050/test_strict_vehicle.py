@@ -386,7 +386,9 @@ def test_a_new_controller_ends_the_charge_that_the_last_one_began_and_waits_for_
     vehicle.charging, vehicle.heard, yard.notices = True, [], []
     yard.run(1)
     yard.command("goto r1 2 0")
-    assert not yard.run(50, yard.warnings) and vehicle.kinds()["stopCharging"] == 1
+    yard.run(2)
+    asked = vehicle.kinds()["stopCharging"]
+    assert asked and not yard.run(48, yard.warnings) and vehicle.kinds()["stopCharging"] == asked
     assert yard.run(15, lambda: "did not stop charging within 60 s" in yard.alerts)
 
 

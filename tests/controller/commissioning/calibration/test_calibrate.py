@@ -95,7 +95,7 @@ def test_full_sensors_are_not_measured(tmp_path):
     """They would seem to store nothing."""
     config = load_config(site_with(tmp_path, PLAIN))
     sensors = replace(config.site.sensors, energy_j=config.site.sensors.capacity_j)
-    with pytest.raises(JobError, match="0 have room"):
+    with pytest.raises(JobError, match="0 are low enough"):
         survey(replace(config, site=replace(config.site, sensors=sensors)))
 
 

@@ -218,7 +218,7 @@ def test_a_robot_that_drifted_and_finds_no_dock_is_lost_until_it_is_located():
     run.sim.command("resume")
     assert run.stays(600)
     assert ["is lost" in alert for alert in run.alerts] == [True]
-    assert "is no place" in run.sim.command("locate r1 1e9 1 0").text
+    assert "cannot reach its dock" in run.sim.command("locate r1 1e9 1 0").text
     assert run.sim.command(f"locate r1 {run.body.xy[0]} {run.body.xy[1]} {run.body.heading_deg}").ok
     assert run.run(30, lambda: run.agent.state is State.DRIVING)
     assert run.alerts == []
