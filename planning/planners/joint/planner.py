@@ -11,10 +11,12 @@ from planning.finishing import finish
 from planning.plan import Plan
 from planning.planner import Job
 from planning.planners.joint.bound import Prices, Relaxation, lower_bound, price, relax, solve_dwell
+from planning.registry import PLANNERS
 
 OBJECTIVES = ("energy", "duration")
 # Charging on the move is worked out only where it could save more than this share, or with less effort a larger one.
 _WORTH_PASSES = 0.003
+_A_HANDFUL = 12
 
 
 def _without_gains(job: Job) -> Job:
@@ -61,6 +63,9 @@ class Joint:
             plan = finish(job, plan_contact(searching, for_duration=for_duration))
         else:
             plan, prices = _plan_friis(searching, for_duration)
+        if job.effort >= 1 and not job.pose_error_m and 0 < np.count_nonzero(job.demand_j) <= _A_HANDFUL:
+            plans = (plan, *_plans_of_the_others(job))
+            plan = min(plans, key=lambda each: _rank(each, evaluate(job.site, each), for_duration))
         if not job.with_bound:
             return plan
         served_j = job.demand_j.copy()
@@ -85,9 +90,6 @@ def _plan_friis(job: Job, for_duration: bool) -> tuple[Plan, Prices | None]:
 
 
 def _better_with_passes(job: Job, plan: Plan, for_duration: bool) -> Plan:
-    def rank(each: Plan, figures: Evaluation) -> tuple[int, float]:
-        return len(each.unserved), figures.duration_s if for_duration else figures.robot_j
-
     figures = evaluate(job.site, plan)
     idle_j = figures.distance_m * max(robot.idle_w / robot.max_speed_mps for robot in job.site.robots)
     if not for_duration and idle_j * min(job.effort, 1) ** 2 <= _WORTH_PASSES * figures.robot_j:
@@ -95,4 +97,16 @@ def _better_with_passes(job: Job, plan: Plan, for_duration: bool) -> Plan:
     from planning.planners.joint.passes import with_passes
 
     passing = finish(job, with_passes(job, plan, for_duration))
-    return passing if rank(passing, evaluate(job.site, passing)) < rank(plan, figures) else plan
+    is_better = _rank(passing, evaluate(job.site, passing), for_duration) < _rank(plan, figures, for_duration)
+    return passing if is_better else plan
+
+
+def _plans_of_the_others(job: Job) -> list[Plan]:
+    """Among a handful of sensors one discrete choice, such as the dock, can outweigh all the search."""
+    model, plain = job.site.charger.model, replace(job, seconds_left=None)
+    names = [name for name, entry in PLANNERS.built_in.items() if model in entry.models and name != "joint"]
+    return [finish(job, PLANNERS.create(name, model).plan(plain)) for name in names]
+
+
+def _rank(plan: Plan, figures: Evaluation, for_duration: bool) -> tuple[int, float]:
+    return len(plan.unserved), figures.duration_s if for_duration else figures.robot_j

@@ -172,7 +172,7 @@ def test_the_broker_may_start_late_and_restart(tmp_path, processes, watch):
     assert wattrover("send", site, "resume", "--broker", broker.url).returncode == 1
     wait_for(lambda: "r1 is offline" in daemon.output())
     watcher = watch(broker.start().url)
-    wait_for(lambda: watcher.robot().get("online"))
+    wait_for(lambda: watcher.robot().get("online") and watcher.last("status"))
     assert (watcher.robot()["transmitting"], watcher.last("status")["mode"]) == (False, "manual")
     assert watcher.command("goto r1 0.2 0")["ok"]
     wait_for(lambda: watcher.robot()["x"] == 0.2)

@@ -223,8 +223,8 @@ def test_move_drives_aims_and_returns_without_rf(tmp_path, processes, mosquitto,
     assert done.returncode == 0, done.stdout + done.stderr
     frames = FrameReader(240).feed(b"".join(seen.all("robot/r1/up")))
     states = [{k: float(v) for k, v in frame.fields().items()} for frame in frames if frame.verb == "state"]
-    assert [max(state[key] for state in states) for key in ("x", "antenna", "tx")] == [0.5, 45, 0]
-    assert (states[-1]["x"], states[-1]["antenna"]) == (0, 0)
+    assert [max(state[key] for state in states) for key in ("x", "antenna", "tx")] == [0.5, 180 + 45, 0]
+    assert (states[-1]["x"], states[-1]["antenna"], states[-1]["heading"]) == (0, 180, 180)
     assert b"tx on" not in b"".join(seen.all("robot/r1/down"))
 
 

@@ -12,7 +12,7 @@ from drivers.robot import Capabilities
 from firmware_stubs.twin import Twin
 from tests.support.processes import wattrover, write_site
 
-EXAMPLES = Path(__file__).parents[3] / "examples"
+EXAMPLES = Path(__file__).parents[4] / "examples"
 
 
 def test_junit_and_html_reports_say_what_failed(tmp_path):
