@@ -21,7 +21,9 @@ from planning.site import Robot
 # All on the wall clock. A vehicle must report every 30 s.
 SILENT_S, ANSWER_S, RETRY_S = 45.0, 10.0, 1.0
 # States are sent at QoS 0. An idle vehicle is asked for one only when two in a row are missing.
-ASK_IDLE_S, END_CHARGE_S = 65.0, 60.0
+ASK_IDLE_S = 65.0
+# Shorter than the core's wait for progress, which would call the vehicle stuck.
+END_CHARGE_S = 25.0
 LOOK_S, LONGEST_PAUSE_S = 5.0, 3600.0
 # So many results in a state are cleared where that can be done. Beyond so many, no more states are asked for.
 MANY_RESULTS, MOST_RESULTS = 20, 300

@@ -130,6 +130,7 @@ def test_the_controller_s_session_outlasts_a_restart_and_a_sensor_with_its_clien
     wait_for(lambda: len(heard) == 10_000, "every report", 30)
 
 
+@pytest.mark.slow
 def test_the_daemon_serves_an_operator_and_shows_no_secret(deployed, processes, tmp_path):
     """The site's paths are relative to it, and the operator's own login comes from the environment."""
     table = f'url = "mqtt://127.0.0.1:{deployed.local_port}"\nusername = "controller"'

@@ -27,6 +27,7 @@ SHARED_SITES = dict.fromkeys(["dense", "directional", "greenhouse", "sparse"], "
 SHARED_SITES |= dict.fromkeys(["fleet", "ondemand"], "contact")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("planner", "name"), [(p, name) for name, model in SHARED_SITES.items() for p in PLANNERS.names(model)]
 )

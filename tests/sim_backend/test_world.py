@@ -15,6 +15,7 @@ from tests.support.simulations import simulation
 SLOW = replace(ROBOT, idle_w=0.3, turn_deg_per_s=45.0, slew_deg_per_s=30.0, recharge_w=20.0)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.integers(0, 10**6), st.sampled_from([BEAM, OMNI, CONTACT]), st.sampled_from([ROBOT, SLOW]))
 def test_energy_is_conserved(seed, charger, robot):

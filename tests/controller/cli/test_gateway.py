@@ -13,6 +13,7 @@ def record(seq, node, millivolts):
     ).encode()
 
 
+@pytest.mark.slow
 def test_packets_reach_the_controller_across_a_wrap_and_an_unplugged_port(
     tmp_path, processes, mosquitto, watch
 ):

@@ -33,6 +33,7 @@ def test_a_wrong_start_is_refused(tmp_path, link, words, cause):
     assert done.returncode == 2 and cause in done.stderr and "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_it_needs_no_sensor_list_loads_no_planner_and_doctor_shows_what_it_lacks(
     tmp_path, processes, mosquitto
 ):
@@ -83,6 +84,7 @@ def test_the_mask_grows_the_sites_own_and_leaves_a_dock_at_the_boundary_free(tmp
     assert masked.tolist() == [True, True, False, False, True]
 
 
+@pytest.mark.slow
 def test_the_mask_never_replaces_the_map_and_another_file_only_when_forced(tmp_path):
     site, own = write_site(tmp_path), write_map(tmp_path, origin="[-2, -2, 0]")
     site.write_text(site.read_text().replace("[area]", '[area]\nmap = "map.yaml"'))

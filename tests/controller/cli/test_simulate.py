@@ -6,6 +6,7 @@ import pytest
 from tests.support.processes import wattrover, write_site
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_result_with_the_promised_keys(tmp_path):
     site = write_site(tmp_path, more="[simulation]\nreport_loss_percent = 20\nreport_noise_percent = 1")
     first, again, other = (
@@ -28,6 +29,7 @@ def test_the_summary_gives_the_robots_energy_for_a_day(tmp_path):
     assert 0 < daily_j == pytest.approx(2 * spent_j, abs=2)
 
 
+@pytest.mark.slow
 def test_a_depleted_sensor_fails_the_run_only_when_asked(tmp_path):
     site = write_site(tmp_path, more="[simulation]\ngain = 0\ndrain_factor = 100")
     assert wattrover("simulate", site, "--duration", "1h").returncode == 0
@@ -53,6 +55,7 @@ def test_a_report_does_not_replace_an_input(tmp_path, option, name):
     assert (done.returncode, (tmp_path / name).read_text()) == (2, before)
 
 
+@pytest.mark.slow
 def test_the_field_world_is_drawn_from_the_seed_and_keeps_the_habits_that_are_set(tmp_path):
     def robot_j(*words, more=""):
         site = write_site(tmp_path, more=more)
@@ -65,6 +68,7 @@ def test_the_field_world_is_drawn_from_the_seed_and_keeps_the_habits_that_are_se
     assert robot_j("--world", "field", more="[simulation]\nmove_factor = 5") > 1.1 * field_j
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line", ["jump_m = -1", "dock_failure_percent = 101", "obstacles = [[1, 2]]", "fix_s = 0"]
 )

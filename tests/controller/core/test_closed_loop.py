@@ -83,6 +83,7 @@ def test_each_sensors_gain_is_learnt():
     assert np.abs(error_db).max() < 2.5
 
 
+@pytest.mark.slow
 def test_a_hidden_truth_is_overcome_where_an_open_loop_falls_short():
     truth = Truth(
         gain=0.5, shadowing_db=3.0, harvester="P2110B-bench", pose_error_m=0.1, report_loss_percent=20

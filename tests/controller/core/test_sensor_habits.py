@@ -37,6 +37,7 @@ def ideal():
     return start().run(6 * DAY_S)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "habit",
     [
@@ -69,6 +70,7 @@ def test_a_cached_level_gets_the_models_time():
     assert cached.transmit_s == pytest.approx(exact.transmit_s, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_top_is_learnt_and_forgotten_once_it_is_passed():
     sim = start(level_top_percent=85)
     sim.run(2 * DAY_S)
@@ -88,6 +90,7 @@ def test_a_voltage_that_relaxes_is_taken_for_neither_charge_nor_drain():
     assert peak_j.min() > 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level_j", [0.25, 0.8])
 def test_a_stuck_gauge_is_named_and_its_sensor_lives_by_the_model(level_j, ideal):
     sim = start(energy_j=level_j, level_cache_s=1e9)
@@ -196,6 +199,7 @@ def test_a_gauge_that_sticks_after_its_first_charge_loses_no_sensor():
     assert "Check the gauge" in said(sim)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step_percent", [5, 10])
 def test_an_antenna_that_dies_behind_a_coarse_gauge_is_named_after_few_trips(step_percent):
     sim = start(level_step_percent=step_percent, report_s=10)
@@ -241,6 +245,7 @@ def test_a_sensor_away_from_its_listed_place_is_charged_or_named(seed, beam_deg)
     assert outcome.transmit_s < 4000
 
 
+@pytest.mark.slow
 def test_most_moved_sensors_are_found():
     found = named = 0
     for seed in range(8):
@@ -267,6 +272,7 @@ def test_another_pose_is_found_where_a_reflection_cancels_the_beam():
     assert sim.world.field.energy_j[0] > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["lookahead", "rounds"])
 def test_a_sensor_that_keeps_nothing_claims_a_bounded_share_and_is_named(policy):
     site = start().config.site
@@ -286,6 +292,7 @@ def test_the_margin_from_the_beams_edge_narrows_only_for_a_robot_that_stands_exa
     assert (sim.controller.core.network.harvest.margin.share < 0.5) == narrows
 
 
+@pytest.mark.slow
 def test_on_a_dense_busy_site_the_closed_loop_loses_no_more_than_the_open_one():
     """To top each sensor up at each stop would double a round that is already half of a sensor's life."""
     xy = [(x, y) for x in 0.6 * np.arange(5) for y in 0.6 * np.arange(10)]

@@ -28,6 +28,7 @@ def test_the_daemon_fills_emulated_sensors(tmp_path, processes, mosquitto, watch
     assert bool(watcher.all("robot/r1/down")) == (link == "mqtt")
 
 
+@pytest.mark.slow
 def test_the_simulated_backend_leaves_a_serial_device_alone(tmp_path, processes, watch):
     """With no broker and a serial link, `--backend sim` needs no other change, and never opens the port."""
     port, device = free_port(), tmp_path / "device"
@@ -77,6 +78,7 @@ def test_commands_by_hand(tmp_path, processes, mosquitto, watch):
     assert watcher.last("status")["mode"] == "estop"
 
 
+@pytest.mark.slow
 def test_reports_in_every_unit(tmp_path, processes, mosquitto, watch):
     """Joules, percent and volts all arrive, and junk between them does no harm."""
     site, watcher = write_site(tmp_path), watch(mosquitto.url)
@@ -112,6 +114,7 @@ def test_a_signal_stops_the_robot_first(tmp_path, processes, watch, number):
     assert b"tx=0" in watcher.all("robot/r1/up")[-1]
 
 
+@pytest.mark.slow
 def test_a_killed_daemon_leaves_its_will_and_a_stopped_robot(tmp_path, processes, mosquitto, watch):
     site, watcher = write_site(tmp_path), watch(mosquitto.url)
     daemon = processes.wattrover("run", site, "--broker", mosquitto.url, "--manual")
@@ -143,6 +146,7 @@ def test_the_reference_sites_stay_alive_and_are_served(tmp_path, processes, mosq
     wait_for(lambda: watcher.last("status").get("sensors", {}).get("lowest_percent", 0) > 70, "a whole round")
 
 
+@pytest.mark.slow
 def test_fixes_and_locate_reach_a_robot_through_the_broker(tmp_path, processes, mosquitto, watch):
     """A retained fix is old and junk is dropped. Two fixes that agree overrule the robot, as does `locate`."""
     site, watcher = write_site(tmp_path), watch(mosquitto.url)

@@ -59,6 +59,7 @@ def replies(watcher, caller_id, count=1):
     return wait_for(found, f"{count} replies to {caller_id}", 30)
 
 
+@slow
 def test_only_a_stop_outlasts_the_daemon(port, watcher, start):
     """The broker hands over all that was sent in the meantime, and the `reset` does not undo the stop."""
     daemon = start(url := f"mqtt://127.0.0.1:{port}")
@@ -74,6 +75,7 @@ def test_only_a_stop_outlasts_the_daemon(port, watcher, start):
     assert watcher.command("reset")["ok"]
 
 
+@slow
 @pytest.mark.parametrize("more", [(), pytest.param(("--timeout", 9), marks=slow)])
 def test_a_stop_is_sent_alike_with_and_without_the_parser(tmp_path, mosquitto, watch, start, more):
     watcher = watch(mosquitto.url)

@@ -59,6 +59,7 @@ def rig(tmp_path, processes, mosquitto, watch):
     return Rig(tmp_path, processes, mosquitto.url, watch(mosquitto.url))
 
 
+@pytest.mark.slow
 def test_a_stop_a_manual_robot_and_every_report_outlast_kill_9(rig):
     """The kill follows the reply at once. More reports wait at the broker than it lets be in flight."""
     rig.start()
@@ -135,6 +136,7 @@ def test_a_round_goes_on_after_kill_9_and_both_runs_replay(rig):
     assert (result.returncode, result.stdout.count("The replay matches")) == (0, 2), result.stdout
 
 
+@pytest.mark.slow
 def test_a_recorded_run_replays_and_a_changed_site_does_not(rig):
     rig.start("--backend", "sim", "--speed", 100)
     wait_for(lambda: all(rig.watcher.fullest_j(sensor) > 1.98 for sensor in ("s1", "s2", "s3")))

@@ -1,6 +1,8 @@
 import csv
 import json
 
+import pytest
+
 from tests.support.processes import wait_for, wattrover, write_site
 
 IDS = ("shed/north", "two  words", 'it\'s "x"', "007", "7", "=1-1", "1e3", "00:1A:2B", "Küche", "a/report")
@@ -11,6 +13,7 @@ def rewrite_list(folder, ids):
         csv.writer(file).writerows([("id", "x", "y"), *((name, i / 4, 1) for i, name in enumerate(ids))])
 
 
+@pytest.mark.slow
 def test_awkward_ids_stay_text_through_a_broker(tmp_path, processes, mosquitto, watch):
     """Each sensor reports on its own topic, which the daemon accepts, and is found by a command."""
     site = write_site(tmp_path)

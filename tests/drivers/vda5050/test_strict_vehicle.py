@@ -98,6 +98,7 @@ def test_a_round_is_finished_though_messages_get_lost(seed):
     assert yard.run(6000, lambda: vehicle.beams and vehicle.percent == 100 and yard.robot.state == "docked")
 
 
+@pytest.mark.slow
 def test_results_do_not_pile_up_over_a_long_slow_drive_or_under_a_stop_that_is_never_confirmed():
     yard = idle()
     yard.command('{"do": "goto", "robot": "r1", "x": 50, "y": 0, "speed_mps": 0.01}')
@@ -388,8 +389,8 @@ def test_a_new_controller_ends_the_charge_that_the_last_one_began_and_waits_for_
     yard.command("goto r1 2 0")
     yard.run(2)
     asked = vehicle.kinds()["stopCharging"]
-    assert asked and not yard.run(48, yard.warnings) and vehicle.kinds()["stopCharging"] == asked
-    assert yard.run(15, lambda: "did not stop charging within 60 s" in yard.alerts)
+    assert asked and not yard.run(20, yard.warnings) and vehicle.kinds()["stopCharging"] == asked
+    assert yard.run(15, lambda: "did not stop charging within 25 s" in yard.alerts)
 
 
 @pytest.mark.parametrize("kind", ["LIDAR_NOT_AVAILABLE", "BORDER_CROSSED", "dataRecorderFull"])

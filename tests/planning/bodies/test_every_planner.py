@@ -25,6 +25,7 @@ def test_routes_honour_each_limit_and_serve_every_sensor(planner, kind, robot):
     assert planned(room(CHARGERS[kind], **ROBOTS[robot]), planner).unserved == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("planner", "kind"), FITS)
 def test_each_robot_of_a_mixed_fleet_keeps_its_own_limits(planner, kind):
     fleet = (

@@ -58,6 +58,7 @@ def feed_gauges(estimate, times_s, used_j, step_j, noise_j):
         estimate.observe(at_s, who, np.round(level_j[who] / step_j) * step_j)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stated_w", [0.0, 1e-6, 1e-3])
 @pytest.mark.parametrize(("step_j", "noise_j"), [(0.01, 0.0), (0.01, 0.001), (0.01, 0.005), (0.05, 0.001)])
 def test_a_coarse_gauge_gives_a_steady_drain(stated_w, step_j, noise_j):

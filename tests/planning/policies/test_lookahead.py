@@ -81,6 +81,7 @@ def test_under_overload_it_says_so_and_gives_up_the_hungriest_for_their_priority
     assert status(sim).why.startswith("Overloaded")
 
 
+@pytest.mark.slow
 def test_it_passes_into_overload_without_a_jump():
     loads = [0.3, 0.5, 0.7, 0.85, 0.95, 1.05, 1.2]
     outcomes = [start(loaded(load, np.linspace(1, 4, len(XY)))).run(20_000) for load in loads]
@@ -98,6 +99,7 @@ def crowded(robots, **more):
     return make_site(xy, CONTACT, robots=fleet, capacity_j=100.0, energy_j=40.0, drain_w=drain_w)
 
 
+@pytest.mark.slow
 def test_under_lasting_overload_it_loses_less_than_its_rivals():
     site = crowded(2)
     flat = {
@@ -107,6 +109,7 @@ def test_under_lasting_overload_it_loses_less_than_its_rivals():
     assert 0 < flat.pop("lookahead") < 0.85 * min(flat.values())
 
 
+@pytest.mark.slow
 def test_robots_that_share_the_tour_keep_apart_and_so_drive_less(monkeypatch):
     site, gap = crowded(3), Tour.gap
     apart_m = start(site).run(30_000).distance_m

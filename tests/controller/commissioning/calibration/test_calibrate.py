@@ -38,6 +38,7 @@ def survey(config, seed=0, stopping=lambda: False):
     return run.measured
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("charger", [PLAIN, pytest.param(KIT, marks=pytest.mark.slow)], ids=["plain", "kit"])
 def test_a_drive_recovers_the_hidden_gain_and_its_lines_load(tmp_path, charger):
     """The printed table replaces the site's as it is, and the saved measurements give the same fit."""
@@ -99,6 +100,7 @@ def test_full_sensors_are_not_measured(tmp_path):
         survey(replace(config, site=replace(config.site, sensors=sensors)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)])
 def test_a_signal_cuts_rf_and_keeps_the_measurements(tmp_path, processes, mosquitto, watch, number):
     """Through a real daemon, whose own limit on RF is far away."""

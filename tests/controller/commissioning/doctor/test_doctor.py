@@ -76,6 +76,7 @@ def robot(**changes):
     return answer
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("answer", "verdict", "words"),
     [
@@ -202,6 +203,7 @@ def test_each_fault_of_the_reports_is_named(tmp_path, mosquitto, watch):
         wait_for(all_named, "every fault to be named", 10)
 
 
+@pytest.mark.slow
 def test_a_sound_site_passes_and_its_robot_gets_no_step(tmp_path, processes, mosquitto, watch):
     """The command fails before the robot is switched on, and passes after."""
     site, seen = write_site(tmp_path, more=CONTROL), watch(mosquitto.url)
@@ -228,6 +230,7 @@ def test_move_drives_aims_and_returns_without_rf(tmp_path, processes, mosquitto,
     assert b"tx on" not in b"".join(seen.all("robot/r1/down"))
 
 
+@pytest.mark.slow
 def test_a_running_controller_is_not_disturbed(tmp_path, processes, mosquitto, watch):
     """Not with --move, and not when its status has been overwritten."""
     site, seen = write_site(tmp_path, more=CONTROL), watch(mosquitto.url)

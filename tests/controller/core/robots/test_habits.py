@@ -337,6 +337,7 @@ def test_a_robot_that_steers_like_a_car_gets_routes_that_it_can_drive(plain):
     Run(robot={"turn_radius_m": 0.6, "radius_m": 0.2}, plain_protocol=plain).serve()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_car_with_inertia_may_get_new_routes_while_it_rolls(seed):
     run = Run(robot={"turn_radius_m": 0.6, "radius_m": 0.2}, accel_mps2=1.0, position_noise_m=0.05, seed=seed)

@@ -47,6 +47,7 @@ def test_commands_are_answered_while_a_large_map_is_rebuilt_and_routes_wait_for_
     assert sim.run(30).distance_m > 3.2 and body.xy == (4, 1) and len(ground.area.keep_out) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "robots",
     [
@@ -61,6 +62,7 @@ def test_cars_and_fleets_serve_both_rooms_and_keep_off_a_no_beam_zone(robots):
     assert sim.world.field.energy_j.min() > 0.8 and all(body.at_dock for body in sim.world.bodies.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 3])
 def test_a_replay_from_a_snapshot_matches_with_a_noisy_position_on_a_large_map(seed):
     config, record = Config(site := in_rooms(ragged(), [BODY]), truth=Truth(position_noise_m=0.04)), []

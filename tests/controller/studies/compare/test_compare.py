@@ -60,6 +60,7 @@ def test_a_dask_cluster_gives_the_same_results(tmp_path):
     assert (tmp_path / "dask.csv").read_text() == (tmp_path / "local.csv").read_text()
 
 
+@pytest.mark.slow
 def test_policies_are_simulated_on_a_site(tmp_path):
     result = wattrover(
         "compare", write_site(tmp_path), "--policies", "rounds", "--duration", "1h", "--jobs", 1
@@ -71,6 +72,7 @@ def test_policies_are_simulated_on_a_site(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

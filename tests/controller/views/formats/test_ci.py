@@ -15,6 +15,7 @@ from tests.support.processes import wattrover, write_site
 EXAMPLES = Path(__file__).parents[4] / "examples"
 
 
+@pytest.mark.slow
 def test_junit_and_html_reports_say_what_failed(tmp_path):
     site = write_site(tmp_path, more="[simulation]\ngain = 0")
     (tmp_path / "sensors.csv").write_text("id,x,y,drain_w\n<b>&,3,1,0.001\nfine,8,5,0\n")

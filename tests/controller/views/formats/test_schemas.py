@@ -28,6 +28,7 @@ def test_the_command_line_offers_every_schema_and_the_site_schema_every_table():
     assert set(json.loads(wattrover("schema", "site").stdout)["properties"]) == set(_TOP_KEYS)
 
 
+@pytest.mark.slow
 def test_real_site_files_and_plans_fit_and_misspelt_ones_do_not(tmp_path):
     wattrover("init", SITE_FILE.with_name("sensors.csv"), "-o", tmp_path / "lab.toml")
     for path in (SITE_FILE, write_site(tmp_path), tmp_path / "lab.toml"):
@@ -61,6 +62,7 @@ def test_the_command_schema_agrees_with_the_parser(command):
     assert fits("command", command) == (decode_request(json.dumps(command).encode()).command is not None)
 
 
+@pytest.mark.slow
 def test_a_daemons_messages_fit_their_descriptions(tmp_path, processes, mosquitto):
     """Its topics are in the AsyncAPI document, Home Assistant's templates read them, and its log is JSON."""
     heard, listener = {}, MqttConnection(Broker(mosquitto.url))

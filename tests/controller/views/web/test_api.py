@@ -6,6 +6,7 @@ from tests.support.processes import call, wait_for, wattrover, write_site
 TOKEN = "0123456789abcdef"
 
 
+@pytest.mark.slow
 def test_commands_share_the_checks_and_the_audit_trail_and_the_state_follows(serve, mosquitto):
     url = serve("--manual", "--speed", 50).url
     wait_for(lambda: call(f"{url}api/state")[1]["robots"][0]["online"])
@@ -51,6 +52,7 @@ def test_other_origins_and_host_names_are_refused(serve):
     assert call(f"{url}api/state", Origin=url.rstrip("/"))[1]["mode"] == "manual"
 
 
+@pytest.mark.slow
 def test_with_a_token_only_the_page_and_health_are_open(serve):
     daemon = serve("--http-name", "rover.example", token=TOKEN)
     paths = ("", "static/main.js", "api/state", "metrics", "openapi.json")

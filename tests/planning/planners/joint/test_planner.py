@@ -47,6 +47,7 @@ def test_the_compiled_dwell_programme_agrees_with_highs(charger, seed):
     assert tour.seconds.sum() == pytest.approx(least_dwell_s(site, tour.xy, tour.antenna_deg), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_no_pair_of_grid_stops_beats_it_on_two_sensors(seed):
     site = make_site(scatter(seed, 2, 8) + 2, Friis(1.0, 1.0, 2.0, 3.0), capacity_j=0.4)
