@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 from wattrover._imports import load
 
 if TYPE_CHECKING:
+    from controller.daemon.state.folder import Folder
+    from controller.daemon.state.history import latest_commands, sensor_history
     from controller.files.plan_file import read_plan, write_plan
     from controller.files.site_file import load_config
     from controller.studies.simulation import Outcome, Simulation
@@ -29,6 +31,7 @@ __all__ = [
     "Decision",
     "Dock",
     "Evaluation",
+    "Folder",
     "Follow",
     "Friis",
     "InputError",
@@ -49,13 +52,17 @@ __all__ = [
     "Situation",
     "Twin",
     "evaluate",
+    "latest_commands",
     "load_config",
     "plan_round",
     "read_plan",
+    "sensor_history",
     "write_plan",
 ]
 
 _NAMES = {
+    "controller.daemon.state.folder": ("Folder",),
+    "controller.daemon.state.history": ("latest_commands", "sensor_history"),
     "controller.files.plan_file": ("read_plan", "write_plan"),
     "controller.files.site_file": ("load_config",),
     "controller.studies.simulation": ("Outcome", "Simulation"),

@@ -25,10 +25,8 @@ def _taken_by(package: str) -> str | None:
 
 def load(module: str) -> ModuleType:
     is_controller = module.startswith("controller.")
-    for package in _FIXED:
-        if (is_controller or module.startswith(package) or package == "planning") and (
-            other := _taken_by(package)
-        ):
+    for package in _FIXED[:1] if module.startswith("planning.") else _FIXED:
+        if other := _taken_by(package):
             raise ImportError(
                 f'wattrover needs its own package "{package}", but {other} has that name.'
                 " Rename that, or take its folder off PYTHONPATH."

@@ -337,7 +337,7 @@ class Daemon:
             self._post(MapPrepared())
 
     def _take_up(self, change: Change) -> None:
-        config, taken = change.config, threading.Event()
+        config, taken, undecided = change.config, threading.Event(), threading.Lock()
         if {"schedule", "robots"} & set(change.parts):
             # The loop may open a connection for these. A password or key that cannot be read must fail here.
             MqttConnection(config.broker)
@@ -346,12 +346,14 @@ class Daemon:
         prepare(config.site, config.control.separation_m)
 
         def take() -> None:
-            self._reconfigure(replace(change, config=config))
-            taken.set()
+            if undecided.acquire(blocking=False):
+                self._reconfigure(replace(change, config=config))
+                taken.set()
 
         self._inbox.post(take)
-        if not taken.wait(TAKE_UP_S):
-            raise InputError("The controller is stopping, or is busy. It may still apply the change.")
+        # Whoever gets the lock decides, so the loop never applies a change that was reported as refused.
+        if not taken.wait(TAKE_UP_S) and undecided.acquire(blocking=False):
+            raise InputError("The controller is stopping, or is busy. Try again.")
 
     def _trouble(self, key: str, problem: str | None) -> None:
         def handle() -> None:

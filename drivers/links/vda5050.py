@@ -68,9 +68,13 @@ class VdaLink(Link):
         return VdaProbe(robot, self.address, timing, token)
 
     def stop_messages(self, wire: Wire) -> Iterable[bytes]:
-        state = Reader(self.address).read(wire.latest["state"]) if "state" in wire.latest else None
-        stop = Stop(Composer(self.address, secrets.randbits(19)))
-        return stop.messages(state if isinstance(state, State) else None)
+        heard = Reader(self.address).read(wire.latest["state"]) if "state" in wire.latest else None
+        state, composer = (
+            heard if isinstance(heard, State) else None,
+            Composer(self.address, secrets.randbits(19)),
+        )
+        # A second pause would make somebody else's look like ours.
+        return Stop(composer, pauses=not (state and state.paused)).messages(state)
 
     def order_topics(self) -> Iterable[str]:
         return map(self.address.topic, ("order", "instantActions"))

@@ -52,7 +52,8 @@ class VdaSession:
         self._errors_before: tuple[Error, ...] = ()
         self._told: Capabilities | str | None = None
         self._online = self._paused = self._unacknowledged = self._has_facts = False
-        self._refills, self._stop_charging_id = address.dock == REFILL, ""
+        self._refills, self._ended_pause_id = address.dock == REFILL, ""
+        self._stop_charging_ids: list[str] = []
         self._stop_number = self._failed_stops = 0
         self._silent_s, self._repeated_s = SILENT_S, -math.inf
         self._ask_at_s = self._clear_at_s = self._stop_at_s = self._seen_s = self._ordered_s = -math.inf
@@ -126,7 +127,7 @@ class VdaSession:
         if now_s < self._give_up_at_s:
             return []
         state, what, within_s = self._state, "accept an order", ANSWER_S
-        if self._stop_charging_id:
+        if self._stop_charging_ids:
             what, within_s = "stop charging", END_CHARGE_S
         if self._stop:
             what = f"confirm a stop ({', '.join(self._stop.unconfirmed) or 'it is still busy'})"
@@ -156,9 +157,8 @@ class VdaSession:
         )
 
     def _repeat_if_lost(self, stop: Stop, now_s: float) -> None:
-        if now_s >= self._retry_at_s and not stop.seen:
-            self._stop = Stop(self._composer, pauses=stop.pauses)
-            self._outbox += self._stop.messages(self._state)
+        if now_s >= self._retry_at_s:
+            self._outbox += stop.messages(self._state, again=True)
         if now_s >= self._retry_at_s or self._retry_at_s == math.inf:
             self._retry_at_s = now_s + self._timing.watchdog_s * self._timing.pace
 
@@ -207,17 +207,18 @@ class VdaSession:
 
     def _end_charge(self, state: State, now_s: float) -> bool:
         """An earlier controller may have used `startCharging`. A vehicle that lacks the action may say so."""
-        status, is_needed = state.actions.get(self._stop_charging_id), self._dock_action == START_CHARGING
+        status = next(filter(None, map(state.actions.get, self._stop_charging_ids)), None)
+        is_needed = self._dock_action == START_CHARGING
         may_be_needed = not (self._refills or self._composer.dialect.ros_adapter or status in ENDED)
         if not (state.charging and (is_needed or may_be_needed)):
-            if self._stop_charging_id:
-                self._stop_charging_id, self._give_up_at_s = "", math.inf
+            if self._stop_charging_ids:
+                self._stop_charging_ids, self._give_up_at_s = [], math.inf
             return True
-        if not self._stop_charging_id:
+        if not self._stop_charging_ids:
             self._give_up_at_s = now_s + END_CHARGE_S * self._timing.pace
         if status is None:
             action = self._composer.action("stopCharging")
-            self._stop_charging_id = action["actionId"]
+            self._stop_charging_ids.append(action["actionId"])
             self._outbox.append(self._composer.instant(action))
         return False
 
@@ -231,11 +232,11 @@ class VdaSession:
         self._answered()
 
     def _is_paused_by_hand(self, state: State) -> bool:
-        return bool(state.paused) and not (self._paused or state.paused_by_us)
+        return bool(state.paused) and not self._paused and state.pause_id in ("", self._ended_pause_id)
 
     def _answered(self) -> None:
         self._unacknowledged, self._give_up_at_s, self._retry_at_s = False, math.inf, math.inf
-        self._stop_charging_id = ""
+        self._stop_charging_ids = []
 
     def _close(self, reason: str) -> list[LinkEvent]:
         if self._online:
@@ -250,6 +251,8 @@ class VdaSession:
         self._silent_at_s, self._ask_at_s = now_s + self._silent_s * pace, math.inf
         if before and before.paused and state.paused is False and not self._stop:
             self._paused, self._retry_at_s = False, math.inf
+        if state.paused is False and not self._stop:
+            self._ended_pause_id = state.pause_id
         if self._stop:
             self._stop.note(state)
         by_hand = self._is_paused_by_hand(state) and _PAUSED
@@ -263,7 +266,7 @@ class VdaSession:
         if self._stop:
             self._outbox += self._stop.messages(state)
             if not (self._stop.unconfirmed or state.busy):
-                self._stop, self._online, self._failed_stops = None, True, 0
+                self._stop, self._online, self._failed_stops, self._repeated_s = None, True, 0, -math.inf
                 self._progress.stopped(self._stop_number)
                 self._answered()
         elif not self._online and (now_s >= self._stop_at_s or state.is_active):

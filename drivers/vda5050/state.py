@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -16,6 +17,8 @@ ENDED = ("FINISHED", "FAILED")
 # Those of our actions that a stop or a new order must wait for. Actions of others may run for ever.
 _AWAITED = ("transmitRf", "aimAntenna", "refillAtDock", "startCharging", "cancelOrder")
 _AUTOMATIC = ("AUTOMATIC", "SEMIAUTOMATIC")
+# Our ids, and those of the first release.
+_OUR_PAUSE = re.compile(r"\d{7,}(-startPause)?|wattrover\d+-\d+")
 _MOST_TEXT = 200
 
 
@@ -44,7 +47,8 @@ class Down:
 class State:
     """`actions` is each action's status by its id. `unfit` says why the vehicle must take no order.
 
-    `paused` is None if the vehicle does not say. It is `paused_by_us` if its last word on that is an action's.
+    `paused` is None if the vehicle does not say. `pause_id` is that of the `startPause` that it last obeyed,
+    if that was ours and no `stopPause` has followed.
     `results` counts the instant actions that it keeps: on 2.x until a new order, and on 3.0 until they are cleared.
     """
 
@@ -56,7 +60,7 @@ class State:
     driving: bool = False
     busy: bool = False
     paused: bool | None = None
-    paused_by_us: bool = False
+    pause_id: str = ""
     transmitting: bool = False
     pose: Pose = field(default=Pose((0.0, 0.0), 0.0))
     battery_percent: float = 0.0
@@ -109,7 +113,9 @@ class Reader:
             for each in actions
         ]
         pauses = [
-            kind for kind, status in kinds if kind in ("startPause", "stopPause") and status == "FINISHED"
+            str(each["actionId"]) * (kind == "startPause")
+            for each, (kind, status) in zip(actions, kinds, strict=True)
+            if kind in ("startPause", "stopPause") and status == "FINISHED"
         ]
         over = ("cancelOrder", "FINISHED") in kinds or any(error.level == "CRITICAL" for error in errors)
         has_nodes = bool(raw["nodeStates"]) and not (over and self._dialect.keeps_nodes_after_cancel)
@@ -125,7 +131,7 @@ class Reader:
             driving=bool(raw["driving"]),
             busy=bool(raw["driving"] or has_nodes or (acts and not (over and self._dialect.ros_adapter))),
             paused=raw.get("paused"),
-            paused_by_us=pauses[-1:] == ["startPause"],
+            pause_id=pauses[-1] if pauses and _OUR_PAUSE.fullmatch(pauses[-1]) else "",
             transmitting=("transmitRf", "RUNNING") in kinds,
             battery_percent=_finite(
                 power["stateOfCharge"] if "stateOfCharge" in power else power["batteryCharge"]

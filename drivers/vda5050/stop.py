@@ -14,8 +14,9 @@ class Stop:
         self._composer = composer
         self._kinds: dict[str, str] = {}
 
-    def messages(self, state: State | None) -> list[bytes]:
-        """Those that are still to be sent, and that the vehicle may get in this state."""
+    def messages(self, state: State | None, *, again: bool = False) -> list[bytes]:
+        """Those that the vehicle may get in this state and that are unsent, or `again` those that it has not shown."""
+        done = self.seen if again else self._kinds.values()
         kinds = ["stopRf", *["startPause"] * self.pauses, "cancelOrder"]
         if not self._composer.dialect.takes_idle_cancel:
             # It goes first, since stopRf may end the order.
@@ -23,7 +24,7 @@ class Stop:
         actions = [
             self._composer.action(kind)
             for kind in kinds
-            if kind not in self._kinds.values() and (state is None or state.allows(kind))
+            if kind not in done and (state is None or state.allows(kind))
         ]
         self._kinds |= {action["actionId"]: action["actionType"] for action in actions}
         return [self._composer.instant(action) for action in actions]

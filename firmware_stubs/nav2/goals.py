@@ -53,6 +53,8 @@ class Goals:
         # For each action that may still run a goal that is not wanted: when that was first cancelled.
         self._unended: dict[str, float] = {}
         self._missed = set[str]()
+        # The action of a goal that was taken for ended, with no result. Nav2 may only have been waiting.
+        self._presumed: str | None = None
         self._is_accepted = self._is_still = False
 
     @property
@@ -108,6 +110,9 @@ class Goals:
 
     def poll(self, now_s: float, is_still: bool) -> None:
         self._is_still = is_still
+        if self._presumed and not is_still:
+            self._unended.setdefault(self._presumed, now_s)
+            self._call_at_s[self._presumed], self._presumed = -math.inf, None
         for action in self._actions:
             is_wanted = self._runs(action) and action not in self._unended
             if now_s >= self._call_at_s[action] and not (
@@ -115,7 +120,7 @@ class Goals:
             ):
                 self._cancel_all(action, now_s)
         if self._waiting and not (self._running or self.is_cancelling):
-            (action, goal), self._waiting = self._waiting, None
+            (action, goal), self._waiting, self._presumed = self._waiting, None, None
             self._running, self._is_accepted = (action, f"goal{next(self._numbers)}"), False
             name, kind = self._settings.name(action), f"nav2_msgs/action/{_TYPES[action]}"
             self._send("send_action_goal", id=self._running[1], action=name, action_type=kind, args=goal)
@@ -148,8 +153,9 @@ class Goals:
             self._is_accepted &= response is not None
             # Unless the server has restarted, a goal of this connection ends with a result.
             awaited = self._runs(action) and (self._is_accepted or not self.ignores_cancel(asked_s))
-            if self._is_still and not awaited:
+            if response is not None and self._is_still and not awaited:
                 del self._unended[action]
+                self._presumed = action
                 self._running = None if self._runs(action) else self._running
         if action in self._unended:
             self._unended[action], wait_s = min(self._unended[action], asked_s), CANCEL_AGAIN_S

@@ -17,8 +17,8 @@ _PUBLISHED = {
     SPEED_LIMIT: "nav2_msgs/msg/SpeedLimit",
 }
 POSE_WITHIN_S, BATTERY_WITHIN_S = 2.0, 30.0
-# A robot stands still once it has stayed within so many metres for so long.
-STILL_M, STILL_S = 0.02, 0.6
+# A robot stands still once it has stayed within so many metres and degrees for so long.
+STILL_M, STILL_DEG, STILL_S = 0.02, 3.0, 0.6
 LISTENERS_EVERY_S, NO_ROSAPI_EVERY_S = 2.0, 10.0
 # Of sensor_msgs/BatteryState.
 CHARGING, DISCHARGING, FULL = 1, 2, 4
@@ -61,7 +61,9 @@ class Ros:
         poses = (self._transforms.pose(frame, settings.map_frame, now_s - POSE_WITHIN_S) for frame in frames)
         pose = next(filter(None, poses), None)
         self.pose, self._is_located = pose or self.pose, pose is not None
-        if not (self._is_open and self._is_located) or math.dist(self.pose[:2], self._stood[0][:2]) > STILL_M:
+        turned_deg = abs(math.remainder(self.pose.heading_deg - self._stood[0].heading_deg, 360))
+        has_moved = math.dist(self.pose[:2], self._stood[0][:2]) > STILL_M or turned_deg > STILL_DEG
+        if has_moved or not (self._is_open and self._is_located):
             self._stood = (self.pose, now_s)
         if not self._is_open:
             return

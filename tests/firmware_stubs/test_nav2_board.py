@@ -244,3 +244,30 @@ def test_one_lost_answer_of_the_docking_server_neither_cancels_a_docking_nor_del
     bench.host.halt(3)
     bench.run(0.1)
     assert cancels() == before + 1
+
+
+@pytest.mark.parametrize("habit", ["spins", "does not answer"])
+def test_a_goal_from_before_a_lost_rosbridge_is_not_taken_for_ended_while_it(habit):
+    bench = driving()
+    bench.ros.hear({"op": "closed"}, bench.now_s)
+    bench.run(1)
+    bench.mute = "/navigate_to_pose/_action/cancel_goal" if habit == "does not answer" else None
+    bench.ros.hear({"op": "opened"}, bench.now_s)
+    for _ in range(50):
+        bench.yaw += 0.1 * (habit == "spins")
+        bench.run(0.1)
+    assert bench.ros.goals.may_be_running
+
+
+def test_a_goal_that_ignored_its_cancel_while_it_waited_is_cancelled_again_when_it_drives_on():
+    bench = driving()
+    bench.host.halt(2)
+    bench.run(6)
+    bench.host.send(3, Charge(100))
+    bench.run(1)
+    assert bench.rf
+    bench.mps = 0.05
+    bench.run(1)
+    assert not bench.rf
+    bench.run(3)
+    assert not bench.online and "may still drive" in bench.last(Disconnected).reason

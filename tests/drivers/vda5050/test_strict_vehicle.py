@@ -431,3 +431,27 @@ def test_one_that_picks_its_own_path_still_enters_its_dock_from_the_front():
         yard.run(60)
     (x0, y0), (x1, y1) = yard.vehicle.trail[-2:]
     assert yard.robot.state == "docked" and x1 < x0 and y1 == pytest.approx(y0)
+
+
+@pytest.mark.parametrize("by", ["its button", "another client"])
+def test_a_pause_that_is_not_ours_is_never_lifted(by):
+    yard = idle()
+    yard.run(5)
+    yard.vehicle.paused = False
+    yard.run(5)
+    yard.vehicle.paused = True
+    if by == "another client":
+        yard.vehicle.instant["7c9e6679-7425"] = ("startPause", "FINISHED")
+    yard.run(5)
+    assert not yard.command("goto r1 2 0").ok and "paused on the vehicle" in yard.alerts
+
+
+def test_a_lost_stop_rf_is_repeated_though_the_rest_of_the_stop_arrived():
+    yard = idle()
+    yard.loses = lambda data: data.startswith(b"instantActions") and b"stopRf" in data
+    sent = yard.vehicle.kinds()
+    yard.command("estop")
+    yard.run(1)
+    yard.loses = lambda data: False
+    yard.run(3)
+    assert yard.vehicle.kinds() - sent == {"stopRf": 1, "startPause": 1, "cancelOrder": 1}
