@@ -59,7 +59,8 @@ class Agent:
         self.interruptions, self.due_s, self.has_watchdog = 0, math.inf, True
         self._map, self._alerts, self._delays, self._emit = site_map, alerts, delays, emit
         self._aim_tries = self._step_number = 0
-        self._may_work_on = False
+        # Whether it went offline with steps that no watchdog ends.
+        self.may_work_on = False
         self._weighed: tuple[Telemetry | None, float] = (None, 0.0)
         self._failed_at_m, self._quiet_s = -math.inf, math.inf
 
@@ -71,11 +72,6 @@ class Agent:
         if self.belief.navigates:
             return "Its RF drops, but it may drive on to its goal."
         return "Its own watchdog has to stop it."
-
-    @property
-    def may_work_on(self) -> bool:
-        """Whether it went offline with steps that no watchdog ends."""
-        return self._may_work_on
 
     @property
     def robot(self) -> Robot:
@@ -210,14 +206,14 @@ class Agent:
         if isinstance(event, Connected):
             self.belief.shake_hands(event.capabilities)
         elif isinstance(event, Disconnected):
-            self._may_work_on |= not self.idle and (self.belief.navigates or not self.has_watchdog)
+            self.may_work_on |= not self.idle and (self.belief.navigates or not self.has_watchdog)
             self.interruptions += not self.idle
             self.work.drop()
             self.work.transmission.stop(now_s)
             self.work.queue.void_sent()
             self._enter(State.OFFLINE, now_s)
             text = f"Robot {self.robot.id} is offline: {event.reason.removesuffix('.')}."
-            self._alerts.set(f"link {self.robot.id}", text + f" {self.unstopped}" * self._may_work_on)
+            self._alerts.set(f"link {self.robot.id}", text + f" {self.unstopped}" * self.may_work_on)
         else:
             rested = self.state is State.DOCKED and now_s > self.belief.position.settled_s
             self._on_telemetry(event, now_s)
@@ -228,7 +224,7 @@ class Agent:
         position, first, cost_j = belief.position, not belief.position.known, belief.battery.costs
         if not self.online:
             self._enter(State.LOCATING, now_s)
-            self._may_work_on = False
+            self.may_work_on = False
             self._alerts.set(f"link {name}", None)
             self._emit(Notice("info", f"Robot {name} is online.", "robot", name))
         self._alerts.set(f"vehicle {name}", heard.warning and f"Robot {name} reports: {heard.warning}")
