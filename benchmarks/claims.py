@@ -2,17 +2,19 @@
 
 A claim holds if the interval lies within the range that the claim needs, and does not hold if it lies outside.
 It is not reproducible from the paper if the interval crosses a limit of that range ("undecided"), or if it fails
-at a setting that the paper omits and that could change the result ("our settings").
+at a setting that the paper omits and that could change the result. "Our settings" marks such a setting.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 from measuring import header, row, shared_folder
+from options import DB_WALKS, WALKS, Setting, best_setting
 
 from controller.studies.compare.experiment import Contender, Trial, run_trial
 from controller.studies.compare.presets import preset
@@ -24,8 +26,8 @@ from planning.policies.on_demand.rings import PAPER_SHARES, Rings
 from planning.policies.visits import Visits
 from planning.studies.estimates import longest_route_m, mmccs_robots
 
-LAYOUTS = {"Directional": 20, "Dual-side": 30, "RPC": 80, "Ring/Eight": 12, "MMCCS": 6}
-DIAMETERS_M = (4, 8, 12, 16)
+LAYOUTS = {"Directional": 20, "Dual-side": 120, "RPC": 80, "Ring/Eight": 12, "MMCCS": 6}
+SEARCHED_LAYOUTS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ class Claim:
         mean, margin = self.estimate.mean, self.estimate.margin
         margin = math.inf if margin is None else margin
         if self.low < mean - margin and mean + margin < self.high:
-            return "holds"
+            return "holds (our settings)" if self.our_settings else "holds"
         if not (mean + margin <= self.low or mean - margin >= self.high):
             return "not reproducible from the paper (undecided)"
         return "not reproducible from the paper (our settings)" if self.our_settings else "does not hold"
@@ -80,8 +82,24 @@ class Bench:
         field = field.changed(changes | {f"option.{key}": value for key, value in (options or {}).items()})
         return self._start(field, Contender(planner, planner=planner), None)
 
-    def simulate(self, field: Scenario, policy: str, **changes: float) -> Runs:
-        return self._start(field.changed(changes), Contender(policy, policy=policy), 60_000.0)
+    def at_its_best(self, field: Scenario, planner: str, measure: str) -> Runs:
+        """With the options that give least of the measure on the first few layouts."""
+        few = replace(self, layouts=SEARCHED_LAYOUTS)
+        runs = cache(lambda setting: few.plan(field, planner, dict(setting[1])))
+
+        def pick(settings: list[Setting]) -> Setting:
+            started = {setting: runs(setting) for setting in settings}
+            return min(
+                settings, key=lambda each: (started[each]["unserved"].sum(), started[each][measure].sum())
+            )
+
+        return self.plan(
+            field, planner, dict(best_setting([planner], field.config.site.charger.range_m, pick)[1])
+        )
+
+    def simulate(self, field: Scenario, policy: str, seconds: float = 60_000.0, **changes: float) -> Runs:
+        """The default duration is that of the MMCCS paper's runs."""
+        return self._start(field.changed(changes), Contender(policy, policy=policy), seconds)
 
     def _start(self, field: Scenario, contender: Contender, duration_s: float | None) -> Runs:
         return Runs(
@@ -137,9 +155,9 @@ def directional(bench: Bench) -> Iterator[Claim]:
     site, drain_w = field.config.site, 7e-4
     charger, robot = site.charger, replace(site.robots[0], reserve_percent=0)
     speed, j_per_m, out_w = robot.max_speed_mps, robot.move_j_per_m, charger.draw_w
-    printed_m = robot.battery_j / (out_w * drain_w / speed / (out_w - 2 * drain_w) + j_per_m)
-    solved_m = longest_route_m(charger, robot, 2, drain_w, out_w)
-    yield Claim("Eq. 33 / exact solution", printed_m / solved_m, 0.99, 1.01)
+    printed_m = robot.battery_j * speed * (out_w - 2 * drain_w) / (out_w * drain_w)
+    solved_m = longest_route_m(charger, replace(robot, move_j_per_m=0.0), 2, drain_w, out_w)
+    yield Claim("Eq. 33 / exact solution, if driving is free", printed_m / solved_m, 0.99, 1.01)
     leg_m, edge_w = math.sqrt(8) * charger.range_m, float(charger.power_w(charger.range_m))
     a, net = leg_m * drain_w * edge_w, speed * (edge_w - drain_w)
     roots = np.roots([a, leg_m * j_per_m * net - a, net * (robot.battery_j + leg_m * j_per_m)])
@@ -147,38 +165,39 @@ def directional(bench: Bench) -> Iterator[Claim]:
 
 
 def dual_side(bench: Bench) -> Iterator[Claim]:
-    """Each planner over clusters has the diameter that is best for it at that density."""
-    field, energy, walks = field_of("dual-side:density"), "robot_and_data_j", ("dt", "vd1", "vd2", "vd3")
-    plain = {(n, name): bench.plan(field, name, sensors=n) for n in (25, 250) for name in (*walks, "greedy")}
-    clustered = {
-        (n, name): [bench.plan(field, f"db-{name}", {"diameter_m": m}, sensors=n) for m in DIAMETERS_M]
-        for n in (25, 250)
-        for name in walks
-    }
-    best = {key: least(energy, *runs) for key, runs in clustered.items()}
+    """Every planner has the options that take least energy at that density."""
+    field, energy = field_of("dual-side:density"), "robot_and_data_j"
+    sparse, dense = (
+        {
+            name: bench.at_its_best(field.changed({"sensors": n}), name, energy)
+            for name in WALKS + DB_WALKS + more
+        }
+        for n, more in ((25, ()), (250, ("greedy", "cluster")))
+    )
 
     def claim(text: str, values: Floats) -> Claim:
         return Claim(text, values, high=1, our_settings=True)
 
-    for prefix, found in (("", plain), ("db-", best)):
-        for density, n, winner in (("Sparse", 25, "dt"), ("Dense", 250, "vd3")):
-            rival = least(energy, *(found[n, name] for name in walks if name != winner))
-            yield claim(
-                f"{density}: `{prefix}{winner}`/best other, energy", over(energy, found[n, winner], rival)
-            )
-    for name, measure in (("energy", energy), ("distance", "distance_m"), ("time", "duration_s")):
-        walk = least(measure, *(plain[250, name] for name in walks))
-        yield claim(f"Dense: dual-side/`greedy`, {name}", over(measure, walk, plain[250, "greedy"]))
-    yield claim("Dense: `db-dt`/`dt`, energy", over(energy, best[250, "dt"], plain[250, "dt"]))
+    for family in (WALKS, DB_WALKS):
+        for density, found, winner in (("Sparse", sparse, family[0]), ("Dense", dense, family[-1])):
+            rival = least(energy, *(found[name] for name in family if name != winner))
+            yield claim(f"{density}: `{winner}`/best other, energy", over(energy, found[winner], rival))
+    pairs = {
+        "walk/`greedy`": (WALKS, ["greedy"]),
+        "`db-*`/`cluster`": (DB_WALKS, ["cluster"]),
+        "`db-*`/walk": (DB_WALKS, WALKS),
+    }
+    for pair, families in pairs.items():
+        for name, measure in (("energy", energy), ("distance", "distance_m"), ("time", "duration_s")):
+            best = (least(measure, *(dense[each] for each in family)) for family in families)
+            yield claim(f"Dense: {pair}, {name}", over(measure, *best))
 
 
 def while_moving(bench: Bench) -> Iterator[Claim]:
     """A layout's figure is the mean over the paper's three scenarios, with 20 sensors."""
     spread = field_of("while-moving:distributed")
     fields = [replace(spread, layout=kind) for kind in ("uniform", "one-group", "six-groups")]
-    rpc, exhaustive, ham, ower = (
-        [bench.plan(field, name) for field in fields] for name in ("rpc", "rpc-exhaustive", "ham", "ower-mdg")
-    )
+    rpc, ham, ower = ([bench.plan(field, name) for field in fields] for name in ("rpc", "ham", "ower-mdg"))
     forced = [bench.plan(spread, "rpc", {"partition": n}) for n in (1, 2, 3)]
     narrow, fast = bench.plan(spread, "rpc", range_m=5), bench.plan(spread, "rpc", max_speed_mps=4)
     metres, share = "distance_m", "charging_time_share"
@@ -192,9 +211,22 @@ def while_moving(bench: Bench) -> Iterator[Claim]:
     yield Claim("Path: `rpc`/`ham`", mean_over(metres, rpc, ham), high=1)
     yield Claim("Energy: `rpc`/`ham`", mean_over("driving_and_data_j", rpc, ham), high=1)
     yield Claim("Path: `ower-mdg`/`ham`", mean_over(metres, ower, ham), 1, our_settings=True)
-    yield Claim("Path: `rpc-exhaustive`/`rpc`", mean_over(metres, exhaustive, rpc), high=1, our_settings=True)
-    ranked = weakest_step(exhaustive[2], rpc[2], ham[2], ower[2])
-    yield Claim("Eq. 21 ranks planners: weakest step", ranked, 1, our_settings=True)
+    for demand_j in (0.4, 0.2):
+        pair = [
+            [bench.plan(field, name, capacity_j=demand_j) for field in fields]
+            for name in ("rpc-exhaustive", "rpc")
+        ]
+        yield Claim(
+            f"Path: `rpc-exhaustive`/`rpc`, {demand_j} J", mean_over(metres, *pair), high=1, our_settings=True
+        )
+    for demand_j in (0.4, 0.2):
+        ranked = [
+            bench.plan(fields[2], name, capacity_j=demand_j)
+            for name in ("rpc-exhaustive", "rpc", "ham", "ower-mdg")
+        ]
+        yield Claim(
+            f"Eq. 21 ranks planners, {demand_j} J: weakest step", weakest_step(*ranked), 1, our_settings=True
+        )
     yield Claim("Eq. 21 ranks scenarios: weakest step", weakest_step(*rpc[::-1]), 1)
     first, second, third = (runs[metres] for runs in forced)
     wins = (
@@ -214,35 +246,59 @@ def several_chargers(bench: Bench) -> Iterator[Claim]:
     def run(planner: str = "ring", **changes: float) -> Runs:
         return bench.plan(field, planner, {"hop_m": 50}, **changes)
 
-    ring, eight = run(), run("eight")
-    batteries, fleets = [run(battery_j=j) for j in (2500, 5500)], [run(robots=n) for n in (12, 16)]
-    sizes, capacities = [run(sensors=n) for n in (200, 500, 800)], [run(capacity_j=j) for j in (40, 100)]
-    sides = [run(side_m=m) for m in (40, 160)]
+    sweeps = {
+        "robots": (4, 12, 16),
+        "battery_j": (2500, 5500),
+        "sensors": (200, 500, 800),
+        "capacity_j": (40, 100),
+        "side_m": (40, 160),
+    }
+    ring, eight = (
+        {(key, value): run(name, **{key: value}) for key, values in sweeps.items() for value in values}
+        for name in ("ring", "eight")
+    )
 
-    yield Claim("Efficiency: `eight`/`ring`", over(share, eight, ring), 1)
-    worst = min((runs[share] for runs in batteries), key=np.mean)
-    yield Claim("Efficiency at the worse battery", worst, 0.6, 0.85, our_settings=True)
-    yield Claim("It peaks: 16/12 robots", over(share, fleets[1], fleets[0]), high=1, our_settings=True)
-    yield Claim("It rises: 500/200 sensors", over(share, sizes[1], sizes[0]), 1)
-    yield Claim("It then falls: 800/500 sensors", over(share, sizes[2], sizes[1]), high=1, our_settings=True)
-    yield Claim("It rises: capacity 100/40 J", over(share, capacities[1], capacities[0]), 1)
-    yield Claim("It rises: side 160/40 m", over(share, sides[1], sides[0]), 1)
-    yield Claim("θ is near 1", ring["least_battery_share"], 0.9, our_settings=True)
+    def claim(text: str, key: str, value: float, other: float, **limits: float) -> Claim:
+        return Claim(text, over(share, ring[key, value], ring[key, other]), **limits, our_settings=True)
+
+    wins = np.mean([eight[point][share] > ring[point][share] for point in ring], axis=0)
+    yield Claim(f"`eight` beats `ring`: share of {len(ring)} settings", wins, 0.5)
+    for joules in sweeps["battery_j"]:
+        yield Claim(
+            f"Efficiency at {joules} J", ring["battery_j", joules][share], 0.6, 0.85, our_settings=True
+        )
+    yield claim("It is level: 12/4 robots", "robots", 12, 4, low=0.95, high=1.05)
+    yield claim("It then falls: 16/12 robots", "robots", 16, 12, high=1)
+    yield claim("It rises: 500/200 sensors", "sensors", 500, 200, low=1)
+    yield claim("It then falls: 800/500 sensors", "sensors", 800, 500, high=1)
+    yield claim("It rises: capacity 100/40 J", "capacity_j", 100, 40, low=1)
+    yield Claim("It rises: side 160/40 m", over(share, ring["side_m", 160], ring["side_m", 40]), 1)
 
 
 def on_demand(bench: Bench) -> Iterator[Claim]:
-    """The best rival is `hc` or `tsccs`. Sensors report every 300 s, which saves a third of the time."""
+    """The best rival is `hc` or `tsccs`. `mmccs` has its derived or its published thresholds, whichever do better.
+
+    Sensors report every 300 s, which saves a third of the time.
+    """
     field = field_of("on-demand:table").changed({"report_s": 300})
     light = field_of("on-demand:under-capacity").changed({"report_s": 300})
     stated = field.changed({"drain_factor": 3e-3 / 60 / field.config.site.sensors.drain_w.mean()})
-    mmccs, *rivals = (bench.simulate(light, name) for name in ("mmccs", "hc", "tsccs"))
+    flat, metres = "depleted_fraction", "metres_per_charge"
+
+    def both(scenario: Scenario) -> list[Runs]:
+        return [bench.simulate(scenario.changed({"option.published_thresholds": n}), "mmccs") for n in (0, 1)]
+
+    usual, rivals = both(light), [bench.simulate(light, name) for name in ("hc", "tsccs")]
     alone = bench.simulate(light, "njnp", robots=1)
-    heavy, heavy_tsccs = (bench.simulate(field, name) for name in ("mmccs", "tsccs"))
-    crowded, crowded_tsccs = (bench.simulate(light, name, sensors=280) for name in ("mmccs", "tsccs"))
+    heavy, heavy_tsccs = both(field), bench.simulate(field, "tsccs")
+    crowded = bench.simulate(light, "mmccs", sensors=280)
+    # These networks fail early, so the runs can be short and many. The published thresholds fail sooner still.
+    many = replace(bench, layouts=5 * bench.layouts)
+    lives = [many.simulate(light, name, 36_000.0, sensors=280) for name in ("mmccs", "tsccs")]
     weak = bench.simulate(light, "mmccs", battery_j=1000)
     strong, six = bench.simulate(field, "mmccs", power_w=0.5), bench.simulate(field, "mmccs", robots=6)
     idle = bench.simulate(stated, "mmccs")
-    flat, metres = "depleted_fraction", "metres_per_charge"
+    mmccs = least(flat, *usual)
 
     def claim(text: str, values: Floats, low: float = -math.inf, high: float = math.inf) -> Claim:
         return Claim(text, values, low, high, our_settings=True)
@@ -260,12 +316,16 @@ def on_demand(bench: Bench) -> Iterator[Claim]:
     yield claim("Depleted minus `njnp`, points", 100 * (mmccs[flat] - alone[flat]), high=0)
     yield claim("Depleted minus best rival, points", 100 * (mmccs[flat] - least(flat, *rivals)[flat]), high=0)
     for name, measure in (("Wait", "mean_wait_s"), ("Distance", metres)):
-        yield claim(f"{name}/best rival", over(measure, mmccs, least(measure, *rivals)), high=1)
+        yield claim(
+            f"{name}/best rival", over(measure, least(measure, *usual), least(measure, *rivals)), high=1
+        )
     yield claim("5.62 % depleted, stated drain", 100 * idle[flat], 4, 7)
-    yield claim("Heavy: depleted minus `tsccs`, points", 100 * (heavy[flat] - heavy_tsccs[flat]), high=0)
-    yield claim("Depleted: 280 minus 200 sensors, points", 100 * (crowded[flat] - mmccs[flat]), 0)
-    yield claim("Lifetime/`tsccs`, 280 sensors", over("lifetime_s", crowded, crowded_tsccs), 1)
-    yield claim("Distance: battery 5/1 kJ", over(metres, mmccs, weak), high=1)
+    yield claim(
+        "Heavy: depleted minus `tsccs`, points", 100 * (least(flat, *heavy)[flat] - heavy_tsccs[flat]), high=0
+    )
+    yield claim("Depleted: 280 minus 200 sensors, points", 100 * (crowded[flat] - usual[0][flat]), 0)
+    yield claim("Lifetime/`tsccs`, 280 sensors", over("lifetime_s", *lives), 1)
+    yield claim("Distance: battery 5/1 kJ", over(metres, usual[0], weak), high=1)
     yield claim("Heavy, 0.5 W: % depleted", 100 * strong[flat], high=1)
     yield claim("Heavy, six robots: % depleted", 100 * six[flat], high=1)
 

@@ -1,4 +1,4 @@
-"""The daemon with 10,000 sensors on Mosquitto: intake, the time that a stop takes, and memory."""
+"""The daemon with 10,000 sensors on Mosquitto: intake, and the time that a stop takes."""
 
 import gc
 import json
@@ -20,12 +20,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import header, in_fresh_process, reference, row, running, shared_folder, timed
+from measuring import header, row, running, shared_folder, timed
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from controller.files.site_file import load_config
-from controller.studies.simulation import Simulation
 from drivers.addresses import Broker
 from drivers.topics import Topics
 from drivers.transports.embedded_broker import LOOPBACK, free_port, is_listening
@@ -39,8 +38,6 @@ ROUNDS = 3
 STOPS = 200
 SENDS = 10
 JUNK_PER_S = 2000
-YEAR_REPORT_S = 3600.0
-YEAR_PACE = 1200.0
 TOPICS = Topics("bench")
 
 SITE = """name = "bench"
@@ -252,25 +249,8 @@ def stops(bench: Bench, per_s: float) -> None:
         show(f"to the wire, planning, {JUNK_PER_S:,} junk/s", [*map(bench.stop_ms, waits_s[::2])], "50 ms")
 
 
-def resident_mb() -> float:
-    return int(Path("/proc/self/status").read_text().split("VmRSS:")[1].split()[0]) / 1e3
-
-
-def year_mb(shared: Path) -> list[float]:
-    """The core, the planner and the world in one process, in virtual time, after each month."""
-    config = reference(shared, "greenhouse")
-    truth = replace(config.truth, report_s=YEAR_REPORT_S)
-    simulation, sizes_mb = Simulation(replace(config, truth=truth), pace=YEAR_PACE), []
-    for _ in range(12):
-        simulation.run(365 * 86400 / 12)
-        sizes_mb.append(resident_mb())
-    return sizes_mb
-
-
 if __name__ == "__main__":
-    shared = shared_folder(__doc__)
+    shared_folder(__doc__)
     with ExitStack() as stack:
         bench = Bench(stack)
         stops(bench, intake(bench) / 2)
-    header("month of the greenhouse", *map(str, range(1, 13)))
-    row("resident MB", *(f"{mb:.0f}" for mb in in_fresh_process(year_mb, shared)))

@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pyvrp
-from joint import LAYOUTS, LIMIT_S, Figures, Rivals, by_joint, column, compared, cores, grid, label, refereed
+from joint import LAYOUTS, LIMIT_S, Figures, Rivals, by_joint, column, compared, cores, refereed
 from measuring import header, reference, row, shared_folder
+from options import Setting, label
 from pyvrp.stop import MaxRuntime
 
 from controller.studies.compare.scenario import Scenario
@@ -69,11 +70,10 @@ def print_quality(shared: Path, pool: Executor) -> None:
     plan_round(sites[0], "joint", effort=0.01)  # Fills the compiler's cache.
     joint, peer = (list(pool.map(partial(planner, shared), sites)) for planner in (by_joint, by_pyvrp))
     rivals, share = Rivals(pool, shared, sites), "charging_energy_share"
-    settings = grid(["visit"])
+    settings: list[Setting] = [("visit", ())]
     for name in ("ring", "eight"):
-        settings.append(rivals.best(grid([name], trips=[ENOUGH_TRIPS], hop_m=HOPS_M), "robot_j"))
-        settings.append(rivals.best(grid([name], trips=[1], hop_m=HOPS_M), share, serving_all=False))
-        settings += grid([name], trips=[1], hop_m=[PAPERS_HOP_M])
+        many, one = ([(name, (("trips", n), ("hop_m", m))) for m in HOPS_M] for n in (ENOUGH_TRIPS, 1))
+        settings += [rivals.best(many, "robot_j"), rivals.best(one, share, serving_all=False), one[-1]]
     found = {f"`joint`, {LIMIT_S:g} s": joint, f"PyVRP, {LIMIT_S:g} s": peer}
     found["`joint`, default effort"] = rivals.runs(("joint", ()))
     found |= {label(setting): rivals.runs(setting) for setting in settings}

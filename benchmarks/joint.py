@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from measuring import header, in_fresh_process, peak_mb, reference, row, scaled, shared_folder, timed
-from papers import DUAL_SIDE
+from options import DB_WALKS, WALKS, Setting, best_setting, label
 
 from controller.commissioning.new_site import write_site
 from controller.files.config import Config
@@ -34,12 +34,23 @@ from tests.support.referee import score
 LAYOUTS = 8
 SEARCHED_LAYOUTS = 3
 LIMIT_S = 5.0
-SITES = ("directional", "dense", "sparse", "greenhouse")
+_VISIT, _GMCU = (("visit",), ()), (("gmcu",), ("received_efficiency",))
+# For each site, each family of rivals and its paper's own measures.
+RIVALS = {
+    "directional": (_GMCU, _VISIT),
+    "dense": (
+        _GMCU,
+        *((family, ("distance_m", "duration_s")) for family in (WALKS + DB_WALKS, ("greedy", "cluster"))),
+    ),
+    "sparse": (
+        _VISIT,
+        *(((name,), ("driving_and_data_j", "charging_time_share")) for name in ("rpc", "rpc-exhaustive")),
+    ),
+    "greenhouse": (_GMCU, _VISIT),
+}
 HIGHER_IS_BETTER = ("received_efficiency", "charging_time_share", "charging_energy_share")
 
 Figures = dict[str, float]
-# A planner and its options.
-Setting = tuple[str, tuple[tuple[str, float], ...]]
 
 
 def fresh_layout(config: Config, seed: int) -> Site:
@@ -77,18 +88,6 @@ def by_rival(shared: Path, site: Site, setting: Setting) -> Figures:
     return refereed(shared, site, plan_round(site, setting[0], options=dict(setting[1])))
 
 
-def grid(planners: Sequence[str], **options: Sequence[float]) -> list[Setting]:
-    return [
-        (name, tuple(zip(options, values, strict=True)))
-        for name in planners
-        for values in product(*options.values())
-    ]
-
-
-def label(setting: Setting) -> str:
-    return f"`{setting[0]}`" + "".join(f", {key} {value:g}" for key, value in setting[1])
-
-
 def column(runs: Sequence[Figures], measure: str) -> Floats:
     return np.array([figures[measure] for figures in runs])
 
@@ -111,7 +110,7 @@ class Rivals:
         tried = {setting: self.runs(setting, SEARCHED_LAYOUTS) for setting in settings}
         valid = [s for s in settings if not (serving_all and column(tried[s], "unserved").any())]
         choose = max if measure in HIGHER_IS_BETTER else min
-        return choose(valid, key=lambda setting: column(tried[setting], measure).mean())
+        return choose(valid or settings, key=lambda setting: column(tried[setting], measure).mean())
 
 
 def compared(measure: str, ours: Floats, theirs: Floats) -> tuple[Estimate, str]:
@@ -127,39 +126,22 @@ def cores() -> Executor:
     return ProcessPoolExecutor(min(local_cores(), 2), multiprocessing.get_context("spawn"))
 
 
-def rivals_on(name: str, range_m: float) -> list[tuple[list[Setting], tuple[str, ...]]]:
-    """Each rival's settings, and its paper's own measures."""
-    visit = (grid(["visit"]), ())
-    covers_m = [round(range_m * share, 2) for share in (0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, 1)]
-    gmcu = (grid(["gmcu"], cover_m=covers_m), ("received_efficiency",))
-    if name == "dense":
-        widths = {"diameter_m": [range_m * share for share in (0.5, 1, 1.5, 2, 3)], "skip_full": (0, 1)}
-        walks, own = DUAL_SIDE[:4], ("distance_m", "duration_s")
-        dual_side = grid(walks, skip_full=(0, 1)) + grid([f"db-{walk}" for walk in walks], **widths)
-        return [
-            gmcu,
-            (dual_side, own),
-            (grid(["greedy"], skip_full=(0, 1)) + grid(["cluster"], **widths), own),
-        ]
-    if name == "sparse":
-        speeds, own = (0.02, 0.05, 0.1, 0.25, 0.5, 0.75, 1), ("driving_and_data_j", "charging_time_share")
-        return [visit, *((grid([planner], speed_mps=speeds), own) for planner in ("rpc", "rpc-exhaustive"))]
-    return [gmcu, visit]
-
-
 def print_quality(shared: Path, pool: Executor) -> None:
     """`joint` minimises `robot_j` in every row. A rival is set anew for each measure."""
     header("site", "measure", "`joint`", "rival at its best", "its figure", "`joint` / rival", "result")
     gaps = {}
-    for name in SITES:
+    for name, families in RIVALS.items():
         sites = [fresh_layout(reference(shared, name), seed) for seed in range(LAYOUTS)]
         joint, rivals = list(pool.map(partial(by_joint, shared), sites)), Rivals(pool, shared, sites)
         if column(joint, "unserved").any():
             raise SystemExit(f"joint leaves sensors short on {name}.")
         gaps[name] = column(joint, "robot_j").mean() / column(joint, "bound_j").mean() - 1
-        for settings, own in rivals_on(name, sites[0].charger.range_m):
+        for planners, own in families:
             for measure in ("robot_j", *own):
-                runs = rivals.runs(setting := rivals.best(settings, measure))
+                setting = best_setting(
+                    planners, sites[0].charger.range_m, partial(rivals.best, measure=measure)
+                )
+                runs = rivals.runs(setting)
                 ours, theirs = column(joint, measure), column(runs, measure)
                 short = int(column(runs, "unserved").sum())
                 rival = label(setting) + f" ({short} sensors short)" * bool(short)

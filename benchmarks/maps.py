@@ -16,7 +16,6 @@ from controller.files.parts.ros_map import read_floor
 from controller.files.site_file import load_config
 
 WILLOW = "data/maps/willow-2010-02-18-0.10.yaml"
-RUNS = 3
 
 
 def sites(shared: Path, folder: Path, count: int, z: float) -> list[Path]:
@@ -52,9 +51,9 @@ def plan(path: Path) -> tuple[float, float, float, int]:
 
 def print_planning(shared: Path, folder: Path) -> None:
     header("sensors", "open ground", "Willow", "ratio", "memory", "energy, Willow / open", "left short")
-    for count, z in ((100, 1.0), (100, 0.0), (1000, 1.0)):
+    for count, z, repeats in ((100, 1.0, 3), (100, 0.0, 3), (1000, 1.0, 1)):
         paths = sites(shared, folder, count, z)
-        runs = [[in_fresh_process(plan, path) for path in paths] for _ in range(RUNS)]
+        runs = [[in_fresh_process(plan, path) for path in paths] for _ in range(repeats)]
         open_s, mapped_s = (median(each[side][0] for each in runs) for side in (0, 1))
         (*_, open_j, _), (_, mb, mapped_j, short) = runs[-1]
         name = f"{count:,}, {'1 m up' if z else 'in the way of the body'}"

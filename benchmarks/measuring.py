@@ -20,7 +20,7 @@ from controller.files.site_file import load_config
 from controller.studies.compare.scenario import Scenario
 
 T = TypeVar("T")
-# `make bench FULL=1` takes about three hours, with more layouts and longer runs.
+# `make bench FULL=1` takes over two hours, with more layouts and longer runs.
 FULL = bool(os.environ.get("FULL"))
 
 

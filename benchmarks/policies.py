@@ -6,23 +6,21 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from statistics import mean, median
+from statistics import mean
 
 import numpy as np
-from measuring import FULL, header, reference, row, scaled, shared_folder, timed
-from released import Released, simulate
+from measuring import FULL, header, reference, row, shared_folder
+from released import simulate, simulate_released
 
 from controller.files.config import Config
 from controller.files.site_file import load_config
 from controller.studies.compare.scenario import Scenario
-from planning.evaluator import RobotState
-from planning.policy import RobotView, Situation
-from planning.registry import POLICIES
 
-DAY_S, LAYOUTS = 86400.0, 10 if FULL else 5
+DAY_S, LAYOUTS = 86400.0, 10 if FULL else 4
 # The policy's weights were tuned on the seeds from 0.
 FIRST_SEED = 100
-RIVALS = ("njnp", "tsccs", "hc", "mmccs", "rounds", "cycle")
+# The first two are the best.
+RIVALS = ("cycle", "njnp", "mmccs", *(("tsccs", "hc", "rounds") if FULL else ()))
 
 
 def fresh(config: Config, count: int = LAYOUTS, **changes: float) -> list[Config]:
@@ -76,10 +74,10 @@ def print_months(shared: Path, pool: ProcessPoolExecutor) -> None:
         "orchard, hungry in two patches": [with_patches(c, orchard, i) for i, c in enumerate(fresh(orchard))],
         "orchard, hungry anywhere": fresh(orchard),
     }
-    with Released() as released:
-        for name, configs in layouts.items():
-            theirs = released.simulate_all(path, configs, "rounds", 30 * DAY_S)
-            compare(f"{name}; `rounds` as released", run(pool, configs, "lookahead", 30 * DAY_S), theirs)
+    for name, configs in layouts.items():
+        theirs = [pool.submit(simulate_released, path, config, "rounds", 30 * DAY_S) for config in configs]
+        ours = run(pool, configs, "lookahead", 30 * DAY_S)
+        compare(f"{name}; `rounds` as released", ours, [job.result() for job in theirs])
     sites = {name: reference(shared, name) for name in ("greenhouse", "directional")}
     for name, config in (sites | {"Intel lab": intel_lab(shared)}).items():
         # It has several rounds a day, which makes it slow to simulate.
@@ -107,29 +105,14 @@ def print_overload(shared: Path, pool: ProcessPoolExecutor) -> None:
     flat = {policy: show(1.0, 240_000, LAYOUTS, policy) for policy in ("lookahead", *RIVALS)}
     best = sorted(RIVALS, key=flat.__getitem__)[: 1 + FULL]
     for policy in ("lookahead", *best):
-        show(1.0, 1_000_000, 3, policy)
+        show(1.0, 1_000_000, 3 if FULL else 2, policy)
     show(0.8, 240_000, LAYOUTS, "lookahead")
     if FULL:
         show(0.8, 1_000_000, 3, "lookahead")
 
 
-def print_decision_time(shared: Path, _: object) -> None:
-    """Every robot is free in each decision, which is the most work that one can hold."""
-    config = scaled(reference(shared, "ondemand"), 10_000)
-    site = Scenario(config).changed({"robots": 100}).build(0).site
-    sensors = site.sensors
-    views = tuple(RobotView(robot, RobotState.docked(robot), (), False, True) for robot in site.robots)
-    low_j, urgent = 0.3 * sensors.capacity_j, sensors.capacity_j < 0
-    now = Situation(0.0, site, sensors.energy_j, sensors.drain_w, low_j, urgent, views)
-    header("policy", "a decision for 10,000 sensors and 100 free robots", "the slowest")
-    for name in ("lookahead", "rounds"):
-        policy = POLICIES.create(name, site.charger.model)
-        times_s = [timed(policy.decide, now)[1] for _ in range(21)]
-        row(f"`{name}`", f"{1000 * median(times_s):.1f} ms", f"{1000 * max(times_s):.1f} ms")
-
-
 if __name__ == "__main__":
     folder = shared_folder(__doc__)
     with ProcessPoolExecutor() as workers:
-        for table in (print_months, print_overload, print_decision_time):
+        for table in (print_months, print_overload):
             table(folder, workers)

@@ -8,7 +8,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -35,31 +34,25 @@ def simulate(config: Config, seconds: float, pace: float = FEW_HEARTBEATS, seed:
     return asdict(outcome) | {"wall_s": time.perf_counter() - start}
 
 
-class Released:
-    def __enter__(self) -> Released:
-        self._folder = tempfile.TemporaryDirectory()
-        self.path = Path(self._folder.name)
+def released_code() -> Path:
+    """It stays in the virtual environment, so that it is compiled only once."""
+    folder = Path(sys.prefix, f"wattrover-{COMMIT}")
+    if not folder.exists():
         archive = subprocess.check_output(["git", "archive", COMMIT], cwd=Path(__file__).parents[1])
-        subprocess.run(["tar", "-x", "-C", self._folder.name], input=archive, check=True)
-        return self
+        with tempfile.TemporaryDirectory(dir=sys.prefix) as scratch:
+            subprocess.run(["tar", "-x", "--one-top-level=code"], cwd=scratch, input=archive, check=True)
+            Path(scratch, "code").rename(folder)
+    return folder
 
-    def __exit__(self, *error: object) -> None:
-        self._folder.cleanup()
 
-    def simulate(
-        self, site_file: Path, config: Config, policy: str, seconds: float, pace: float = FEW_HEARTBEATS
-    ) -> dict:
-        """The site of that file, with the sensors of `config`."""
-        columns = {name: getattr(config.site.sensors, name).tolist() for name in _COLUMNS}
-        job = json.dumps([str(site_file), columns, policy, seconds, pace]).encode()
-        environment = os.environ | {"PYTHONPATH": self._folder.name}
-        return json.loads(subprocess.check_output([sys.executable, __file__], input=job, env=environment))
-
-    def simulate_all(self, site_file: Path, configs: list[Config], policy: str, seconds: float) -> list[dict]:
-        with ThreadPoolExecutor(os.cpu_count()) as threads:
-            return list(
-                threads.map(lambda config: self.simulate(site_file, config, policy, seconds), configs)
-            )
+def simulate_released(
+    site_file: Path, config: Config, policy: str, seconds: float, pace: float = FEW_HEARTBEATS
+) -> dict:
+    """The site of that file, with the sensors of `config`."""
+    columns = {name: getattr(config.site.sensors, name).tolist() for name in _COLUMNS}
+    job = json.dumps([str(site_file), columns, policy, seconds, pace]).encode()
+    environment = os.environ | {"PYTHONPATH": str(released_code())}
+    return json.loads(subprocess.check_output([sys.executable, __file__], input=job, env=environment))
 
 
 if __name__ == "__main__":

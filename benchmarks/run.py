@@ -7,8 +7,16 @@ import time
 from pathlib import Path
 
 HERE = Path(__file__).parent
-# `wear` mostly waits, and counts bytes. So it runs beside `policies`, which times nothing until its end.
-ALL = "joint fleet claims close_enough tours papers maps worlds closed_loop policies+wear daemon dashboard firmware"
+# Those that measure time run alone. The others run at once.
+TIMED = "joint fleet close_enough tours papers maps speed daemon dashboard"
+ALL = f"{TIMED} firmware+wear+claims+closed_loop+worlds+policies"
+# In a group, these two follow the wall clock. The rest give way to them.
+REAL_TIME = ("firmware", "wear")
+
+
+def start(name: str, shared: str, gives_way: bool) -> subprocess.Popen:
+    command = [*(["nice", "-n", "19"] if gives_way else []), sys.executable, HERE / f"{name}.py", shared]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
 
 
 def main() -> None:
@@ -20,11 +28,9 @@ def main() -> None:
     print(f"# Benchmarks at {commit.strip()}")
     for group in arguments.names:
         group_started = time.monotonic()
+        names = group.split("+")
         running = {
-            name: subprocess.Popen(
-                [sys.executable, HERE / f"{name}.py", arguments.shared], stdout=subprocess.PIPE, text=True
-            )
-            for name in group.split("+")
+            name: start(name, arguments.shared, len(names) > 1 and name not in REAL_TIME) for name in names
         }
         for name, process in running.items():
             output = process.communicate()[0]

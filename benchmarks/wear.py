@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from measuring import header, reference, row, running, shared_folder
-from released import Released
+from released import released_code
 
 from drivers.addresses import Broker
 from drivers.topics import Topics
@@ -34,7 +34,7 @@ def main(shared: Path, stack: ExitStack) -> None:
     sensors, sides = config.site.sensors, {}
     for name, code in (
         ("now", Path(__file__).parents[1]),
-        ("the first release", stack.enter_context(Released()).path),
+        ("the first release", released_code()),
     ):
         port = free_port()
         stack.enter_context(running("mosquitto", "-p", port))

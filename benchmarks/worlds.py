@@ -1,15 +1,15 @@
-"""The greenhouse in the ideal world and in the field: speed, the closed loop under load, and what habits cost."""
+"""The greenhouse over time: the closed loop under load, what habits cost, and memory."""
 
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from statistics import median
 
-from measuring import header, reference, row, shared_folder
+from measuring import header, in_fresh_process, reference, row, shared_folder
 from policies import DAY_S, LAYOUTS, fresh, run, total
-from released import FEW_HEARTBEATS, Released, simulate
+from released import FEW_HEARTBEATS, simulate
 
 from controller.files.config import Config
+from controller.studies.simulation import Simulation
 from controller.studies.simulation.virtual import PACE
 from planning.site import Robot
 from sim_backend.habits import Habits
@@ -17,6 +17,7 @@ from sim_backend.sensor_habits import SensorHabits
 from sim_backend.truth import Truth
 
 LOADS = (0.3, 0.6, 0.9)
+YEAR_REPORT_S, YEAR_PACE = 3600.0, 1200.0
 
 
 class SensorsOnly(Truth):
@@ -33,20 +34,6 @@ class CostsOnly(Truth):
 
     def habits_of_sensor(self, name: str, seed: int) -> SensorHabits:
         return SensorHabits()
-
-
-def print_speed(shared: Path, _: object) -> None:
-    """By turns, with nothing else running."""
-    config, seconds = reference(shared, "greenhouse"), 21 * DAY_S
-    with Released() as released:
-        path = shared / "sites/greenhouse.toml"
-        pairs = [
-            (simulate(config, seconds, PACE), released.simulate(path, config, "lookahead", seconds, PACE))
-            for _ in range(3)
-        ]
-    ours_s, theirs_s = (median(pair[side]["wall_s"] for pair in pairs) for side in (0, 1))
-    header("21 days of the greenhouse", "the first release", "speed")
-    row(f"{ours_s:.1f} s", f"{theirs_s:.1f} s", f"{theirs_s / ours_s:.2f} ×")
 
 
 def print_loops(shared: Path, pool: ProcessPoolExecutor) -> None:
@@ -90,8 +77,28 @@ def print_field(shared: Path, pool: ProcessPoolExecutor) -> None:
         row(name, f"{100 * alive:.1f} %", f"{joules / LAYOUTS / 30e3:.1f} kJ", f"{joules / ideal_j:.2f}")
 
 
+def resident_mb() -> float:
+    return int(Path("/proc/self/status").read_text().split("VmRSS:")[1].split()[0]) / 1e3
+
+
+def year_mb(shared: Path) -> list[float]:
+    """The core, the planner and the world in one process, in virtual time, after each month."""
+    config = reference(shared, "greenhouse")
+    truth = replace(config.truth, report_s=YEAR_REPORT_S)
+    simulation, sizes_mb = Simulation(replace(config, truth=truth), pace=YEAR_PACE), []
+    for _ in range(12):
+        simulation.run(365 * 86400 / 12)
+        sizes_mb.append(resident_mb())
+    return sizes_mb
+
+
+def print_year(shared: Path, _: object) -> None:
+    header("month of the greenhouse", *map(str, range(1, 13)))
+    row("resident MB", *(f"{mb:.0f}" for mb in in_fresh_process(year_mb, shared)))
+
+
 if __name__ == "__main__":
     folder = shared_folder(__doc__)
     with ProcessPoolExecutor() as workers:
-        for table in (print_speed, print_loops, print_field):
+        for table in (print_loops, print_field, print_year):
             table(folder, workers)

@@ -19,7 +19,7 @@ def benchmark_module(monkeypatch):
     ("limits", "verdict"),
     [
         ({"low": 0.7}, "holds"),
-        ({"low": 0.7, "high": 3.3, "our_settings": True}, "holds"),
+        ({"low": 0.7, "high": 3.3, "our_settings": True}, "holds (our settings)"),
         ({"high": 0.7}, "does not hold"),
         ({"low": 3.3}, "does not hold"),
         ({"low": 0.8}, "not reproducible from the paper (undecided)"),
