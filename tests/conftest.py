@@ -1,3 +1,4 @@
+import gc
 from contextlib import ExitStack, closing
 from pathlib import Path
 from uuid import uuid4
@@ -12,6 +13,11 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """The collected tests live to the end, so the garbage collector need not look at them again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,7 @@ from tests.firmware_stubs.bench import Bench, TwinRig, apart_deg
 
 # These have only what the first release had, and reach any speed at once.
 PLAIN = ["twin", "core", "core at the clock's wrap", "released sketch"]
-MEASURING = ["twin with extras", "rover", "uno"]
+MEASURING = ["twin with extras", "rover", pytest.param("uno", marks=pytest.mark.slow)]
 plain = pytest.mark.parametrize("fresh", PLAIN, indirect=True)
 measuring = pytest.mark.parametrize("fresh", MEASURING, indirect=True)
 

@@ -115,6 +115,7 @@ def test_it_creeps_to_the_contact_and_is_done_only_when_full(rover):
     assert (state["contact"], state["done"], robot.truth.contact, robot.truth.power) == ("1", "0", 1, 0)
 
 
+@pytest.mark.slow
 def test_a_gyro_holds_the_line_that_unequal_wheels_leave(rover):
     """Once the gyro fails, the wheels take over."""
     blind, robot = rover(), rover(gyro=1)

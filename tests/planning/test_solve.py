@@ -18,6 +18,7 @@ from planning.site import Area
 from planning.solve import plan_round
 from tests.support.layouts import BEAM, CONTACT, OMNI, assert_sound, box, hard_sites, make_site
 from tests.support.referee import assert_referee_agrees
+from tests.support.sampling import sampled
 
 CHARGERS = {"beam": BEAM, "omni": OMNI, "contact": CONTACT}
 HARD = {kind: hard_sites(charger) for kind, charger in CHARGERS.items()}
@@ -38,7 +39,7 @@ def test_the_referee_accepts_plans_for_the_reference_sites(shared, planner, name
     assert_referee_agrees(shared, site, plan)
 
 
-@pytest.mark.parametrize(("planner", "kind", "layout"), CASES)
+@pytest.mark.parametrize(("planner", "kind", "layout"), sampled(CASES, 0.2))
 def test_hard_layouts_get_sound_plans_that_serve_all_who_can_be(planner, kind, layout):
     site, beyond_help = HARD[kind][layout]
     plan = plan_round(site, planner)
@@ -58,8 +59,10 @@ def test_the_referee_accepts_plans_for_hard_layouts(shared, planner, kind):
         assert_referee_agrees(shared, site, plan_round(site, planner))
 
 
-@pytest.mark.parametrize(("planner", "kind"), FITS)
-@pytest.mark.parametrize("layout", ["grid", "two", "obstacles", "offset obstacles"])
+ROUNDED = [(*fit, layout) for fit in FITS for layout in ("grid", "two", "obstacles", "offset obstacles")]
+
+
+@pytest.mark.parametrize(("planner", "kind", "layout"), sampled(ROUNDED, 0.25))
 def test_plans_survive_rounding_for_the_robot(planner, kind, layout):
     """Whole millimetres and hundredths of a degree break no zone and leave no sensor in the dark."""
 

@@ -1,5 +1,7 @@
 import math
 
+import pytest
+
 from tests.support.processes import wait_for, write_site
 
 SECOND_ROBOT = """[[robots]]
@@ -21,12 +23,14 @@ def places(watcher):
     return [(watcher.robot(name)["x"], watcher.robot(name)["y"]) for name in ("r1", "r2")]
 
 
+@pytest.mark.slow
 def test_robots_that_share_a_dock_start_apart(tmp_path, processes, mosquitto, watch):
     site = shared_dock(tmp_path / "site", 1.0)
     processes.wattrover("run", site, "--backend", "sim", "--manual", "--no-http", "--broker", mosquitto.url)
     assert math.dist(*places(watch(mosquitto.url))) >= 1
 
 
+@pytest.mark.slow
 def test_a_broken_rule_is_logged_once(tmp_path, processes, mosquitto, watch):
     """The controller's site file lacks the separation, so it drives one robot into the other."""
     both = ("--broker", mosquitto.url, "--speed", 10)

@@ -107,6 +107,7 @@ def test_a_presence_sensor_cuts_rf_at_once_and_sends_the_robot_home():
     assert sim.run(HOUR_S).transmit_s > before_s
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["lookahead", "rounds"])
 def test_a_window_too_short_for_a_whole_round_is_shared_so_that_all_last(policy):
     """To fill all would take four hours. Each needs 4 J more to last until the next window."""

@@ -97,7 +97,7 @@ def test_reports_in_every_unit(tmp_path, processes, mosquitto, watch):
     assert "A report is a JSON object" in daemon.output()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [pytest.param(signal.SIGINT, marks=pytest.mark.slow), signal.SIGTERM])
 def test_a_signal_stops_the_robot_first(tmp_path, processes, watch, number):
     """The signal goes to the whole group, as Ctrl-C does, and the embedded broker still carries the stop."""
     port = free_port()

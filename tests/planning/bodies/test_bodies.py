@@ -42,6 +42,7 @@ def test_a_small_robot_is_not_credited_with_the_reach_of_a_large_one(planner):
     assert 'the contact of robot "small" does not reach' in planned(stuck, planner).unserved["s1"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("robot", "reason"),
     [

@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from tests.support.bodies import BODY, CHARGERS, FITS, planned, room
+from tests.support.sampling import sampled
 
 POINT = {"radius_m": 0.0, "height_m": 0.0}
 ALL = {"turn_radius_m": 0.4, "antenna_limit_deg": 60.0, "dock_heading_deg": 180.0}
@@ -19,8 +20,9 @@ ROBOTS = {
 }
 
 
-@pytest.mark.parametrize("robot", [pytest.param(r, marks=[pytest.mark.slow] * (r == "all")) for r in ROBOTS])
-@pytest.mark.parametrize(("planner", "kind"), FITS)
+@pytest.mark.parametrize(
+    ("planner", "kind", "robot"), sampled([(*fit, r) for fit in FITS for r in ROBOTS], 0.15)
+)
 def test_routes_honour_each_limit_and_serve_every_sensor(planner, kind, robot):
     assert planned(room(CHARGERS[kind], **ROBOTS[robot]), planner).unserved == {}
 

@@ -80,6 +80,7 @@ def test_a_fivefold_drain_is_found_before_it_has_used_much(step_j, used_j):
     assert estimate.drain_w == pytest.approx(2.5e-5, rel=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stated_w", [0.0, 1e-4])
 def test_real_motes_drain_as_a_robust_regression_says(shared, stated_w):
     """Through the last third of each trace, against Theil-Sen on the readings up to then."""

@@ -89,6 +89,7 @@ def test_a_round_that_would_last_too_long_gives_less_to_those_that_can_do_with_l
     assert chosen_demand_j(site, np.full(2, 0.7), horizon) == pytest.approx([0.7, 0.3])
 
 
+@pytest.mark.slow
 def test_slow_sensors_skip_rounds_and_none_gets_low():
     ours, theirs = (start(orchard(), policy).run(14 * DAY_S) for policy in ("lookahead", "rounds"))
     assert ours.robot_j < 0.65 * theirs.robot_j

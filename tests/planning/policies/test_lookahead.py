@@ -55,6 +55,7 @@ def test_where_all_drain_alike_it_costs_no_more_than_rounds_and_lets_none_get_lo
     assert ours.charges > len(XY)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("truth", [RARELY, Truth(report_loss_percent=30, report_noise_percent=2)])
 def test_a_busy_fleet_shares_the_work_and_loses_no_sensor(truth):
     sim = start(loaded(0.85, np.linspace(1, 4, len(XY)), PAIR), truth)
@@ -131,6 +132,7 @@ def test_the_hungriest_sensor_is_worth_a_detour_only_while_the_fleet_has_time(lo
     assert (sensor == len(XY) - 1) == turns_aside
 
 
+@pytest.mark.slow
 def test_a_robot_refills_where_the_tour_passes_near_its_dock():
     sim, ways_m = start(crowded(1, battery_j=2500.0)), {}
     body, xy = sim.world.bodies["r1"], sim.config.site.sensors.xy

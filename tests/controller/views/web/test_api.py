@@ -36,6 +36,7 @@ def test_commands_share_the_checks_and_the_audit_trail_and_the_state_follows(ser
     assert call(f"{url}api/commands", "estop")[0] == 200
 
 
+@pytest.mark.slow
 def test_other_origins_and_host_names_are_refused(serve):
     url = serve("--manual").url
     for headers in (
@@ -65,6 +66,7 @@ def test_with_a_token_only_the_page_and_health_are_open(serve):
     assert TOKEN not in daemon.process.output()
 
 
+@pytest.mark.slow
 def test_another_address_needs_a_token_and_a_taken_port_is_named(tmp_path, mosquitto):
     def run(*options):
         return wattrover("run", write_site(tmp_path), "--broker", mosquitto.url, *options)

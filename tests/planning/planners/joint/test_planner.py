@@ -124,6 +124,7 @@ def test_with_a_pose_error_every_sensor_stays_lit_when_the_robot_stands_off():
         assert received_j.min() > 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("charger", [BEAM, CONTACT])
 def test_a_spent_time_limit_still_gives_a_whole_plan_and_more_time_a_better_one(charger):
     site = make_site(scatter(3, 40, 15), charger)

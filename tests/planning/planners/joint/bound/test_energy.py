@@ -61,6 +61,7 @@ def test_no_planner_undercuts_it_on_a_hard_layout(kind, layout):
     assert_no_planner_undercuts(hard_sites(CHARGERS[kind])[layout][0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", CHARGERS)
 @pytest.mark.parametrize("seed", range(4))
 def test_no_planner_undercuts_it_with_unlike_idling_robots(kind, seed):
@@ -92,6 +93,7 @@ def test_one_sensor_by_contact_is_bounded_by_the_only_plan():
     assert 17.99 < lower_bound_j(site, site.sensors.demand_j, None) <= 10 * 1.5 + 2 * 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_no_planner_undercuts_it_with_bodies_gains_and_a_curve(seed):
     """The last sensor is beyond the range, and with the small battery so are those far from the dock."""
@@ -177,6 +179,7 @@ def test_a_room_with_the_hardware_of_init_has_a_small_gap():
     assert not plan.bound_timed_out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("charger", "count"), [(STEEP, 10), (BEAM, 10), (CONTACT, 400)])
 def test_a_bound_that_the_clock_cuts_short_says_so(charger, count):
     site = make_site(np.random.default_rng(0).uniform(0, 12, (count, 2)), charger)

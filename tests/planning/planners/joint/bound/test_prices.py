@@ -29,6 +29,7 @@ def most_earned(site, points, seconds_per_j):
     return (earned[:, None] * lit).sum(axis=2).max(axis=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("charger", [STEEP, CURVED, OVERDRIVEN, replace(STEEP, beam_deg=360.0), BEAM])
 @pytest.mark.parametrize(("seed", "effort"), [(0, 1.0), (1, 1.0), (2, 0.01), (3, 0.0)])
 def test_no_legal_pose_earns_more_than_the_prices_allow(charger, seed, effort):

@@ -44,6 +44,7 @@ def best_aimed_w(site, points):
     return (watts[:, None] * lit).reshape(-1, len(site.sensors))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("charger", CHARGERS)
 @pytest.mark.parametrize(("seed", "effort"), [(0, 1.0), (1, 1.0), (2, 0.01), (3, 0.0)])
 def test_no_legal_pose_earns_more_than_one(charger, seed, effort):
