@@ -6,10 +6,10 @@ at a setting that the paper omits and that could change the result. "Our setting
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -28,6 +28,8 @@ from planning.studies.estimates import longest_route_m, mmccs_robots
 
 LAYOUTS = {"Directional": 20, "Dual-side": 120, "RPC": 80, "Ring/Eight": 12, "MMCCS": 6}
 SEARCHED_LAYOUTS = 5
+# A network that outlives such a run counts as lasting this long.
+LIFETIME_RUN_S = 36_000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,20 +84,16 @@ class Bench:
         field = field.changed(changes | {f"option.{key}": value for key, value in (options or {}).items()})
         return self._start(field, Contender(planner, planner=planner), None)
 
-    def at_its_best(self, field: Scenario, planner: str, measure: str) -> Runs:
-        """With the options that give least of the measure on the first few layouts."""
-        few = replace(self, layouts=SEARCHED_LAYOUTS)
-        runs = cache(lambda setting: few.plan(field, planner, dict(setting[1])))
+    def search(self, field: Scenario) -> Callable[[Sequence[str], str], Runs]:
+        """Gives the runs of the planner and options that have least of a measure on the first few layouts."""
+        few, range_m = replace(self, layouts=SEARCHED_LAYOUTS), field.config.site.charger.range_m
+        start = cache(lambda bench, setting: bench.plan(field, setting[0], dict(setting[1])))
 
-        def pick(settings: list[Setting]) -> Setting:
-            started = {setting: runs(setting) for setting in settings}
-            return min(
-                settings, key=lambda each: (started[each]["unserved"].sum(), started[each][measure].sum())
-            )
+        def pick(measure: str, settings: list[Setting]) -> Setting:
+            runs = {setting: start(few, setting) for setting in settings}
+            return min(settings, key=lambda each: (runs[each]["unserved"].sum(), runs[each][measure].sum()))
 
-        return self.plan(
-            field, planner, dict(best_setting([planner], field.config.site.charger.range_m, pick)[1])
-        )
+        return lambda planners, measure: start(self, best_setting(planners, range_m, partial(pick, measure)))
 
     def simulate(self, field: Scenario, policy: str, seconds: float = 60_000.0, **changes: float) -> Runs:
         """The default duration is that of the MMCCS paper's runs."""
@@ -155,9 +153,10 @@ def directional(bench: Bench) -> Iterator[Claim]:
     site, drain_w = field.config.site, 7e-4
     charger, robot = site.charger, replace(site.robots[0], reserve_percent=0)
     speed, j_per_m, out_w = robot.max_speed_mps, robot.move_j_per_m, charger.draw_w
-    printed_m = robot.battery_j * speed * (out_w - 2 * drain_w) / (out_w * drain_w)
-    solved_m = longest_route_m(charger, replace(robot, move_j_per_m=0.0), 2, drain_w, out_w)
-    yield Claim("Eq. 33 / exact solution, if driving is free", printed_m / solved_m, 0.99, 1.01)
+    for cost in (j_per_m, 0.0):
+        printed_m = robot.battery_j / (out_w * drain_w / speed / (out_w - 2 * drain_w) + cost)
+        solved_m = longest_route_m(charger, replace(robot, move_j_per_m=cost), 2, drain_w, out_w)
+        yield Claim(f"Eq. 33 / exact solution, at {cost:g} J/m", printed_m / solved_m, 0.999, 1.001)
     leg_m, edge_w = math.sqrt(8) * charger.range_m, float(charger.power_w(charger.range_m))
     a, net = leg_m * drain_w * edge_w, speed * (edge_w - drain_w)
     roots = np.roots([a, leg_m * j_per_m * net - a, net * (robot.battery_j + leg_m * j_per_m)])
@@ -165,23 +164,19 @@ def directional(bench: Bench) -> Iterator[Claim]:
 
 
 def dual_side(bench: Bench) -> Iterator[Claim]:
-    """Every planner has the options that take least energy at that density."""
+    """Both sides of each claim have the options that are best for its measure and density."""
     field, energy = field_of("dual-side:density"), "robot_and_data_j"
-    sparse, dense = (
-        {
-            name: bench.at_its_best(field.changed({"sensors": n}), name, energy)
-            for name in WALKS + DB_WALKS + more
-        }
-        for n, more in ((25, ()), (250, ("greedy", "cluster")))
-    )
+    sparse, dense = (bench.search(field.changed({"sensors": n})) for n in (25, 250))
 
     def claim(text: str, values: Floats) -> Claim:
         return Claim(text, values, high=1, our_settings=True)
 
     for family in (WALKS, DB_WALKS):
-        for density, found, winner in (("Sparse", sparse, family[0]), ("Dense", dense, family[-1])):
-            rival = least(energy, *(found[name] for name in family if name != winner))
-            yield claim(f"{density}: `{winner}`/best other, energy", over(energy, found[winner], rival))
+        for density, best, winner in (("Sparse", sparse, family[0]), ("Dense", dense, family[-1])):
+            rival = least(energy, *(best([name], energy) for name in family if name != winner))
+            yield claim(
+                f"{density}: `{winner}`/best other, energy", over(energy, best([winner], energy), rival)
+            )
     pairs = {
         "walk/`greedy`": (WALKS, ["greedy"]),
         "`db-*`/`cluster`": (DB_WALKS, ["cluster"]),
@@ -189,8 +184,7 @@ def dual_side(bench: Bench) -> Iterator[Claim]:
     }
     for pair, families in pairs.items():
         for name, measure in (("energy", energy), ("distance", "distance_m"), ("time", "duration_s")):
-            best = (least(measure, *(dense[each] for each in family)) for family in families)
-            yield claim(f"Dense: {pair}, {name}", over(measure, *best))
+            yield claim(f"Dense: {pair}, {name}", over(measure, *(dense(each, measure) for each in families)))
 
 
 def while_moving(bench: Bench) -> Iterator[Claim]:
@@ -273,11 +267,15 @@ def several_chargers(bench: Bench) -> Iterator[Claim]:
     yield claim("It then falls: 800/500 sensors", "sensors", 800, 500, high=1)
     yield claim("It rises: capacity 100/40 J", "capacity_j", 100, 40, low=1)
     yield Claim("It rises: side 160/40 m", over(share, ring["side_m", 160], ring["side_m", 40]), 1)
+    yield Claim(
+        "θ is near 1, at 2500 J", ring["battery_j", 2500]["least_battery_share"], 0.9, our_settings=True
+    )
 
 
 def on_demand(bench: Bench) -> Iterator[Claim]:
-    """The best rival is `hc` or `tsccs`. `mmccs` has its derived or its published thresholds, whichever do better.
+    """The best rival is `hc` or `tsccs`, with the better of two thresholds.
 
+    Against it, `mmccs` has the better of its derived and its published thresholds. Its trends use the derived.
     Sensors report every 300 s, which saves a third of the time.
     """
     field = field_of("on-demand:table").changed({"report_s": 300})
@@ -288,13 +286,16 @@ def on_demand(bench: Bench) -> Iterator[Claim]:
     def both(scenario: Scenario) -> list[Runs]:
         return [bench.simulate(scenario.changed({"option.published_thresholds": n}), "mmccs") for n in (0, 1)]
 
-    usual, rivals = both(light), [bench.simulate(light, name) for name in ("hc", "tsccs")]
+    usual = both(light)
+    rivals = [
+        bench.simulate(light, name, low_percent=low) for name in ("hc", "tsccs") for low in (9.51, 16.21)
+    ]
     alone = bench.simulate(light, "njnp", robots=1)
     heavy, heavy_tsccs = both(field), bench.simulate(field, "tsccs")
     crowded = bench.simulate(light, "mmccs", sensors=280)
-    # These networks fail early, so the runs can be short and many. The published thresholds fail sooner still.
+    # These networks fail early, so the runs can be short and many. The published thresholds fail sooner.
     many = replace(bench, layouts=5 * bench.layouts)
-    lives = [many.simulate(light, name, 36_000.0, sensors=280) for name in ("mmccs", "tsccs")]
+    lives = [many.simulate(light, name, LIFETIME_RUN_S, sensors=280) for name in ("mmccs", "tsccs")]
     weak = bench.simulate(light, "mmccs", battery_j=1000)
     strong, six = bench.simulate(field, "mmccs", power_w=0.5), bench.simulate(field, "mmccs", robots=6)
     idle = bench.simulate(stated, "mmccs")
@@ -313,7 +314,7 @@ def on_demand(bench: Bench) -> Iterator[Claim]:
     yield Claim("Eq. 6 gives 3.764 robots", robots, 3.7, 3.83)
     errors = np.array([threshold_error(seed) for seed in range(bench.layouts)])
     yield claim("Ring thresholds: largest error, points", errors, high=1)
-    yield claim("Depleted minus `njnp`, points", 100 * (mmccs[flat] - alone[flat]), high=0)
+    yield claim("Depleted minus one `njnp` robot's, points", 100 * (mmccs[flat] - alone[flat]), high=0)
     yield claim("Depleted minus best rival, points", 100 * (mmccs[flat] - least(flat, *rivals)[flat]), high=0)
     for name, measure in (("Wait", "mean_wait_s"), ("Distance", metres)):
         yield claim(

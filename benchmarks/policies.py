@@ -105,7 +105,7 @@ def print_overload(shared: Path, pool: ProcessPoolExecutor) -> None:
     flat = {policy: show(1.0, 240_000, LAYOUTS, policy) for policy in ("lookahead", *RIVALS)}
     best = sorted(RIVALS, key=flat.__getitem__)[: 1 + FULL]
     for policy in ("lookahead", *best):
-        show(1.0, 1_000_000, 3 if FULL else 2, policy)
+        show(1.0, 1_000_000, 3, policy)
     show(0.8, 240_000, LAYOUTS, "lookahead")
     if FULL:
         show(0.8, 1_000_000, 3, "lookahead")

@@ -1,4 +1,4 @@
-"""Runs the named benchmarks, or all, and prints their tables with the commit and the time that each took."""
+"""Runs the named benchmarks, or all, and prints their tables with the commit and the time taken."""
 
 import argparse
 import subprocess
@@ -27,7 +27,6 @@ def main() -> None:
     commit = subprocess.check_output(["git", "describe", "--always", "--dirty"], cwd=HERE, text=True)
     print(f"# Benchmarks at {commit.strip()}")
     for group in arguments.names:
-        group_started = time.monotonic()
         names = group.split("+")
         running = {
             name: start(name, arguments.shared, len(names) > 1 and name not in REAL_TIME) for name in names
@@ -35,7 +34,7 @@ def main() -> None:
         for name, process in running.items():
             output = process.communicate()[0]
             print(
-                f"\n## {name} ({(time.monotonic() - group_started) / 60:.1f} min)\n{output}",
+                f"\n## {name} (done by minute {(time.monotonic() - started) / 60:.1f})\n{output}",
                 end="",
                 flush=True,
             )
