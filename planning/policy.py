@@ -48,7 +48,8 @@ class Situation:
     `revision` rises when the controller has learnt enough about the charger to make earlier plans stale.
     `interruptions` rises whenever a fault or an operator makes a robot drop its steps.
     `drain_error_w` is the drain's standard error. The `excluded` sensors are named in an alert, and plans leave
-    them out. `closed` lists the times, from and to, at which no robot may be out.
+    them out. `closed` lists the times, from and to, at which no robot may be out. `gain` is the share of the
+    power stated in `site` that a typical sensor has been found to take.
     """
 
     now_s: float
@@ -65,6 +66,7 @@ class Situation:
     drain_error_w: Floats = field(default_factory=lambda: np.zeros(1))
     excluded: Mask = field(default_factory=lambda: np.zeros(1, bool))
     closed: Sequence[tuple[float, float]] = ()
+    gain: float = 1.0
 
     @property
     def demand_j(self) -> Floats:

@@ -36,12 +36,13 @@ class SensorAccess:
             self._site, self._surveyed, self._barred = now.site, 0, np.zeros_like(self._barred)
         self._survey(robots[0])
         barred = self._barred[[self._rows[robot.id] for robot in robots]].all(axis=0)
-        helped = ~barred & ~now.excluded & (self._power_w > LEAST_POWER_RATIO * now.drain_w)
+        power_w = now.gain * self._power_w
+        helped = ~barred & ~now.excluded & (power_w > LEAST_POWER_RATIO * now.drain_w)
         speed_mps = sum(robot.max_speed_mps for robot in robots) / len(robots)
         draw_w = self._site.charger.draw_w
         working = sum(1 / (1 + (draw_w + robot.idle_w) / (robot.recharge_w or math.inf)) for robot in robots)
         hop_m = _hop_m(self._site.sensors.xy[~self._barred.all(axis=0)])
-        return Work(now, self._power_w * helped, max(hop_m / speed_mps, 1.0), working)
+        return Work(now, power_w * helped, max(hop_m / speed_mps, 1.0), working)
 
     def open_to(self, robot: Robot) -> Mask:
         return np.asarray(~self._barred[self._rows[robot.id]])

@@ -83,6 +83,26 @@ def test_under_overload_it_says_so_and_gives_up_the_hungriest_for_their_priority
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("gain", [0.5, 0.2])
+@pytest.mark.parametrize("charger", [CONTACT, BEAM])
+def test_an_overload_is_seen_though_the_charger_is_stated_too_strong(charger, gain):
+    def overloaded(gain):
+        stated_w = CONTACT.power_w / gain
+        if charger is CONTACT:
+            stated = replace(CONTACT, power_w=stated_w, draw_w=max(stated_w, CONTACT.draw_w))
+        else:
+            stated = replace(BEAM, alpha=BEAM.alpha * stated_w / float(BEAM.power_w(0.0)))
+        drain_w = loaded(1.2, np.linspace(1, 4, len(XY))).sensors.drain_w
+        site = make_site(XY, stated, robots=[FAST], capacity_j=100.0, energy_j=60.0, drain_w=drain_w)
+        sim = start(site, replace(RARELY, gain=gain))
+        flat = sim.run(20_000).depleted_fraction
+        assert says_overloaded(sim)
+        return flat
+
+    assert overloaded(gain) < 1.1 * overloaded(1.0)
+
+
+@pytest.mark.slow
 def test_it_passes_into_overload_without_a_jump():
     loads = [0.3, 0.5, 0.7, 0.85, 0.95, 1.05, 1.2]
     outcomes = [start(loaded(load, np.linspace(1, 4, len(XY)))).run(20_000) for load in loads]
