@@ -8,10 +8,11 @@ those further on can wait, and the wait at the dock is cut short if a sensor wou
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from planning.common.values import Floats
+from planning.common.values import Floats, Mask
 from planning.common.wording import duration
 from planning.policies.circuit import STOP_PLANNERS, Circuit, Timing, circuits_of, survey_demand_j
 from planning.policies.orders import send_home
@@ -24,12 +25,16 @@ _WORTH_A_LAP = 0.01
 
 
 class Cycle:
-    """Stops are planned once for each set of robots. Times follow the drains as they are learnt."""
+    """Stops are planned once for each set of robots, and again for a sensor that was left out.
+
+    Times follow the drains as they are learnt.
+    """
 
     def __init__(self) -> None:
         self._fleet: tuple[str, ...] = ()
         self._circuits: dict[str, Circuit] | None = None
         self._started_s: dict[str, float] = {}
+        self._left_out: Mask = np.zeros(1, bool)
 
     def decide(self, now: Situation) -> Decision:
         if now.planned:
@@ -39,12 +44,12 @@ class Cycle:
         if now.planning:
             return Decision(why="Planning the cycle's stops.")
         fleet = tuple(view.robot.id for view in now.robots)
-        if self._circuits is None or fleet != self._fleet:
-            self._fleet, self._circuits = fleet, None
+        if self._circuits is None or fleet != self._fleet or (self._left_out & ~now.excluded).any():
+            self._fleet, self._circuits, self._left_out = fleet, None, now.excluded
             demand_j = survey_demand_j(now.site.sensors.capacity_j, now.drain_w)
             order = PlanRound(demand_j, fleet, STOP_PLANNERS[now.site.charger.model])
             return Decision((order,), "Planning the cycle's stops.")
-        return self._start_laps(now, self._circuits)
+        return self._start_laps(_without_the_excluded(now), self._circuits)
 
     def _start_laps(self, now: Situation, circuits: dict[str, Circuit]) -> Decision:
         orders = {order.robot: order for order in send_home(now)}
@@ -75,6 +80,12 @@ class Cycle:
         arrival_s = circuit.arrival_s(circuit.dwell_share(now.drain_w) * cycle_s)
         spare_s = float((now.seconds_until(now.low_j)[who] - arrival_s)[wanting].min())
         return min(self._started_s.get(circuit.robot.id, -math.inf) + cycle_s - now.now_s, spare_s)
+
+
+def _without_the_excluded(now: Situation) -> Situation:
+    """As if they were full and used nothing, so that they set neither the cycle nor a dwell."""
+    energy_j = np.where(now.excluded, now.site.sensors.capacity_j, now.energy_j)
+    return replace(now, energy_j=energy_j, drain_w=now.drain_w * ~now.excluded)
 
 
 def _cycle_s(timing: Timing) -> float:

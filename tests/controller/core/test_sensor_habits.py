@@ -284,6 +284,18 @@ def test_a_sensor_that_keeps_nothing_claims_a_bounded_share_and_is_named(policy)
     assert outcome.depleted_ids == ("s1",)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("policy", ["cycle", "njnp", "hc", "tsccs", "mmccs"])
+def test_a_papers_policy_sends_no_robot_to_a_sensor_that_has_had_its_share(policy):
+    sim = simulation(start().config.site, policy=policy, truth=Truth(report_s=60), pace=600.0)
+    sim.world.field.drain_w[0] = 2e-3
+    outcome = sim.run(3 * DAY_S)
+    assert "more RF time or trips than drain_w explains: sensor s1" in said(sim)
+    assert outcome.transmit_s < 4.3 * RF_S and outcome.charges < 2 * 4.3 * TRIPS
+    # The thresholds of `mmccs` leave no margin, so a sensor may be flat for seconds.
+    assert sim.world.field.flat_s[1:].sum() < 60
+
+
 @pytest.mark.parametrize(("pose_error_m", "narrows"), [(0.0, True), (0.1, False)])
 def test_the_margin_from_the_beams_edge_narrows_only_for_a_robot_that_stands_exactly(pose_error_m, narrows):
     xy = np.random.default_rng(0).uniform(0, 10, (15, 2))

@@ -3,8 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from planning.evaluator import RobotState, evaluate
 from planning.plan import Charge
 from planning.policies.circuit import circuits_of
+from planning.policies.cycle import Cycle
+from planning.policy import Planned, PlanRound, RobotView, Situation
 from planning.solve import plan_round
 from tests.support.layouts import BEAM, CONTACT, ROBOT, make_site
 from tests.support.simulations import simulation
@@ -38,6 +41,21 @@ def test_a_nearly_flat_site_gets_onto_the_cycle_though_one_filling_lap_would_be_
     assert sim.run(20_000).depleted_sensors == 0
     sim.world.field.lowest_share = 1.0
     assert 28 < sim.run(20_000).lowest_percent < 35
+
+
+def test_the_stops_are_planned_again_for_a_sensor_that_is_no_longer_excluded():
+    site, policy, first = make_site(XY, CONTACT, drain_w=1e-4), Cycle(), np.arange(len(XY)) == 0
+    sensors, views = site.sensors, (RobotView(ROBOT, RobotState.docked(ROBOT), (), False, True),)
+    nobody = np.zeros_like(first)
+    now = Situation(0.0, site, sensors.energy_j, sensors.drain_w, 0.3 * sensors.capacity_j, nobody, views)
+
+    def plans(**changes):
+        return any(isinstance(order, PlanRound) for order in policy.decide(replace(now, **changes)).orders)
+
+    assert plans(excluded=first)
+    plan = plan_round(site, "visit", demand_j := 0.5 * ~first)
+    assert not plans(excluded=first, planned=Planned(demand_j, plan, evaluate(site, plan)))
+    assert plans(excluded=nobody)
 
 
 def test_an_overloaded_robot_says_so():
