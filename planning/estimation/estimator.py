@@ -63,11 +63,12 @@ class Estimator:
     def silent(self, now_s: float, least_s: float = 0.0) -> Mask:
         """Who has reported before, and then not for much longer than it ever takes, nor for `least_s`.
 
-        Sensors of one site tend to be alike, so a gap that one has shown is allowed to all.
+        Sensors of one site tend to be alike, so a gap that one has shown is allowed to all, while that one reports.
         """
-        least_s = max(least_s, 1.1 * self._rows["longest_s"].max(initial=0.0))
         quiet_s = now_s - self.alive_s
-        return np.asarray((quiet_s > np.maximum(self._rows["patience_s"], least_s)) & (quiet_s < np.inf))
+        overdue = quiet_s > self._rows["patience_s"]
+        least_s = max(least_s, 1.1 * self._rows["longest_s"].max(initial=0.0, where=~overdue))
+        return np.asarray(overdue & (quiet_s > least_s) & (quiet_s < np.inf))
 
     def stuck(self, now_s: float) -> Mask:
         """Whose reading has stood still for hours, while by the model its level has changed much."""

@@ -172,6 +172,18 @@ def test_a_gap_that_a_sensor_has_once_shown_is_no_silence_after_busy_hours():
     assert [estimate.silent(30000 + s)[0] for s in (3700, 8000)] == [False, True]
 
 
+def test_a_long_gap_is_allowed_to_the_others_only_while_its_sensor_still_reports():
+    estimate = Estimator(Sensors.of([(0, 0), (1, 0)], capacity_j=1.0))
+    for at_s in (0, 10_000):
+        estimate.hear(at_s, ONE)
+    silent = []
+    for from_s, to_s in ((0, 12_000), (12_000, 300_000)):
+        for at_s in range(from_s, to_s, 60):
+            estimate.hear(at_s, ONE + 1)
+        silent.append(estimate.silent(to_s + 1000).tolist())
+    assert silent == [[False, False], [True, True]]
+
+
 def test_one_wild_reading_among_regular_ones_is_not_believed_but_two_are():
     estimate, times_s = estimator(1e-5), np.arange(0, 3000, 60.0)
     feed(estimate, [*times_s, 3000], [*(0.9 - 1e-5 * times_s), 0.0])
