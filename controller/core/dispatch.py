@@ -162,7 +162,8 @@ class Dispatcher:
         self.why, self._decided_s, self._patient = decision.why or self.why, now_s, decision.patient
         rests_s = [until_s for m in self._fleet if (until_s := m.agent.faults.excluded_until_s) > now_s]
         wake_s = math.inf if decision.wake_s is None else max(decision.wake_s, now_s + 1e-3)
-        self.due_s = min([wake_s, *rests_s])
+        retry_s = float(network.harvest.excluded_until_s.min(initial=math.inf, where=situation.excluded))
+        self.due_s = min([wake_s, retry_s, *rests_s])
         overload = "The robots cannot keep up: sensors will run flat." if decision.overloaded else None
         self._alerts.set("overload", overload)
         network.start_waiting(decision.requested, now_s)

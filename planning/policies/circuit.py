@@ -86,7 +86,8 @@ class Circuit:
         steps: list[Step] = []
         speed_mps = self.robot.max_speed_mps
         for stop, seconds in zip(self.stops, dwell_s.tolist(), strict=True):
-            steps += [Move(*stop.xy, speed_mps), replace(stop.charge, seconds=seconds)]
+            if seconds > 0:
+                steps += [Move(*stop.xy, speed_mps), replace(stop.charge, seconds=seconds)]
         return (*steps, Move(*self.robot.dock, speed_mps), Dock())
 
 

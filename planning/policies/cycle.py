@@ -39,6 +39,7 @@ class Cycle:
     def decide(self, now: Situation) -> Decision:
         if now.planned:
             self._circuits = {c.robot.id: c for c in circuits_of(now.site, now.planned.plan)}
+            self._left_out = self._left_out | now.excluded
         if not now.robots:
             return Decision(why="No robot is available.")
         if now.planning:
@@ -64,7 +65,7 @@ class Cycle:
                 continue
             self._started_s[name] = now.now_s
             orders[name] = Follow(name, circuit.lap(_dwell_s(now, circuit, timing)))
-            requested += circuit.who.tolist()
+            requested += np.setdiff1d(circuit.who, np.flatnonzero(now.excluded)).tolist()
         wake_s = now.now_s + min(rests_s) if rests_s else None
         overloaded = any(timing.shortest_s > timing.sensors_allow_s for timing in timings.values())
         return Decision(tuple(orders.values()), _why(timings, rests_s), requested, wake_s, overloaded)

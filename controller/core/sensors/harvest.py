@@ -124,8 +124,12 @@ class Harvest:
     def unchargeable(self, now_s: float) -> Mask:
         return self.unchargeable_until_s > now_s
 
+    @property
+    def excluded_until_s(self) -> Floats:
+        return np.asarray(np.maximum(self.unchargeable_until_s, self.claims.barred_until_s))
+
     def excluded(self, now_s: float) -> Mask:
-        return np.asarray(np.maximum(self.unchargeable_until_s, self.claims.barred_until_s) > now_s)
+        return self.excluded_until_s > now_s
 
     def set_aside_the_feeble(self, now_s: float) -> None:
         """A sensor far weaker than the rest, which barely outpaces its drain, would take a robot from all others."""

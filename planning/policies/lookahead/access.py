@@ -36,8 +36,10 @@ class SensorAccess:
             self._site, self._surveyed, self._barred = now.site, 0, np.zeros_like(self._barred)
         self._survey(robots[0])
         barred = self._barred[[self._rows[robot.id] for robot in robots]].all(axis=0)
-        power_w = now.gain * self._power_w
-        helped = ~barred & ~now.excluded & (power_w > LEAST_POWER_RATIO * now.drain_w)
+        least_w = LEAST_POWER_RATIO * now.drain_w
+        helped = ~barred & ~now.excluded & (self._power_w > least_w)
+        # A sensor that the typical gain would not keep up with may do better itself, so it stays in the load.
+        power_w = np.maximum(now.gain * self._power_w, least_w)
         speed_mps = sum(robot.max_speed_mps for robot in robots) / len(robots)
         draw_w = self._site.charger.draw_w
         working = sum(1 / (1 + (draw_w + robot.idle_w) / (robot.recharge_w or math.inf)) for robot in robots)

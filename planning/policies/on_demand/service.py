@@ -72,8 +72,8 @@ class OnDemand(ABC):
         requested = np.flatnonzero(fresh).tolist()
         if not now.robots:
             return Decision(why="No robot is available.", requested=requested)
-        able = np.array([visits.can_fill(view.robot, now.drain_w) for view in now.robots])
-        in_reach = able.any(axis=0) & ~requests.set_aside(now) & ~now.excluded
+        able = np.array([visits.can_fill(view.robot, now.drain_w) for view in now.robots]) & ~now.excluded
+        in_reach = able.any(axis=0) & ~requests.set_aside(now)
         pending = Pending(now, visits, able, waiting & in_reach, fresh, self._under_way)
         orders = self._dispatch(pending, requests)
         return Decision(

@@ -296,6 +296,16 @@ def test_a_papers_policy_sends_no_robot_to_a_sensor_that_has_had_its_share(polic
     assert sim.world.field.flat_s[1:].sum() < 60
 
 
+@pytest.mark.parametrize("policy", ["lookahead", "rounds", "cycle", "njnp"])
+def test_a_sensor_is_charged_when_its_exclusion_ends_though_no_report_comes(policy):
+    site = start(XY[:1], energy_j=0.05).config.site
+    sim = simulation(site, policy=policy, mode="manual", truth=Truth(report_s=10 * DAY_S), pace=600.0)
+    sim.controller.core.network.harvest.claims.barred_until_s[0] = 5 * HOUR_S
+    assert sim.command("resume").ok
+    assert sim.run(4.9 * HOUR_S).transmit_s == 0
+    assert sim.run(HOUR_S).transmit_s > 0
+
+
 @pytest.mark.parametrize(("pose_error_m", "narrows"), [(0.0, True), (0.1, False)])
 def test_the_margin_from_the_beams_edge_narrows_only_for_a_robot_that_stands_exactly(pose_error_m, narrows):
     xy = np.random.default_rng(0).uniform(0, 10, (15, 2))

@@ -58,6 +58,14 @@ def test_the_stops_are_planned_again_for_a_sensor_that_is_no_longer_excluded():
     assert plans(excluded=nobody)
 
 
+def test_a_lap_leaves_out_a_stop_of_no_length():
+    site = make_site(XY[:3], CONTACT)
+    [circuit] = circuits_of(site, plan_round(site, "visit"))
+    steps = circuit.lap(np.array([5.0, 0.0, 7.0]))
+    assert [step.seconds for step in steps if isinstance(step, Charge)] == [5, 7]
+    assert circuit.stops[1].xy not in [getattr(step, "xy", None) for step in steps]
+
+
 def test_an_overloaded_robot_says_so():
     sim = simulation(make_site(XY, BEAM, energy_j=1.0, drain_w=0.03), policy="cycle")
     sim.run(300)

@@ -102,6 +102,16 @@ def test_an_overload_is_seen_though_the_charger_is_stated_too_strong(charger, ga
     assert overloaded(gain) < 1.1 * overloaded(1.0)
 
 
+def test_the_load_never_falls_as_the_learnt_gain_does():
+    site = loaded(0.8, np.linspace(1, 4, len(XY)))
+    sensors, view = site.sensors, RobotView(FAST, RobotState.docked(FAST), (), False, True)
+    nobody = np.zeros(len(XY), bool)
+    now = Situation(0.0, site, sensors.energy_j, sensors.drain_w, 0.3 * sensors.capacity_j, nobody, (view,))
+    works = [SensorAccess(site).work(replace(now, gain=gain)) for gain in (4, 1, 0.5, 0.1, 0.03)]
+    assert (np.diff([work.load for work in works]) > 0).all()
+    assert all((work.power_w > sensors.drain_w).all() for work in works)
+
+
 @pytest.mark.slow
 def test_it_passes_into_overload_without_a_jump():
     loads = [0.3, 0.5, 0.7, 0.85, 0.95, 1.05, 1.2]
