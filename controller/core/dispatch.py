@@ -156,7 +156,7 @@ class Dispatcher:
             drain_error_w=network.estimator.drain_error_w,
             excluded=network.harvest.excluded(now_s),
             closed=self._hours.periods,
-            gain=10 ** (network.harvest.learner.common_db / 10),
+            gain=network.harvest.learner.common_gain,
         )
         decision = self._policy.decide(situation)
         self.why, self._decided_s, self._patient = decision.why or self.why, now_s, decision.patient

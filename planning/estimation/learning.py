@@ -100,13 +100,17 @@ class Learner:
     def common_db(self) -> float:
         return float(COMMON_DB[self._common])
 
+    @property
+    def common_gain(self) -> float:
+        return 10 ** (self.common_db / 10)
+
     def unexplained_db(self, who: Indices) -> Floats:
         """Each sensor's gain, less the common one and its own stated one."""
         return np.asarray(self.gain_db[who] - self._stated_db[who] - self.common_db)
 
     def site(self) -> Site:
         """The site as learnt so far."""
-        site, charger, common = self._site, self._chargers[self._knee], 10 ** (self.common_db / 10)
+        site, charger, common = self._site, self._chargers[self._knee], self.common_gain
         own_db = np.maximum(self.gain_db - self.common_db, np.minimum(self._stated_db, WEAKEST_DB))
         gain = np.where(site.sensors.gain > 0, 10 ** (own_db / 10), 0)
         if isinstance(charger, Contact):
