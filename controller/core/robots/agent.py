@@ -1,4 +1,4 @@
-"""One robot's state machine. Each state expects an effect of its order, and has a bounded way to recover."""
+"""One robot's state machine. Each state expects an effect of its order, and calls `Recovery` if it is missing."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,12 +6,13 @@ from dataclasses import replace
 
 from controller.core.alerts import Alerts
 from controller.core.effects import Ask, Effect, Locate, Notice
-from controller.core.robots import faults, routing
+from controller.core.robots import faults
 from controller.core.robots.belief import Belief
 from controller.core.robots.delays import Delays
-from controller.core.robots.docking import ATTEMPTS, Docking, Evidence, Failure
+from controller.core.robots.docking import Docking, Evidence, Failure
 from controller.core.robots.faults import Proof
-from controller.core.robots.position import Cause, Doubt
+from controller.core.robots.position import Cause
+from controller.core.robots.recovery import CHECK_DOCK, HOLD_S, UNLOCATED, Recovery
 from controller.core.robots.site_map import SiteMap
 from controller.core.robots.states import TRANSITIONS, State
 from controller.core.robots.step_queue import just_drives
@@ -20,23 +21,18 @@ from controller.core.sensors.dwell import PlannedDelivery
 from controller.core.sensors.network import Network
 from drivers.robot import Connected, Disconnected, Fix, LinkEvent, Telemetry
 from planning.evaluator import RobotState
-from planning.geometry.lines import ahead, bearing_deg, between
+from planning.geometry.lines import between
 from planning.plan import Charge, Dock, Move, Step, transmits
 from planning.site import Robot
 
-# A robot whose position is in doubt keeps its work for so long. Then there is an alert, and others take it.
-HOLD_S = 60.0
-# How long a servo may lag behind the robot's word that it has aimed, and how often one stop is approached.
-AIM_S, AIM_TRIES = 3.0, 3
+# How long a servo may lag behind the robot's word that it has aimed.
+AIM_S = 3.0
 # How long a robot may report RF on after its step, and how far it must drive to show that it can.
 RF_LAG_S, TRIP_M = 1.0, 0.3
 # While a state has a deadline, the robot is heard at least this often.
 ASK_S = 5.0
 # A report that only repeats the last is weighed this often, for the rules that count time on the dock.
 WEIGH_AGAIN_S = 900.0
-_UNLOCATED = "it says that it does not know its place or its heading"
-_CHECK_DOCK = "Check the dock's supply, its contacts and its place."
-_BLOCKED = ("stuck", "blocked", "bumper")
 
 
 class Agent:
@@ -51,14 +47,14 @@ class Agent:
         delays: Delays,
         emit: Callable[[Effect], None],
     ) -> None:
-        self.state, self._entered_s = State.OFFLINE, 0.0
+        self.state, self.entered_s = State.OFFLINE, 0.0
         self.belief = Belief(network.site, robot, network.settings.stray_m, delays)
         self.work = Work(self.belief, network, site_map, emit)
         self.docking = Docking(robot, self.belief.battery, delays)
         self.faults = faults.Faults(robot.id, alerts, delays)
         self.interruptions, self.due_s, self.has_watchdog = 0, math.inf, True
         self._map, self._alerts, self._delays, self._emit = site_map, alerts, delays, emit
-        self._aim_tries = self._step_number = 0
+        self._recovery, self._step_number = Recovery(self, site_map, alerts, emit), 0
         # Whether it went offline with steps that no watchdog ends.
         self.may_work_on = False
         self._weighed: tuple[Telemetry | None, float] = (None, 0.0)
@@ -110,12 +106,12 @@ class Agent:
         if not (home and self.idle and self.docking.topped_up):
             if self.state is State.RECHARGING and not home:
                 self.docking.attempts = 0
-            self._halt_if_busy(now_s)
+            self.halt_if_busy(now_s)
             self.work.follow(steps, delivery)
             self.proceed(now_s)
 
     def steer(self, task: Task, now_s: float) -> None:
-        self._halt_if_busy(now_s)
+        self.halt_if_busy(now_s)
         self.faults.blocks.clear()
         self.docking.attempts = 0
         self.work.steer(task)
@@ -130,7 +126,7 @@ class Agent:
     def reroute(self, now_s: float, first: Sequence[Step] = ()) -> None:
         """Do `first`, and then find a new way to the work that is left."""
         self.work.reroute(now_s, first)
-        self._halt_if_busy(now_s)
+        self.halt_if_busy(now_s)
         self.proceed(now_s)
 
     def fail(
@@ -139,21 +135,21 @@ class Agent:
         self.faults.fail(cause, remedy, proof, now_s, for_good=for_good)
         self._failed_at_m = self.belief.position.odometer_m
         self.interruptions += 1
-        self._aim_tries = 0
+        self._recovery.aim_tries = 0
         self.stop(now_s)
 
     def dock_again(self, now_s: float) -> None:
         """For a robot that is owed a docking. Backing out would not help one whose charger gives up early."""
         if self.belief.near_dock and not self.docking.uncharged:
             self.work.follow((), None)
-            self._back_out("it does not charge", now_s)
+            self._recovery.back_out("it does not charge", now_s)
         else:
             self.follow([Dock()], now_s)
 
     def locate(self, fix: Fix, now_s: float, why: str = "") -> None:
         """The robot is at the fix. It holds until it reports that too."""
         self.belief.position.accept((fix.x, fix.y), why)
-        self._hold(now_s)
+        self.hold(now_s)
         if self.belief.locates:
             self._emit(Locate(fix))
         self._emit(Ask(self.robot.id))
@@ -186,7 +182,7 @@ class Agent:
         elif agrees is False and self._map.connects(xy, self.robot.dock):
             self.locate(fix, now_s, f"disagrees with its fixes, which put it at {where}")
         elif agrees is False:
-            self._lose(f"its fixes put it at {where}, from where it cannot reach its dock", now_s)
+            self._recovery.lose(f"its fixes put it at {where}, from where it cannot reach its dock", now_s)
 
     def is_still_docked(self, event: Fix | LinkEvent, now_s: float) -> bool:
         """Whether this only repeats the last report of a robot at rest on its dock, and so needs no weighing."""
@@ -232,7 +228,7 @@ class Agent:
         if self.state is State.DOCKING:
             position.allow(max(self.robot.dock_reach_m, position.stray_m), now_s)
         if not heard.located and position.cause not in (Cause.LOST, Cause.CONTRADICTED):
-            self._lose(_UNLOCATED, now_s)
+            self._recovery.lose(UNLOCATED, now_s)
         fits = belief.weigh_position((heard.x, heard.y), queue, now_s) and heard.located
         queue.confirm_halt(heard.done, fits)
         working = self.state in (State.DRIVING, State.TRANSMITTING)
@@ -241,7 +237,7 @@ class Agent:
         if fits and first and heard.contact:
             fits = belief.fits_contact(self._map.site.robots)
         if not fits:
-            self._on_doubt(heard, had_doubt, now_s)
+            self._recovery.on_doubt(heard, had_doubt, now_s)
             return
         self._alerts.set(f"position {name}", None)
         self._map.allow_for(name, belief.error_m)
@@ -250,7 +246,7 @@ class Agent:
         elif docking:
             self._while_docking(heard, now_s)
         elif heard.fault and (queue.sent or now_s >= self.faults.excluded_until_s):
-            self._on_fault(heard.fault, now_s)
+            self._recovery.on_fault(heard.fault, now_s)
         elif queue.sent:
             self._while_working(heard, now_s)
         elif not self.work:
@@ -288,9 +284,9 @@ class Agent:
         if step and self._step_number != self.work.queue.number:
             self._begin_step(step, now_s)
         if obstruction is Obstruction.NO_WAY_HOME:
-            self._on_no_way("its dock", now_s)
+            self._recovery.on_no_way("its dock", now_s)
         elif obstruction is Obstruction.REFUSED and self.faults.blocks:
-            self._on_no_way("its goal", now_s)
+            self._recovery.on_no_way("its goal", now_s)
         elif obstruction is Obstruction.ROLLING:
             self._enter(State.STOPPING, now_s)
             self.due_s = position.settled_s if now_s < position.settled_s else now_s + ASK_S
@@ -315,8 +311,8 @@ class Agent:
     def _enter(self, state: State, now_s: float) -> None:
         if state is not self.state:
             assert state in TRANSITIONS[self.state], (self.state, state)
-            self.state, self._entered_s, self._weighed = state, now_s, (None, 0.0)
-        holding = state is State.LOCATING and now_s - self._entered_s <= HOLD_S
+            self.state, self.entered_s, self._weighed = state, now_s, (None, 0.0)
+        holding = state is State.LOCATING and now_s - self.entered_s <= HOLD_S
         self.due_s = now_s + ASK_S if holding or state in (State.AIMING, State.DOCKING) else math.inf
 
     def _begin_step(self, step: Step, now_s: float) -> None:
@@ -375,7 +371,7 @@ class Agent:
                 belief.position.arrived(start, step.xy)
                 self._map.allow_for(self.robot.id, belief.error_m)
             if isinstance(step, Charge) and not step.seconds:
-                self._entered_s = now_s
+                self.entered_s = now_s
             elif transmits(step):
                 longer_s, work.aim_deg = work.transmission.finish(now_s), None
                 if not (isinstance(step, Charge) and work.extend(step, longer_s)):
@@ -384,7 +380,7 @@ class Agent:
             start = queue.place
         step = queue.step
         if why := belief.reckoned_too_far:
-            self._lose(why, now_s)
+            self._recovery.lose(why, now_s)
             return
         if belief.navigates and self._map.forbids(xy := belief.position.xy):
             cause = (
@@ -397,35 +393,35 @@ class Agent:
         if heard.transmitting and isinstance(step, Move | Charge) and transmits(step):
             aim_deg = step.antenna_deg if isinstance(step, Move) or work.aim_deg is None else work.aim_deg
             if not belief.antenna.is_on(aim_deg, belief.now):
-                self._on_off_aim(aim_deg, now_s)
+                self._recovery.on_off_aim(aim_deg, now_s)
                 return
         if queue.number != self._step_number or not self.faults.is_overdue(
             step, belief, self._map.area, now_s
         ):
             return
         if isinstance(step, Move):
-            self._on_blocked(step, now_s)
+            self._recovery.on_blocked(step, now_s)
         elif isinstance(step, Charge):
             what = "a stop" if step.seconds else "aiming its antenna"
             self.fail(f"it does not finish {what}", "Check its servo and its firmware.", now_s, Proof.STOP)
 
     def _while_aiming(self, now_s: float) -> None:
         self._enter(State.AIMING, now_s)
-        aim_deg, overdue = self.work.aim_deg, now_s - self._entered_s > AIM_S + self._delays.jitter_s
+        aim_deg, overdue = self.work.aim_deg, now_s - self.entered_s > AIM_S + self._delays.jitter_s
         if aim_deg is not None and overdue and not self.work.queue.sent:
-            self._on_off_aim(aim_deg, now_s)
+            self._recovery.on_off_aim(aim_deg, now_s)
 
     def _while_docking(self, heard: Telemetry, now_s: float) -> None:
         queue, docking, robot = self.work.queue, self.docking, self.robot
         if heard.fault:
-            self._on_fault(heard.fault, now_s)
+            self._recovery.on_fault(heard.fault, now_s)
             return
         done = heard.done >= queue.number
         evidence = docking.judge(heard.contact, done, now_s)
         if docking.charging or (done and evidence is Evidence.FULL):
             self.faults.suspect(None)
         if isinstance(evidence, Failure):
-            self._back_out(evidence.cause, now_s)
+            self._recovery.back_out(evidence.cause, now_s)
         elif evidence is Evidence.FULL_TOO_SOON:
             docking.owed, percent = True, 100 * self.belief.battery.reading_j / docking.capacity_j
             remedy = "Check its charger, its battery_j, and that it reports joules."
@@ -439,7 +435,7 @@ class Agent:
             self.work.recheck()
         elif docking.is_unproven(heard.contact, now_s):
             cause = "either its gauge is slow, or it cannot dock"
-            self.faults.suspect(f"Robot {robot.id} is not seen to charge: {cause}. {_CHECK_DOCK}")
+            self.faults.suspect(f"Robot {robot.id} is not seen to charge: {cause}. {CHECK_DOCK}")
 
     def _docked(self) -> None:
         self.work.queue.place, self.belief.position.driven_m = self.robot.dock, 0.0
@@ -448,7 +444,7 @@ class Agent:
         self._prove(Proof.DOCKING)
 
     def _worked(self) -> None:
-        self._aim_tries, self.work.aim_deg = 0, None
+        self._recovery.aim_tries, self.work.aim_deg = 0, None
         self._prove(Proof.STOP)
         if self.robot.turn_radius_m and not self.work.queue.sent and just_drives(self.work.queue.next):
             self.work.recheck()
@@ -458,137 +454,16 @@ class Agent:
             self.faults.succeed(Proof.TRIP)
         self.faults.succeed(proof)
 
-    # Recoveries.
+    # Halting.
 
-    def _on_fault(self, fault: str, now_s: float) -> None:
-        step = self.work.queue.step
-        missed_dock = fault == "no_dock" and isinstance(step, Dock)
-        if fault in _BLOCKED and isinstance(step, Move):
-            self._on_blocked(step, now_s)
-        elif fault == "no_dock" and step and self.belief.navigates:
-            # Its own docking is part of the move to the dock.
-            if not missed_dock:
-                self.docking.begin(now_s)
-            self._back_out("its own docking has failed", now_s)
-        elif missed_dock and self.belief.sure_of_dock:
-            self._lose("it finds no dock where it believes that its dock is", now_s)
-        elif missed_dock:
-            off_m, self.work.missed_dock = math.dist(self.belief.position.xy, self.robot.dock), True
-            self._back_out(f"it misses the dock, by its own report by {off_m:.2f} m", now_s)
-        elif fault == "lost":
-            self._lose(_UNLOCATED, now_s)
-        else:
-            self.fail(f'it reports the fault "{fault}"', "Clear its cause on the robot.", now_s)
-
-    def _on_blocked(self, move: Move, now_s: float) -> None:
-        now, position = self.belief.now, self.belief.position
-        where = f"({now.xy[0]:.1f}, {now.xy[1]:.1f})"
-        if (
-            self.faults.block(now.xy, faults.PROGRESS_M + 4 * position.scatter_m)
-            >= faults.MOST_BLOCKS_IN_PLACE
-        ):
-            self._map.forget_near(now.xy, self.robot.radius_m)
-            cause = f"it makes no progress from {where}, and may be stuck"
-            self.fail(cause, "Free its wheels, or clear the ground around it.", now_s)
-        elif self.faults.blocked_too_often:
-            self.fail(f"it finds no way round what blocks it at {where}", "Clear the way.", now_s)
-        else:
-            way_deg, away = bearing_deg(self.work.queue.place, move.xy), []
-            if self.belief.navigates:
-                self._map.give_up(move.xy, now_s)
-            else:
-                away = routing.back_off(self._map.site, self.robot, now, way_deg, position.miss_m or 0.0)
-                self._map.block(ahead(now.xy, way_deg, self.robot.radius_m), way_deg, now_s)
-            self._emit(
-                Notice(
-                    "info",
-                    f"Robot {self.robot.id} is blocked at {where}, and looks for a way round.",
-                    "recovery",
-                    self.robot.id,
-                )
-            )
-            self.interruptions += 1
-            self.reroute(now_s, away)
-
-    def _on_no_way(self, goal: str, now_s: float) -> None:
-        x, y = self.belief.position.xy
-        cause = f"it finds no way from ({x:.1f}, {y:.1f}) to {goal}"
-        if self.faults.blocks:
-            self.fail(f"it is blocked or stuck, and {cause}", "Clear the way, or free its wheels.", now_s)
-        else:
-            self.fail(cause, "Clear the way." if self._map.obstacles else "Move it to free ground.", now_s)
-        # Only by trying can it learn that an obstacle has gone.
-        self._map.forget_by(self.faults.excluded_until_s)
-
-    def _on_off_aim(self, aim_deg: float, now_s: float) -> None:
-        belief = self.belief
-        belief.antenna.learn_limit(aim_deg, belief.now)
-        belief.revise()
-        self._aim_tries += 1
-        if self._aim_tries < AIM_TRIES:
-            self._entered_s = now_s
-            self.reroute(now_s)
-        else:
-            cause = f"its antenna stands at {belief.antenna_deg % 360:.0f}° when told {aim_deg % 360:.0f}°"
-            remedy = "Check its servo, or set antenna_limit_deg."
-            self.fail(f"{cause}, so RF stays off", remedy, now_s, Proof.STOP)
-
-    def _back_out(self, cause: str, now_s: float) -> None:
-        position, robot = self.belief.position, self.robot
-        again = self.docking.attempts < ATTEMPTS and routing.dock_again(
-            self.work.site, robot, replace(self.belief.now, xy=robot.dock), position.miss_m or 0.0
-        )
-        self.docking.owed = not again or self.docking.owed
-        cause, remedy = f"it cannot dock, as {cause}", _CHECK_DOCK
-        if not again:
-            self.fail(cause, remedy, now_s, Proof.DOCKING)
-            return
-        self._emit(
-            Notice("detail", f"Robot {robot.id} backs out and tries again: {cause}.", "recovery", robot.id)
-        )
-        if self.docking.is_slow(now_s):
-            self.faults.warn(f"Robot {robot.id} is trying again: {cause}. {remedy}", Proof.DOCKING)
-        self._halt_if_busy(now_s)
-        self.work.insert(again)
-        self.proceed(now_s)
-
-    def _lose(self, why: str, now_s: float) -> None:
-        self.belief.position.distrust(Doubt(Cause.LOST, f"is lost: {why}", self.belief.position.xy))
-        self._hold(now_s)
-        self._give_up_work()
-
-    def _on_doubt(self, heard: Telemetry, had_doubt: bool, now_s: float) -> None:
-        """One report that does not fit is asked for again. After a second the robot holds."""
-        position, robot = self.belief.position, self.robot
-        if not position.doubt:
-            if position.worth_asking:
-                self._emit(Ask(robot.id))
-        elif not had_doubt:
-            self._hold(now_s)
-        elif (
-            position.misfit
-            and heard.contact
-            and heard.located
-            and self.belief.is_near_dock(position.reported)
-        ):
-            position.accept(position.reported)
-        elif self.state is State.LOST or now_s - self._entered_s > HOLD_S:
-            self._give_up_work()
-        self.proceed(now_s)
-
-    def _hold(self, now_s: float) -> None:
+    def hold(self, now_s: float) -> None:
+        """Stand still, and keep the work."""
         if self.work:
             self.work.reroute(now_s)
-        self._halt_if_busy(now_s)
+        self.halt_if_busy(now_s)
         self.proceed(now_s)
 
-    def _give_up_work(self) -> None:
-        self.interruptions += bool(self.work)
-        self.work.drop()
-        if doubt := self.belief.position.doubt:
-            self._alerts.set(f"position {self.robot.id}", doubt.alert(self.robot.id))
-
-    def _halt_if_busy(self, now_s: float) -> None:
+    def halt_if_busy(self, now_s: float) -> None:
         if self.work.queue.sent:
             self._halt(now_s)
 
