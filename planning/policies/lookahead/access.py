@@ -36,24 +36,24 @@ class SensorAccess:
             self._site, self._surveyed, self._barred = now.site, 0, np.zeros_like(self._barred)
         self._survey(robots[0])
         barred = self._barred[[self._rows[robot.id] for robot in robots]].all(axis=0)
-        least_w = LEAST_POWER_RATIO * now.drain_w
-        helped = ~barred & ~now.excluded & (self._power_w > least_w)
-        # A sensor that the typical gain would not keep up with may do better itself, so it stays in the load.
-        power_w = np.maximum(now.gain * self._power_w, least_w)
+        helped = ~barred & ~now.excluded & (_best_gain(now) * self._power_w > LEAST_POWER_RATIO * now.drain_w)
         speed_mps = sum(robot.max_speed_mps for robot in robots) / len(robots)
         draw_w = self._site.charger.draw_w
         working = sum(1 / (1 + (draw_w + robot.idle_w) / (robot.recharge_w or math.inf)) for robot in robots)
         hop_m = _hop_m(self._site.sensors.xy[~self._barred.all(axis=0)])
-        return Work(now, power_w * helped, max(hop_m / speed_mps, 1.0), working)
+        return Work(now, now.gain * self._power_w * helped, max(hop_m / speed_mps, 1.0), working)
 
     def open_to(self, robot: Robot) -> Mask:
         return np.asarray(~self._barred[self._rows[robot.id]])
 
-    def place(self, robot: Robot, sensor: int, drain_w: float) -> tuple[Point, float] | None:
+    def place(self, now: Situation, robot: Robot, sensor: int) -> tuple[Point, float] | None:
         """Where to stand, and the power there. None, until the map changes, if this robot cannot serve it."""
         found = approaches(self._site, robot, np.array([sensor]))
-        at, power_w = (float(found.xy[0, 0]), float(found.xy[0, 1])), float(found.power_w[0])
-        if power_w > LEAST_POWER_RATIO * drain_w:
+        at, power_w = (
+            (float(found.xy[0, 0]), float(found.xy[0, 1])),
+            _best_gain(now) * float(found.power_w[0]),
+        )
+        if power_w > LEAST_POWER_RATIO * now.drain_w[sensor]:
             fill_s = float(self._site.sensors.capacity_j[sensor]) / power_w
             if math.isfinite(extra_trips_j(self._site, robot, at, fill_s)):
                 return at, power_w
@@ -67,6 +67,11 @@ class SensorAccess:
             self._barred[self._rows[robot.id], who] |= power_w == 0
             self._power_w[who] = np.where(power_w > 0, power_w, self._power_w[who])
             self._surveyed += len(who)
+
+
+def _best_gain(now: Situation) -> float:
+    """A low common gain rules no sensor out, since one may do better than the others."""
+    return max(now.gain, 1.0)
 
 
 def _hop_m(xy: Floats) -> float:

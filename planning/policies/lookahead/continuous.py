@@ -126,7 +126,7 @@ class ContinuousVisits:
     def _visit(self, work: Work, view: RobotView, sensor: int, level_j: float, others: Mask) -> Follow | None:
         now, robot, space = work.now, view.robot, work.now.site.area.free_space
         drain_w, capacity_j = float(now.drain_w[sensor]), float(now.site.sensors.capacity_j[sensor])
-        place = self._access.place(robot, sensor, drain_w)
+        place = self._access.place(now, robot, sensor)
         if place is None:
             return None
         at, power_w = place

@@ -7,6 +7,7 @@ import numpy as np
 from planning.common.values import Floats, Indices, Mask
 from planning.policies.lookahead.allocation import Allocation, Work
 from planning.policies.lookahead.timing import LEAST_FLOOR, cautious_w
+from planning.policies.visits import LEAST_POWER_RATIO
 from planning.policy import PlanRound, RobotView, Situation
 
 _LEAST_GAP, _MOST_GAP = 0.3, 2.0
@@ -59,7 +60,8 @@ class Tour:
         safe_s = ((now.energy_j - floor_j) / cautious_w(now))[who]
         ahead = self._ahead(view)
         sensor = int(ahead[due[ahead].argmax()])
-        stops_s = (level_j - now.energy_j)[who] / (work.power_w - now.drain_w)[who]
+        net_w = np.maximum(work.power_w - now.drain_w, (1 - 1 / LEAST_POWER_RATIO) * work.power_w)
+        stops_s = (level_j - now.energy_j)[who] / net_w[who]
         guard_s = stops_s[who == sensor] + work.tuning.guard_stops * stops_s.mean()
         first = (left_s > drive_s) & (safe_s < drive_s + guard_s)
         if first.any() and work.tuning.scarcity:

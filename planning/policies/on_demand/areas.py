@@ -41,20 +41,23 @@ class Areas:
         self._owner = np.empty(0, np.intp)
 
     def owners(self, pending: Pending, drain_w: Floats) -> Indices:
-        """For each sensor, its robot's row. What that robot cannot fill goes to the nearest dock that can."""
+        """For each sensor, its robot's row.
+
+        One that its robot cannot fill, or that none could when the areas were drawn, goes to the nearest dock that can.
+        """
         now = pending.now
         fleet = [view.robot.id for view in now.robots]
         docks = np.array([view.robot.dock for view in now.robots])
         if fleet != self._fleet or self._is_stale(now.now_s, drain_w):
             self._fleet, self._drawn_s, self._drain_w = fleet, now.now_s, drain_w.copy()
-            self._owner = np.zeros(len(drain_w), np.intp)
+            self._owner = np.full(len(drain_w), -1)
             if len(who := np.flatnonzero(pending.able.any(axis=0))):
                 labels, centres = k_means(now.site.sensors.xy[who], drain_w[who], len(fleet))
                 metres = np.linalg.norm(centres[:, None] - docks, axis=2)
                 sizes = np.bincount(labels, minlength=len(fleet))
                 self._owner[who] = linear_sum_assignment(sizes[:, None] * metres)[1][labels]
         owner = self._owner.copy()
-        orphans = np.flatnonzero(~pending.able[owner, np.arange(len(owner))])
+        orphans = np.flatnonzero((owner < 0) | ~pending.able[owner, np.arange(len(owner))])
         metres = np.linalg.norm(docks[:, None] - now.site.sensors.xy[orphans], axis=2)
         owner[orphans] = np.where(pending.able[:, orphans], metres, np.inf).argmin(axis=0)
         return owner

@@ -3,14 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from planning.evaluator import RobotState, evaluate
+from planning.evaluator import evaluate
 from planning.plan import Charge
 from planning.policies.circuit import circuits_of
 from planning.policies.cycle import Cycle
-from planning.policy import Planned, PlanRound, RobotView, Situation
+from planning.policy import Planned, PlanRound
 from planning.solve import plan_round
 from tests.support.layouts import BEAM, CONTACT, ROBOT, make_site
 from tests.support.simulations import simulation
+from tests.support.situations import situation
 
 XY = np.random.default_rng(0).uniform(0, 12, (12, 2))
 
@@ -45,17 +46,14 @@ def test_a_nearly_flat_site_gets_onto_the_cycle_though_one_filling_lap_would_be_
 
 def test_the_stops_are_planned_again_for_a_sensor_that_is_no_longer_excluded():
     site, policy, first = make_site(XY, CONTACT, drain_w=1e-4), Cycle(), np.arange(len(XY)) == 0
-    sensors, views = site.sensors, (RobotView(ROBOT, RobotState.docked(ROBOT), (), False, True),)
-    nobody = np.zeros_like(first)
-    now = Situation(0.0, site, sensors.energy_j, sensors.drain_w, 0.3 * sensors.capacity_j, nobody, views)
 
     def plans(**changes):
-        return any(isinstance(order, PlanRound) for order in policy.decide(replace(now, **changes)).orders)
+        return any(isinstance(order, PlanRound) for order in policy.decide(situation(site, **changes)).orders)
 
     assert plans(excluded=first)
     plan = plan_round(site, "visit", demand_j := 0.5 * ~first)
     assert not plans(excluded=first, planned=Planned(demand_j, plan, evaluate(site, plan)))
-    assert plans(excluded=nobody)
+    assert plans(excluded=np.zeros_like(first))
 
 
 def test_a_lap_leaves_out_a_stop_of_no_length():

@@ -8,15 +8,16 @@ import pytest
 
 from controller.core.dispatch import Dispatcher
 from planning.chargers import Friis
-from planning.evaluator import RobotState, evaluate
+from planning.evaluator import evaluate
 from planning.plan import Charge, Dock, Move, Plan, Route
 from planning.policies.lookahead.members import MOST_PLACES, chosen_demand_j
 from planning.policies.lookahead.policy import Lookahead
 from planning.policies.lookahead.routing import visits
-from planning.policy import Horizon, Planned, PlanRound, RobotView, Situation
+from planning.policy import Horizon, Planned, PlanRound
 from sim_backend.truth import Truth
 from tests.support.layouts import CONTACT, ROBOT, make_site
 from tests.support.simulations import simulation
+from tests.support.situations import situation
 
 DAY_S = 86400.0
 KIT = Friis(alpha=0.002, beta_m=0.2316, range_m=4.0, draw_w=5.0, beam_deg=60.0)
@@ -117,17 +118,15 @@ def test_rounds_start_earlier_while_a_robot_is_out_of_service():
     assert sim.run(DAY_S / 2).depleted_sensors == 0
 
 
-def situation(**changes):
+def one_sensor(**changes):
     site = make_site([(9, 0)], CONTACT, robots=[ROVER], energy_j=1.0, drain_w=1e-5)
-    sensors, view = site.sensors, RobotView(ROVER, RobotState.docked(ROVER), (), False, True)
-    now = Situation(0.0, site, sensors.energy_j, sensors.drain_w, np.array([0.3]), np.zeros(1, bool), (view,))
-    return replace(now, **changes)
+    return situation(site, **changes)
 
 
 @pytest.mark.parametrize(("error_w", "starts"), [(0.0, False), (2.5e-6, True)])
 def test_an_uncertain_drain_brings_the_round_forward(error_w, starts):
     """The sensor is low in 3,500 s by the estimate, and the round must start 3,000 s before that."""
-    policy, now = Lookahead(), situation(drain_error_w=np.array([error_w]))
+    policy, now = Lookahead(), one_sensor(drain_error_w=np.array([error_w]))
     asked = policy.decide(now).orders[0]
     plan = Plan((Route("r1", (Move(9, 0, 0.5), Charge(2700, sensor="s1"), Move(0, 0, 0.5), Dock())),))
     policy.decide(replace(now, planned=Planned(asked.demand_j, plan, evaluate(now.site, plan))))
@@ -144,7 +143,7 @@ def test_with_no_low_level_it_still_keeps_a_margin():
 @pytest.mark.parametrize("change", ["robot", "urgent", "age"])
 def test_a_plan_that_waits_is_made_again_when_it_no_longer_fits(change):
     site = make_site([(9, 0), (0, 9)], CONTACT, robots=[ROVER], energy_j=1.0, drain_w=[1e-5, 1e-7])
-    now = situation(site=site, energy_j=np.ones(2), drain_w=site.sensors.drain_w, urgent=np.zeros(2, bool))
+    now = situation(site, energy_j=np.ones(2))
     plan = Plan((Route("r1", (Move(9, 0, 0.5), Charge(2700, sensor="s1"), Move(0, 0, 0.5), Dock())),))
     policy, answer = Lookahead(), Planned(np.array([0.7, 0.0]), plan, evaluate(site, plan))
     policy.decide(replace(now, planned=replace(answer, demand_j=policy.decide(now).orders[0].demand_j)))
@@ -161,7 +160,7 @@ def test_a_plan_that_waits_is_made_again_when_it_no_longer_fits(change):
 
 
 def test_nothing_sets_out_while_robots_may_not_be_out():
-    decision = Lookahead().decide(situation(energy_j=np.array([0.1]), closed=[(-5.0, 900.0)]))
+    decision = Lookahead().decide(one_sensor(energy_j=np.array([0.1]), closed=[(-5.0, 900.0)]))
     assert (decision.orders, decision.wake_s) == ((), 900.0)
 
 

@@ -8,17 +8,16 @@ import pytest
 from controller.files.parts.sensor_list import read_sensors
 from drivers.reports import Cell
 from planning.errors import InputError
-from planning.evaluator import RobotState
 from planning.planners.visit import Visit
 from planning.policies.lookahead.access import SensorAccess
 from planning.policies.lookahead.allocation import allocate
 from planning.policies.lookahead.policy import Lookahead
 from planning.policies.lookahead.tour import Tour
-from planning.policy import RobotView, Situation
 from planning.site import Area
 from sim_backend.truth import Truth
 from tests.support.layouts import BEAM, CONTACT, ROBOT, box, make_site
 from tests.support.simulations import simulation
+from tests.support.situations import situation, view
 
 XY = np.random.default_rng(0).uniform(0, 30, (12, 2))
 FAST = replace(ROBOT, max_speed_mps=5.0, move_j_per_m=0.05)
@@ -104,12 +103,16 @@ def test_an_overload_is_seen_though_the_charger_is_stated_too_strong(charger, ga
 
 def test_the_load_never_falls_as_the_learnt_gain_does():
     site = loaded(0.8, np.linspace(1, 4, len(XY)))
-    sensors, view = site.sensors, RobotView(FAST, RobotState.docked(FAST), (), False, True)
-    nobody = np.zeros(len(XY), bool)
-    now = Situation(0.0, site, sensors.energy_j, sensors.drain_w, 0.3 * sensors.capacity_j, nobody, (view,))
-    works = [SensorAccess(site).work(replace(now, gain=gain)) for gain in (4, 1, 0.5, 0.1, 0.03)]
+    works = [SensorAccess(site).work(situation(site, gain=gain)) for gain in (4, 1, 0.5, 0.1, 0.03)]
     assert (np.diff([work.load for work in works]) > 0).all()
-    assert all((work.power_w > sensors.drain_w).all() for work in works)
+
+
+@pytest.mark.parametrize(("drain", "gain", "load"), [(0.6, 0.5, 1.2), (1.0, 4.0, 0.25)])
+def test_one_sensor_loads_the_robot_by_the_learnt_gain(drain, gain, load):
+    site = make_site([(1, 0)], CONTACT, robots=[FAST], capacity_j=100.0, drain_w=drain * CONTACT.power_w)
+    access, now = SensorAccess(site), situation(site, gain=gain)
+    assert access.work(now).load == pytest.approx(load, rel=0.05)
+    assert access.place(now, FAST, 0)
 
 
 @pytest.mark.slow
@@ -151,13 +154,13 @@ def test_robots_that_share_the_tour_keep_apart_and_so_drive_less(monkeypatch):
 @pytest.mark.parametrize(("load", "turns_aside"), [(0.9, True), (1.2, False)])
 def test_the_hungriest_sensor_is_worth_a_detour_only_while_the_fleet_has_time(load, turns_aside):
     site = loaded(load, np.linspace(1, 2, len(XY)))
-    sensors, view = site.sensors, RobotView(FAST, RobotState.docked(FAST), (), False, True)
-    energy_j, nobody = np.append(np.full(len(XY) - 1, 80.0), 1.0), np.zeros(len(XY), bool)
-    now = Situation(0.0, site, energy_j, sensors.drain_w, np.zeros(len(XY)), nobody, (view,))
+    now = situation(site, energy_j=[80.0] * (len(XY) - 1) + [1.0], low_j=np.zeros(len(XY)))
     work, tour = SensorAccess(site).work(now), Tour(XY)
     allocation = allocate(work)
     tour.reached["r1"] = 3  # It has just passed the hungriest.
-    sensor, _ = tour.next_sensor(work, view, allocation, ~nobody, sensors.capacity_j)
+    sensor, _ = tour.next_sensor(
+        work, view(FAST), allocation, np.ones(len(XY), bool), site.sensors.capacity_j
+    )
     assert work.tuning.scarcity > 0
     assert (sensor == len(XY) - 1) == turns_aside
 

@@ -5,34 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from planning.evaluator import RobotState
 from planning.plan import Charge, Dock
 from planning.policies.on_demand.areas import k_means
 from planning.policies.on_demand.drains import NoticedDrains
 from planning.policies.on_demand.mmccs import Mmccs, hand_over
 from planning.policies.on_demand.rings import Rings, mean_wait_s
 from planning.policies.visits import Visits
-from planning.policy import RobotView, Situation
 from planning.registry import POLICIES
 from planning.site import Area
 from sim_backend.truth import Truth
 from tests.support.layouts import BEAM, CONTACT, ROBOT, box, make_site
 from tests.support.simulations import simulation
+from tests.support.situations import situation, view
 
 every_policy = pytest.mark.parametrize("policy", ["mmccs", "njnp", "hc", "tsccs"])
-
-
-def view(robot=ROBOT, xy=None, battery_j=None, steps=(), charging=False):
-    state = RobotState(xy or robot.dock, battery_j or robot.battery_j)
-    return RobotView(robot, state, steps, charging, state.xy == robot.dock)
-
-
-def situation(site, *views, now_s=0.0, urgent=(), energy_j=None):
-    sensors = site.sensors
-    energy_j = sensors.energy_j if energy_j is None else np.array(energy_j)
-    asks = np.isin(np.arange(len(sensors)), urgent)
-    views = views or tuple(map(view, site.robots))
-    return Situation(now_s, site, energy_j, sensors.drain_w, 0.3 * sensors.capacity_j, asks, views)
 
 
 def targets(decision):
@@ -52,6 +38,14 @@ def test_drain_decides_the_area_of_a_sensor_between_two_groups():
         labels, _ = k_means(xy, np.array([1, 1, 1, 5, 5, 5, drain_w]), 2)
         assert labels[0] != labels[3]
         assert labels[6] == labels[partner]
+
+
+def test_a_sensor_that_was_excluded_when_the_areas_were_drawn_goes_to_the_nearest_dock():
+    robots = (ROBOT, replace(ROBOT, id="r2", dock=(40.0, 0.0)))
+    site = make_site([(1, 0), (39, 0), (38, 1)], CONTACT, robots=robots, energy_j=0.9, drain_w=1e-5)
+    policy = POLICIES.create("tsccs", "contact")
+    policy.decide(situation(site, energy_j=[0.1, 0.9, 0.9], excluded=np.array([False, False, True])))
+    assert targets(policy.decide(situation(site, now_s=60, energy_j=[0.9, 0.9, 0.1]))) == {"r2": "s3"}
 
 
 def test_mean_wait_is_the_sum_in_the_paper():
