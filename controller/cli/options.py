@@ -43,7 +43,8 @@ SeedOption = Annotated[int, typer.Option("--seed", min=0, help="One seed gives o
 WorldOption = Annotated[
     WorldKind | None,
     typer.Option(
-        "--world", help="Simulate ideal robots (the default), or real ones' habits, drawn from --seed."
+        "--world",
+        help="Simulate ideal robots (the default), or ones with realistic faults, drawn from --seed.",
     ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]

@@ -25,7 +25,7 @@ def dig(fields: Any, path: str) -> Any:
     return fields
 
 
-class Habits:
+class MessageFilter:
     """Puts right what a system does to its messages. There is one for each device's topic, so it may remember."""
 
     def mend(self, report: Report, fields: Any, topic: str, value: str) -> Report | None:
@@ -33,7 +33,7 @@ class Habits:
         return report
 
 
-class _ThingsStack(Habits):
+class _ThingsStack(MessageFilter):
     """It leaves out every zero, and repeats the last battery status in each uplink."""
 
     def __init__(self) -> None:
@@ -54,7 +54,7 @@ class _ThingsStack(Habits):
         return replace(report, energy_j=report.energy_j if "value" in status else 0.0, cached_s=cached_s)
 
 
-class _ChirpStack(Habits):
+class _ChirpStack(MessageFilter):
     """Its other events come from the server, and a level that is not known reads as 0."""
 
     def mend(self, report: Report, fields: Any, topic: str, value: str) -> Report | None:
@@ -76,7 +76,7 @@ class Preset:
     units: Mapping[str, str] = field(default_factory=dict)
     seq: str = ""
     time: str = ""
-    habits: Callable[[], Habits] = Habits
+    message_filter: Callable[[], MessageFilter] = MessageFilter
 
 
 PRESETS = {

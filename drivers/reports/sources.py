@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from drivers.reports.cell import Cell
-from drivers.reports.presets import PRESETS, Habits, Preset, dig
+from drivers.reports.presets import PRESETS, MessageFilter, Preset, dig
 from drivers.reports.report import Report, epoch_s, number, parse_json, stored_j
 from planning.common.values import require_positive
 from planning.errors import InputError, suggestion
@@ -90,11 +90,11 @@ class Source:
         name = dig(parse_json(payload), self.id)
         return "" if name is None else str(name)
 
-    def habits(self) -> Habits:
-        return PRESETS.get(self.preset, Preset()).habits()
+    def message_filter(self) -> MessageFilter:
+        return PRESETS.get(self.preset, Preset()).message_filter()
 
     def decode(
-        self, topic: str, payload: bytes, capacity_j: float, cell: Cell, habits: Habits
+        self, topic: str, payload: bytes, capacity_j: float, cell: Cell, message_filter: MessageFilter
     ) -> Report | None:
         """A message without the level is a sign of life: most devices send theirs only now and then."""
         fields = parse_json(payload)
@@ -108,7 +108,7 @@ class Source:
             None if seq is None else int(number(self.seq, _unquoted(seq))),
             time_s=epoch_s(dig(fields, self.time)) if self.time else None,
         )
-        return habits.mend(report, fields, topic, self.value)
+        return message_filter.mend(report, fields, topic, self.value)
 
     def _energy_j(self, found: Any, capacity_j: float, cell: Cell) -> float | None:
         if found is None or (isinstance(found, str) and found.strip().lower() in _NO_READING):

@@ -49,7 +49,7 @@ class Recovery:
                 self._docking.begin(now_s)
             self.back_out("its own docking has failed", now_s)
         elif missed_dock and self._belief.sure_of_dock:
-            self.lose("it finds no dock where it believes that its dock is", now_s)
+            self.lose("it finds no dock at the expected place", now_s)
         elif missed_dock:
             off_m, self._work.missed_dock = math.dist(self._belief.position.xy, self._agent.robot.dock), True
             self.back_out(f"it misses the dock, by its own report by {off_m:.2f} m", now_s)

@@ -41,7 +41,7 @@ def concerns(network: Network, now_s: float) -> dict[str, str | None]:
             "Gaining almost no energy, even at close range: {}. Check the antenna and position.",
         ),
         "barred": about(
-            harvest.claims.barred_until_s > now_s,
+            harvest.allowances.barred_until_s > now_s,
             "Skipped for up to 12 h for needing far more RF time or trips than drain_w explains: {}."
             " Check the gauge and the battery or capacitor, or correct drain_w.",
         ),

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from controller.core.sensors.allowances import Allowances
 from controller.core.sensors.beam import Beam, beam_of
-from controller.core.sensors.claims import Claims
+from controller.core.sensors.full_levels import LEAST_TOP, FullLevels
 from controller.core.sensors.margin import Margin
 from controller.core.sensors.search import Searches
-from controller.core.sensors.tops import LEAST_TOP, Tops
 from planning.chargers import Contact
 from planning.common.values import Floats, Indices, Mask, Point
 from planning.estimation.estimator import Estimator
@@ -44,7 +44,8 @@ class Harvest:
         self.revision = 0
         self.learner = Learner(site)
         self.unchargeable_until_s = np.full(count, -np.inf)
-        self.tops, self.claims = Tops(site.sensors.capacity_j, estimator.top_j), Claims(site.sensors)
+        self.full_levels = FullLevels(site.sensors.capacity_j, estimator.top_j)
+        self.allowances = Allowances(site.sensors)
         self.searches, self.margin = Searches(site, estimator), Margin()
         self._estimator = estimator
         self._beams: dict[str, Beam] = {}
@@ -76,7 +77,7 @@ class Harvest:
         """What was learnt of a sensor is dropped if the site file now lists it at another place."""
         if "listed" in saved:
             same = (saved["listed"][rows] == self.searches.listed[who]).all(axis=1)
-            self.tops.forget(who[~same])
+            self.full_levels.forget(who[~same])
             rows, who = rows[same], who[same]
         times, others = self._columns()
         for name in saved.keys() & (times | others).keys():
@@ -96,13 +97,13 @@ class Harvest:
         times = {
             "barren_until_s": self.unchargeable_until_s,
             "level_at_s": self._level_at_s,
-            "top_until_s": self.tops.until_s,
-            "claimed_s": self.claims.at_s,
-            "barred_until_s": self.claims.barred_until_s,
+            "top_until_s": self.full_levels.until_s,
+            "claimed_s": self.allowances.at_s,
+            "barred_until_s": self.allowances.barred_until_s,
             "searched_s": self.searches.ended_s,
         }
         own = {"trials": self._trials, "level_j": self._level_j}
-        return times, own | self.tops.columns() | self.claims.columns() | self.searches.columns()
+        return times, own | self.full_levels.columns() | self.allowances.columns() | self.searches.columns()
 
     @property
     def expects_reports(self) -> bool:
@@ -111,7 +112,7 @@ class Harvest:
     def start_afresh(self, who: Indices) -> None:
         self.unchargeable_until_s[who], self._trials[who] = -np.inf, 0
         self.searches.forget(who)
-        self.tops.forget(who)
+        self.full_levels.forget(who)
         self.lose_track(who)
         for i in who.tolist():
             self.learner.forget(i)
@@ -126,7 +127,7 @@ class Harvest:
 
     @property
     def excluded_until_s(self) -> Floats:
-        return np.asarray(np.maximum(self.unchargeable_until_s, self.claims.barred_until_s))
+        return np.asarray(np.maximum(self.unchargeable_until_s, self.allowances.barred_until_s))
 
     def excluded(self, now_s: float) -> Mask:
         return self.excluded_until_s > now_s
@@ -183,7 +184,7 @@ class Harvest:
         self._beams.pop(robot, None)
         self.searches.end_stop()
         if robot in self._stops:
-            self.claims.add(*self._stops.pop(robot), now_s)
+            self.allowances.add(*self._stops.pop(robot), now_s)
 
     def observe(self, who: Indices, energy_j: Floats, now_s: float) -> list[int]:
         """Take readings that are news. Returns the sensors for which there is a new pose to try."""
@@ -197,8 +198,8 @@ class Harvest:
 
     def check(self, silent: Mask, now_s: float) -> list[int]:
         """The same for what time alone shows."""
-        if np.count_nonzero(expired := self.tops.until_s <= now_s):
-            self.tops.forget(expired)
+        if np.count_nonzero(expired := self.full_levels.until_s <= now_s):
+            self.full_levels.forget(expired)
         return self._after_tries(self.searches.check(silent, now_s), now_s) if self.searches else []
 
     def _after_tries(self, shares: dict[int, float], now_s: float) -> list[int]:
@@ -264,7 +265,7 @@ class Harvest:
         return np.asarray(closed)
 
     def _learn(self, seen: Observations, reached_j: Floats, missing_j: Floats, now_s: float) -> None:
-        stalled, topped = self.tops.observe(seen, reached_j, missing_j, now_s)
+        stalled, topped = self.full_levels.observe(seen, reached_j, missing_j, now_s)
         seen = replace(seen, filled=seen.filled | stalled)
         self.margin.observe(seen, missing_j)
         changed = self.learner.observe(seen)

@@ -65,7 +65,7 @@ class Network:
         if self.settings.closed_loop:
             self.harvest.restore(arrays, rows, who, now_s, away_s)
         else:
-            self.harvest.tops.forget(who)
+            self.harvest.full_levels.forget(who)
 
     def take(self, reports: Reports, now_s: float) -> bool:
         """Returns whether the reports change the picture, and do not just bear it out."""

@@ -41,11 +41,11 @@ class Heard(NamedTuple):
 class _Stream:
     """One sensor's messages on one topic. They have a counter and a clock of their own."""
 
-    __slots__ = ("habits", "levelless", "sensor", "source", "timeline")
+    __slots__ = ("levelless", "message_filter", "sensor", "source", "timeline")
 
     def __init__(self, sensor: int, source: Source | None = None) -> None:
         self.sensor, self.source, self.timeline = sensor, source, Timeline()
-        self.habits = source.habits() if source else None
+        self.message_filter = source.message_filter() if source else None
         self.levelless = 0.0
 
 
@@ -162,9 +162,9 @@ class Intake:
 
     def _decode(self, stream: _Stream, message: Message) -> Report | None:
         capacity_j, source = self._capacity_j[stream.sensor], stream.source
-        if source is None or stream.habits is None:
+        if source is None or stream.message_filter is None:
             return decode_report(message.payload, capacity_j, self._cell)
-        report = source.decode(message.topic, message.payload, capacity_j, self._cell, stream.habits)
+        report = source.decode(message.topic, message.payload, capacity_j, self._cell, stream.message_filter)
         if report:
             stream.levelless = stream.levelless + 1 if report.energy_j is None else -math.inf
             if stream.levelless == LEVELLESS_MESSAGES:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from controller.core.events import Reports
-from controller.core.sensors.claims import RF_S, TRIPS
+from controller.core.sensors.allowances import RF_S, TRIPS
 from planning.chargers import Friis
 from planning.site import Area
 from sim_backend.truth import Truth
@@ -300,7 +300,7 @@ def test_a_papers_policy_sends_no_robot_to_a_sensor_that_has_had_its_share(polic
 def test_a_sensor_is_charged_when_its_exclusion_ends_though_no_report_comes(policy):
     site = start(XY[:1], energy_j=0.05).config.site
     sim = simulation(site, policy=policy, mode="manual", truth=Truth(report_s=10 * DAY_S), pace=600.0)
-    sim.controller.core.network.harvest.claims.barred_until_s[0] = 5 * HOUR_S
+    sim.controller.core.network.harvest.allowances.barred_until_s[0] = 5 * HOUR_S
     assert sim.command("resume").ok
     assert sim.run(4.9 * HOUR_S).transmit_s == 0
     assert sim.run(HOUR_S).transmit_s > 0

@@ -1,4 +1,4 @@
-"""The level at which each sensor is full, where that is below its stated capacity."""
+"""The level at which each sensor is full, where that is below its stated capacity: its "top"."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ _STRONG, _SURE = 3.0, 4.0
 TEST_AGAIN_S = 7 * 86400.0
 
 
-class Tops:
+class FullLevels:
     """It writes `top_j`, which is the estimator's. `evidence` is for a top that is not yet believed."""
 
     def __init__(self, capacity_j: Floats, top_j: Floats) -> None:

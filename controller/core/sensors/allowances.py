@@ -14,7 +14,7 @@ _LONGEST_BAR_S = 12 * 3600.0
 _SAME_TRIP_S = 5.0
 
 
-class Claims:
+class Allowances:
     """What a sensor has used of its allowance is forgiven at the rate of one allowance a day."""
 
     def __init__(self, sensors: Sensors) -> None:
