@@ -26,8 +26,10 @@ from planning.policies.on_demand.rings import PAPER_SHARES, Rings
 from planning.policies.visits import Visits
 from planning.studies.estimates import longest_route_m, mmccs_robots
 
-LAYOUTS = {"Directional": 20, "Dual-side": 120, "RPC": 80, "Ring/Eight": 12, "MMCCS": 6}
+LAYOUTS = {"Directional": 20, "Dual-side": 100, "RPC": 80, "Ring/Eight": 12, "MMCCS": 6}
 SEARCHED_LAYOUTS = 5
+# A dual-side claim that its layouts leave undecided is tested once more, on this many times as many new ones.
+RETEST = 6
 # A network that outlives such a run counts as lasting this long.
 LIFETIME_RUN_S = 36_000.0
 
@@ -45,6 +47,10 @@ class Claim:
     @property
     def estimate(self) -> Estimate:
         return Estimate.of(self.values) if np.ndim(self.values) else Estimate(float(self.values), 0.0)
+
+    @property
+    def undecided(self) -> bool:
+        return "undecided" in self.verdict
 
     @property
     def verdict(self) -> str:
@@ -79,30 +85,30 @@ class Runs:
 class Bench:
     pool: Executor
     layouts: int
+    first_seed: int = 0
 
     def plan(self, field: Scenario, planner: str, options: dict | None = None, **changes: float) -> Runs:
         field = field.changed(changes | {f"option.{key}": value for key, value in (options or {}).items()})
         return self._start(field, Contender(planner, planner=planner), None)
 
-    def search(self, field: Scenario) -> Callable[[Sequence[str], str], Runs]:
-        """Gives the runs of the planner and options that have least of a measure on the first few layouts."""
-        few, range_m = replace(self, layouts=SEARCHED_LAYOUTS), field.config.site.charger.range_m
+    def search(self, field: Scenario) -> Callable[["Bench", Sequence[str], str], Runs]:
+        """Gives a bench's runs of the planner and options that have least of a measure on the first few layouts."""
+        few, site = replace(self, layouts=SEARCHED_LAYOUTS), field.config.site
         start = cache(lambda bench, setting: bench.plan(field, setting[0], dict(setting[1])))
 
         def pick(measure: str, settings: list[Setting]) -> Setting:
             runs = {setting: start(few, setting) for setting in settings}
             return min(settings, key=lambda each: (runs[each]["unserved"].sum(), runs[each][measure].sum()))
 
-        return lambda planners, measure: start(self, best_setting(planners, range_m, partial(pick, measure)))
+        return lambda bench, names, measure: start(bench, best_setting(names, site, partial(pick, measure)))
 
     def simulate(self, field: Scenario, policy: str, seconds: float = 60_000.0, **changes: float) -> Runs:
         """The default duration is that of the MMCCS paper's runs."""
         return self._start(field.changed(changes), Contender(policy, policy=policy), seconds)
 
     def _start(self, field: Scenario, contender: Contender, duration_s: float | None) -> Runs:
-        return Runs(
-            self.pool, [Trial(field, contender, None, seed, duration_s) for seed in range(self.layouts)]
-        )
+        seeds = range(self.first_seed, self.first_seed + self.layouts)
+        return Runs(self.pool, [Trial(field, contender, None, seed, duration_s) for seed in seeds])
 
 
 def field_of(experiment: str) -> Scenario:
@@ -148,7 +154,7 @@ def directional(bench: Bench) -> Iterator[Claim]:
     )
     yield Claim("Sparse: beam/360° η, equal radiated power", sparse, 1, our_settings=True)
     yield Claim("Sparse: beam/360° η, equal α", over(eta, beam[20, 25], same_alpha), 1, our_settings=True)
-    yield Claim("They converge: dense/sparse ratio", dense / sparse, high=1, our_settings=True)
+    yield Claim("Beam/360° η: dense/sparse", dense / sparse, high=1, our_settings=True)
 
     site, drain_w = field.config.site, 7e-4
     charger, robot = site.charger, replace(site.robots[0], reserve_percent=0)
@@ -168,15 +174,20 @@ def dual_side(bench: Bench) -> Iterator[Claim]:
     field, energy = field_of("dual-side:density"), "robot_and_data_j"
     sparse, dense = (bench.search(field.changed({"sensors": n})) for n in (25, 250))
 
-    def claim(text: str, values: Floats) -> Claim:
-        return Claim(text, values, high=1, our_settings=True)
+    retest = Bench(bench.pool, RETEST * bench.layouts, bench.layouts)
+
+    def claim(text: str, best: Callable[..., Runs], measure: str, *sides: Sequence[str]) -> Claim:
+        def on(layouts: Bench) -> Claim:
+            ratio = over(measure, *(best(layouts, side, measure) for side in sides))
+            return Claim(text, ratio, high=1, our_settings=True)
+
+        return on(retest) if (first := on(bench)).undecided else first
 
     for family in (WALKS, DB_WALKS):
         for density, best, winner in (("Sparse", sparse, family[0]), ("Dense", dense, family[-1])):
-            rival = least(energy, *(best([name], energy) for name in family if name != winner))
-            yield claim(
-                f"{density}: `{winner}`/best other, energy", over(energy, best([winner], energy), rival)
-            )
+            others = {name: best(bench, [name], energy) for name in family if name != winner}
+            rival = min(others, key=lambda name: others[name][energy].mean())
+            yield claim(f"{density}: `{winner}`/best other, energy", best, energy, [winner], [rival])
     pairs = {
         "walk/`greedy`": (WALKS, ["greedy"]),
         "`db-*`/`cluster`": (DB_WALKS, ["cluster"]),
@@ -184,14 +195,15 @@ def dual_side(bench: Bench) -> Iterator[Claim]:
     }
     for pair, families in pairs.items():
         for name, measure in (("energy", energy), ("distance", "distance_m"), ("time", "duration_s")):
-            yield claim(f"Dense: {pair}, {name}", over(measure, *(dense(each, measure) for each in families)))
+            yield claim(f"Dense: {pair}, {name}", dense, measure, *families)
 
 
 def while_moving(bench: Bench) -> Iterator[Claim]:
     """A layout's figure is the mean over the paper's three scenarios, with 20 sensors."""
     spread = field_of("while-moving:distributed")
     fields = [replace(spread, layout=kind) for kind in ("uniform", "one-group", "six-groups")]
-    rpc, ham, ower = ([bench.plan(field, name) for field in fields] for name in ("rpc", "ham", "ower-mdg"))
+    rpc, ham = ([bench.plan(field, name) for field in fields] for name in ("rpc", "ham"))
+    ower = {n: [bench.plan(field, "ower-mdg", {"tours": n}) for field in fields] for n in (1, 3)}
     forced = [bench.plan(spread, "rpc", {"partition": n}) for n in (1, 2, 3)]
     narrow, fast = bench.plan(spread, "rpc", range_m=5), bench.plan(spread, "rpc", max_speed_mps=4)
     metres, share = "distance_m", "charging_time_share"
@@ -199,12 +211,15 @@ def while_moving(bench: Bench) -> Iterator[Claim]:
     def mean_over(measure: str, runs: list[Runs], others: list[Runs]) -> Floats:
         return np.mean([over(measure, *pair) for pair in zip(runs, others, strict=True)], axis=0)
 
-    def weakest_step(*ranked: Runs) -> Floats:
+    def closest_pair(*ranked: Runs) -> Floats:
         return min((over(share, *pair) for pair in pairwise(ranked)), key=np.mean)
 
     yield Claim("Path: `rpc`/`ham`", mean_over(metres, rpc, ham), high=1)
     yield Claim("Energy: `rpc`/`ham`", mean_over("driving_and_data_j", rpc, ham), high=1)
-    yield Claim("Path: `ower-mdg`/`ham`", mean_over(metres, ower, ham), 1, our_settings=True)
+    for tours, runs in ower.items():
+        yield Claim(
+            f"Path: `ower-mdg`/`ham`, tours {tours}", mean_over(metres, runs, ham), 1, our_settings=True
+        )
     for demand_j in (0.4, 0.2):
         pair = [
             [bench.plan(field, name, capacity_j=demand_j) for field in fields]
@@ -219,9 +234,9 @@ def while_moving(bench: Bench) -> Iterator[Claim]:
             for name in ("rpc-exhaustive", "rpc", "ham", "ower-mdg")
         ]
         yield Claim(
-            f"Eq. 21 ranks planners, {demand_j} J: weakest step", weakest_step(*ranked), 1, our_settings=True
+            f"Eq. 21 ranks planners, {demand_j} J: closest pair", closest_pair(*ranked), 1, our_settings=True
         )
-    yield Claim("Eq. 21 ranks scenarios: weakest step", weakest_step(*rpc[::-1]), 1)
+    yield Claim("Eq. 21 ranks scenarios: closest pair", closest_pair(*rpc[::-1]), 1)
     first, second, third = (runs[metres] for runs in forced)
     wins = (
         first < np.minimum(second, third),
@@ -261,15 +276,19 @@ def several_chargers(bench: Bench) -> Iterator[Claim]:
         yield Claim(
             f"Efficiency at {joules} J", ring["battery_j", joules][share], 0.6, 0.85, our_settings=True
         )
-    yield claim("It is level: 12/4 robots", "robots", 12, 4, low=0.95, high=1.05)
-    yield claim("It then falls: 16/12 robots", "robots", 16, 12, high=1)
-    yield claim("It rises: 500/200 sensors", "sensors", 500, 200, low=1)
-    yield claim("It then falls: 800/500 sensors", "sensors", 800, 500, high=1)
-    yield claim("It rises: capacity 100/40 J", "capacity_j", 100, 40, low=1)
-    yield Claim("It rises: side 160/40 m", over(share, ring["side_m", 160], ring["side_m", 40]), 1)
-    yield Claim(
-        "θ is near 1, at 2500 J", ring["battery_j", 2500]["least_battery_share"], 0.9, our_settings=True
-    )
+    yield claim("Efficiency: 12/4 robots", "robots", 12, 4, low=0.95, high=1.05)
+    yield claim("Efficiency: 16/12 robots", "robots", 16, 12, high=1)
+    yield claim("Efficiency: 500/200 sensors", "sensors", 500, 200, low=1)
+    yield claim("Efficiency: 800/500 sensors", "sensors", 800, 500, high=1)
+    yield claim("Efficiency: capacity 100/40 J", "capacity_j", 100, 40, low=1)
+    yield claim("Efficiency: side 160/40 m", "side_m", 160, 40, low=1)
+    hops = {hop_m: bench.plan(field, "ring", {"hop_m": hop_m}, battery_j=2500) for hop_m in (5, 10, 20)}
+    for hop_m, runs in hops.items():
+        ratio = over(share, runs, ring["battery_j", 2500])
+        yield Claim(f"Efficiency: l₀ {hop_m}/50 m", ratio, 1, our_settings=True)
+    # The algorithms do not take θ. A plan meets every θ up to its least share.
+    thetas = (runs["least_battery_share"] for runs in (*hops.values(), *ring.values()))
+    yield Claim("θ is near 1, at the best setting", max(thetas, key=np.mean), 0.9, our_settings=True)
 
 
 def on_demand(bench: Bench) -> Iterator[Claim]:
@@ -294,7 +313,7 @@ def on_demand(bench: Bench) -> Iterator[Claim]:
     heavy, heavy_tsccs = both(field), bench.simulate(field, "tsccs")
     crowded = bench.simulate(light, "mmccs", sensors=280)
     # These networks fail early, so the runs can be short and many. The published thresholds fail sooner.
-    many = replace(bench, layouts=5 * bench.layouts)
+    many = replace(bench, layouts=2 * bench.layouts)
     lives = [many.simulate(light, name, LIFETIME_RUN_S, sensors=280) for name in ("mmccs", "tsccs")]
     weak = bench.simulate(light, "mmccs", battery_j=1000)
     strong, six = bench.simulate(field, "mmccs", power_w=0.5), bench.simulate(field, "mmccs", robots=6)

@@ -2,9 +2,11 @@
 
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from measuring import header, reference, row, shared_folder
+from policies import FIRST_SEED, fresh, opened
 
 from controller.files.config import Config
 from controller.studies.simulation import Simulation
@@ -72,25 +74,36 @@ def ideal_round_j(config: Config, seed: int) -> float:
     return evaluate(site, plan_round(site, demand_j=site.sensors.demand_j * can_be_charged(site))).robot_j
 
 
-if __name__ == "__main__":
-    greenhouse = replace(reference(shared_folder(__doc__), "greenhouse"), truth=HIDDEN)
-    open_loop = replace(greenhouse, control=replace(greenhouse.control, closed_loop=False))
+def main(shared: Path, pool: ProcessPoolExecutor) -> None:
+    """Each seed draws another truth. The last column compares with one plan on the true site."""
+    greenhouse = replace(reference(shared, "greenhouse"), truth=HIDDEN)
+    layouts = [replace(config, truth=HIDDEN) for config in fresh(greenhouse, SEEDS)]
+    seeds = range(FIRST_SEED, FIRST_SEED + SEEDS)
     controllers = {
-        "told the truth": lambda seed: told(greenhouse, seed),
-        "closed loop": lambda seed: greenhouse,
-        "open loop": lambda seed: open_loop,
+        "closed loop": layouts,
+        "told the truth": list(map(told, layouts, seeds)),
+        "open loop": list(map(opened, layouts)),
     }
-    header(
-        "controller", "reached 95 %", "worst seed", "rounds", "robot energy", "/ told the truth", "worst seed"
-    )
-    yardstick_j = None
-    for name, make in controllers.items():
-        with ProcessPoolExecutor() as pool:
-            runs = list(pool.map(charge_up, map(make, range(SEEDS)), range(SEEDS)))
-        reached, able, rounds, joules = np.array(runs).T
-        yardstick_j = joules if yardstick_j is None else yardstick_j
+
+    def show(name: str, configs: list[Config], seeds: range, ideal_j: float) -> None:
+        reached, able, rounds, joules = np.array(list(pool.map(charge_up, configs, seeds))).T
         shares = f"{100 * reached.sum() / able.sum():.1f} %", f"{100 * (reached / able).min():.1f} %"
-        ratios = f"{joules.sum() / yardstick_j.sum():.2f}", f"{(joules / yardstick_j).max():.2f}"
-        row(name, *shares, f"{rounds.mean():.1f}", f"{joules.mean() / 1e3:.0f} kJ", *ratios)
-    ideal_j = np.mean([ideal_round_j(greenhouse, seed) for seed in range(SEEDS)])
-    print(f"\nOne plan on the true site, with no pose error and no drain, takes {ideal_j / 1e3:.0f} kJ.")
+        row(
+            name,
+            *shares,
+            f"{rounds.mean():.1f}",
+            f"{joules.mean() / 1e3:.0f} kJ",
+            f"{joules.sum() / ideal_j:.2f}",
+        )
+
+    header("controller", "reached 95 %", "worst seed", "rounds", "robot energy", "/ the ideal plan")
+    ideal_j = sum(pool.map(ideal_round_j, layouts, seeds))
+    for name, configs in controllers.items():
+        show(name, configs, seeds, ideal_j)
+    same, seeds = [greenhouse] * SEEDS, range(SEEDS)
+    show("closed loop, the reference layout", same, seeds, sum(pool.map(ideal_round_j, same, seeds)))
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as workers:
+        main(shared_folder(__doc__), workers)

@@ -5,7 +5,6 @@ import json
 import multiprocessing
 import queue
 import random
-import shutil
 import socket
 import struct
 import subprocess
@@ -20,18 +19,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import header, row, running, shared_folder, timed
+from measuring import header, row, shared_folder, timed
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
+from servers import processes
 
 from controller.files.site_file import load_config
 from drivers.addresses import Broker
 from drivers.topics import Topics
-from drivers.transports.embedded_broker import LOOPBACK, free_port, is_listening
+from drivers.transports.embedded_broker import LOOPBACK
 from drivers.transports.mqtt import Message, MqttConnection
 from sim_backend.emulator import Emulator
-from tests.support.processes import WATTROVER, wait_for
+from tests.support.processes import WATTROVER, Mosquitto, wait_for
 
+BROKER_SETTINGS = "allow_anonymous true\nmax_queued_messages 500000\nmax_inflight_messages 1000"
 SENSORS = 10_000
 REPORTS = 40_000
 ROUNDS = 3
@@ -133,12 +134,12 @@ class Bench:
 
     def __init__(self, stack: ExitStack) -> None:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        self.port, self.site, self.state = free_port(), folder / "site.toml", folder / "state"
+        broker = Mosquitto(stack.enter_context(processes()), BROKER_SETTINGS).start()
+        self.port, self.site, self.state = broker.port, folder / "site.toml", folder / "state"
         self.status: dict[str, Any] = {}
         self.overheard_ms: list[float] = []
         self._stopped_at = 0.0
         self._write_site(folder)
-        self._start_broker(stack, folder)
         config = load_config(self.site)
         # The emulator plays the robot alone. Under another name, its one sensor's reports reach nobody.
         alone = replace(config.site, name="robot", sensors=config.site.sensors.subset(np.arange(1)))
@@ -148,7 +149,7 @@ class Bench:
         self._operator.subscribe(TOPICS.command, self._overhear)
         self._operator.start()
         stack.callback(self._operator.close)
-        stack.enter_context(running(*WATTROVER, "run", self.site, "--manual", "--state-dir", self.state))
+        stack.enter_context(processes()).wattrover("run", self.site, "--manual", "--state-dir", self.state)
         wait_for(lambda: self.status.get("online"), "the daemon")
         time.sleep(2)
         gc.freeze()  # A collection in this process would be charged to the daemon.
@@ -162,15 +163,6 @@ class Bench:
         rows = (f"s{i},{x:.2f},{y:.2f}\n" for i, (x, y) in enumerate(xy))
         (folder / "sensors.csv").write_text("id,x,y\n" + "".join(rows))
         self.site.write_text(SITE.format(port=self.port, folder=folder))
-
-    def _start_broker(self, stack: ExitStack, folder: Path) -> None:
-        settings = folder / "mosquitto.conf"
-        settings.write_text(
-            f"listener {self.port} {LOOPBACK}\nallow_anonymous true\nset_tcp_nodelay true\n"
-            "max_queued_messages 500000\nmax_inflight_messages 1000\n"
-        )
-        stack.enter_context(running(shutil.which("mosquitto") or "/usr/sbin/mosquitto", "-c", settings))
-        wait_for(lambda: is_listening(self.port), "Mosquitto")
 
     def _per_s(self, burst: bytes, done: Callable[[], bool]) -> float:
         with publisher(self.port) as line:

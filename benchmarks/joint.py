@@ -35,18 +35,21 @@ LAYOUTS = 8
 SEARCHED_LAYOUTS = 3
 LIMIT_S = 5.0
 _VISIT, _GMCU = (("visit",), ()), (("gmcu",), ("received_efficiency",))
-# For each site, each family of rivals and its paper's own measures.
+_DUAL_SIDE, _BASELINES, _RPC = WALKS + DB_WALKS, ("greedy", "cluster"), ("rpc", "rpc-exhaustive")
+# For each site, each family of rivals and its paper's own measures. Every site gets every paper's Friis planners.
 RIVALS = {
-    "directional": (_GMCU, _VISIT),
+    "directional": (_GMCU, _VISIT, (_DUAL_SIDE + _BASELINES + _RPC, ())),
     "dense": (
         _GMCU,
-        *((family, ("distance_m", "duration_s")) for family in (WALKS + DB_WALKS, ("greedy", "cluster"))),
+        *((family, ("distance_m", "duration_s")) for family in (_DUAL_SIDE, _BASELINES)),
+        (("visit", *_RPC), ()),
     ),
     "sparse": (
         _VISIT,
-        *(((name,), ("driving_and_data_j", "charging_time_share")) for name in ("rpc", "rpc-exhaustive")),
+        *(((name,), ("driving_and_data_j", "charging_time_share")) for name in _RPC),
+        (("gmcu", *_DUAL_SIDE, *_BASELINES), ()),
     ),
-    "greenhouse": (_GMCU, _VISIT),
+    "greenhouse": (_GMCU, _VISIT, (_DUAL_SIDE + _BASELINES + _RPC, ())),
 }
 HIGHER_IS_BETTER = ("received_efficiency", "charging_time_share", "charging_energy_share")
 
@@ -138,9 +141,7 @@ def print_quality(shared: Path, pool: Executor) -> None:
         gaps[name] = column(joint, "robot_j").mean() / column(joint, "bound_j").mean() - 1
         for planners, own in families:
             for measure in ("robot_j", *own):
-                setting = best_setting(
-                    planners, sites[0].charger.range_m, partial(rivals.best, measure=measure)
-                )
+                setting = best_setting(planners, sites[0], partial(rivals.best, measure=measure))
                 runs = rivals.runs(setting)
                 ours, theirs = column(joint, measure), column(runs, measure)
                 short = int(column(runs, "unserved").sum())

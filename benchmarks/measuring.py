@@ -4,13 +4,9 @@ import argparse
 import math
 import multiprocessing
 import os
-import subprocess
-import sys
-import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -64,22 +60,6 @@ def in_fresh_process(work: Callable[..., T], *arguments: Any) -> T:
     """So that imports count, and the peak of memory is this work's own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(work, *arguments).result()
-
-
-@contextmanager
-def running(*command: object, **options: Any) -> Iterator[subprocess.Popen]:
-    with (
-        tempfile.TemporaryFile("w+") as log,
-        subprocess.Popen([*map(str, command)], stderr=log, **options) as process,
-    ):
-        try:
-            yield process
-        except Exception:
-            log.seek(0)
-            print(log.read()[-2000:], file=sys.stderr)
-            raise
-        finally:
-            process.terminate()
 
 
 def header(*columns: str) -> None:

@@ -19,13 +19,18 @@ from controller.studies.compare.scenario import Scenario
 DAY_S, LAYOUTS = 86400.0, 10 if FULL else 4
 # The policy's weights were tuned on the seeds from 0.
 FIRST_SEED = 100
-# The first two are the best.
-RIVALS = ("cycle", "njnp", "mmccs", *(("tsccs", "hc", "rounds") if FULL else ()))
+# Each rival with the best `low_percent` of `THRESHOLDS`. `mmccs` derives its own. The first two are the best.
+RIVALS = {"cycle": 10, "njnp": 50, "mmccs": 30} | ({"tsccs": 30, "hc": 30, "rounds": 30} if FULL else {})
+THRESHOLDS = (10, 30, 50, 70)
 
 
 def fresh(config: Config, count: int = LAYOUTS, **changes: float) -> list[Config]:
     scenario = Scenario.like(config, "uniform").changed(changes)
     return [scenario.build(FIRST_SEED + seed) for seed in range(count)]
+
+
+def opened(config: Config) -> Config:
+    return replace(config, control=replace(config.control, closed_loop=False))
 
 
 def with_patches(config: Config, original: Config, seed: int) -> Config:
@@ -91,7 +96,10 @@ def print_overload(shared: Path, pool: ProcessPoolExecutor) -> None:
     ondemand = reference(shared, "ondemand")
 
     def show(factor: float, seconds: int, count: int, policy: str) -> float:
-        runs = run(pool, fresh(ondemand, count, drain_factor=factor), policy, seconds)
+        low_percent = RIVALS.get(policy, ondemand.control.low_percent)
+        runs = run(
+            pool, fresh(ondemand, count, drain_factor=factor, low_percent=low_percent), policy, seconds
+        )
         flat = [100 * each["depleted_fraction"] for each in runs]
         figures = (
             f"{mean(flat):.2f} %",
@@ -111,8 +119,17 @@ def print_overload(shared: Path, pool: ProcessPoolExecutor) -> None:
         show(0.8, 1_000_000, 3, "lookahead")
 
 
+def print_thresholds(shared: Path, pool: ProcessPoolExecutor) -> None:
+    """Sensor time flat on the first two layouts, which favours the rivals in the comparison."""
+    header("`low_percent`", *map(str, THRESHOLDS))
+    layouts = [fresh(reference(shared, "ondemand"), 2, low_percent=low) for low in THRESHOLDS]
+    for policy in RIVALS:
+        flat = (total(run(pool, configs, policy, 240_000), "depleted_fraction") / 2 for configs in layouts)
+        row(f"`{policy}`", *(f"{100 * share:.2f} %" for share in flat))
+
+
 if __name__ == "__main__":
     folder = shared_folder(__doc__)
     with ProcessPoolExecutor() as workers:
-        for table in (print_months, print_overload):
+        for table in (print_months, print_overload, *[print_thresholds] * FULL):
             table(folder, workers)

@@ -9,15 +9,15 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
-from measuring import header, reference, row, running, shared_folder
+from measuring import header, reference, row, shared_folder
 from released import released_code
+from servers import processes
 
 from drivers.addresses import Broker
 from drivers.topics import Topics
-from drivers.transports.embedded_broker import free_port, is_listening
 from drivers.transports.mqtt import MqttConnection
 from sim_backend.emulator import Emulator
-from tests.support.processes import wait_for
+from tests.support.processes import Mosquitto
 
 # Reports go from the spool into the database every 15 minutes.
 SECONDS, GAP_S, WARM_UP_S = 900, 1.2, 60
@@ -36,24 +36,21 @@ def main(shared: Path, stack: ExitStack) -> None:
         ("now", Path(__file__).parents[1]),
         ("the first release", released_code()),
     ):
-        port = free_port()
-        stack.enter_context(running("mosquitto", "-p", port))
-        wait_for(lambda port=port: is_listening(port), "Mosquitto")
-        broker = Broker(f"mqtt://127.0.0.1:{port}")
+        broker = Broker(Mosquitto(stack.enter_context(processes())).start().url)
         truth = replace(config.truth, report_s=1e9)
         emulator = stack.enter_context(Emulator(config.site, truth, broker, {}))
         words = [
             "run",
-            shared / "sites/greenhouse.toml",
+            shared.resolve() / "sites/greenhouse.toml",
             "--broker",
             broker.url,
             "--state-dir",
-            folder / str(port),
+            folder / name,
             "--no-http",
         ]
         environment = os.environ | {"PYTHONPATH": str(code)}
-        daemon = stack.enter_context(
-            running(sys.executable, "-m", "controller", *words, cwd=folder, env=environment)
+        daemon = stack.enter_context(processes()).start(
+            sys.executable, "-m", "controller", *words, env=environment
         )
         mqtt = stack.enter_context(closing(MqttConnection(broker)))
         mqtt.start()

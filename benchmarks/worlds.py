@@ -5,10 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from measuring import header, in_fresh_process, reference, row, shared_folder
-from policies import DAY_S, LAYOUTS, fresh, run, total
+from policies import DAY_S, LAYOUTS, fresh, opened, run, total
 from released import FEW_HEARTBEATS, simulate
 
-from controller.files.config import Config
 from controller.studies.simulation import Simulation
 from controller.studies.simulation.virtual import PACE
 from planning.site import Robot
@@ -38,18 +37,14 @@ class CostsOnly(Truth):
 
 def print_loops(shared: Path, pool: ProcessPoolExecutor) -> None:
     """The load is the share of its time for which the open loop transmits. Each run has about ten rounds."""
-
-    def opened(configs: list[Config]) -> list[Config]:
-        return [replace(config, control=replace(config.control, closed_loop=False)) for config in configs]
-
     greenhouse = reference(shared, "greenhouse")
-    usual = total(run(pool, opened(fresh(greenhouse)), "lookahead", 10 * DAY_S), "transmit_s") / (
+    usual = total(run(pool, [*map(opened, fresh(greenhouse))], "lookahead", 10 * DAY_S), "transmit_s") / (
         LAYOUTS * 10 * DAY_S
     )
     header("load", "sensors ever flat: closed loop", "open loop", "energy, closed / open")
     for load in LOADS:
         configs, seconds = fresh(greenhouse, drain_factor=load / usual), 14 * DAY_S * usual / load
-        closed, blind = (run(pool, each, "lookahead", seconds) for each in (configs, opened(configs)))
+        closed, blind = (run(pool, each, "lookahead", seconds) for each in (configs, [*map(opened, configs)]))
         flat = total(closed, "depleted_sensors"), total(blind, "depleted_sensors")
         row(
             f"{100 * total(blind, 'transmit_s') / (LAYOUTS * seconds):.0f} %",

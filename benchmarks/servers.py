@@ -1,0 +1,22 @@
+"""The tests' way to start Mosquitto and the daemon, with their logs kept out of the tables."""
+
+import io
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+
+from tests.support.processes import Processes
+
+
+@contextmanager
+def processes() -> Iterator[Processes]:
+    with tempfile.TemporaryDirectory() as folder:
+        started, logs = Processes(Path(folder)), sys.stderr
+        try:
+            yield started
+            logs = io.StringIO()
+        finally:
+            with redirect_stdout(logs):
+                started.end()
