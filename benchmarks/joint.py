@@ -111,9 +111,10 @@ class Rivals:
         for setting, index in product(settings, range(self._count)[:SEARCHED_LAYOUTS]):
             self._start(setting, index)
         tried = {setting: self.runs(setting, SEARCHED_LAYOUTS) for setting in settings}
-        valid = [s for s in settings if not (serving_all and column(tried[s], "unserved").any())]
+        short = {setting: serving_all * column(tried[setting], "unserved").sum() for setting in settings}
+        valid = [setting for setting in settings if short[setting] == min(short.values())]
         choose = max if measure in HIGHER_IS_BETTER else min
-        return choose(valid or settings, key=lambda setting: column(tried[setting], measure).mean())
+        return choose(valid, key=lambda setting: column(tried[setting], measure).mean())
 
 
 def compared(measure: str, ours: Floats, theirs: Floats) -> tuple[Estimate, str]:

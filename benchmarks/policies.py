@@ -21,7 +21,7 @@ DAY_S, LAYOUTS = 86400.0, 10 if FULL else 4
 FIRST_SEED = 100
 # Each rival with the best `low_percent` of `THRESHOLDS`. `mmccs` derives its own. The first two are the best.
 RIVALS = {"cycle": 10, "njnp": 50, "mmccs": 30} | ({"tsccs": 30, "hc": 30, "rounds": 30} if FULL else {})
-THRESHOLDS = (10, 30, 50, 70)
+THRESHOLDS = (1, 10, 30, 50, 70)
 
 
 def fresh(config: Config, count: int = LAYOUTS, **changes: float) -> list[Config]:

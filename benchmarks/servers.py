@@ -13,10 +13,13 @@ from tests.support.processes import Processes
 @contextmanager
 def processes() -> Iterator[Processes]:
     with tempfile.TemporaryDirectory() as folder:
-        started, logs = Processes(Path(folder)), sys.stderr
+        started, logs = Processes(Path(folder)), io.StringIO()
         try:
-            yield started
-            logs = io.StringIO()
-        finally:
-            with redirect_stdout(logs):
-                started.end()
+            try:
+                yield started
+            finally:
+                with redirect_stdout(logs):
+                    started.end()
+        except Exception:
+            print(logs.getvalue(), file=sys.stderr)
+            raise
