@@ -1,9 +1,11 @@
 """What the controller and a robot say to each other, whatever the link."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol
 
-from planning.plan import Step
+# `wattrover send … estop` imports this module, and must not wait for NumPy.
+if TYPE_CHECKING:
+    from planning.plan import Step
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ class Session(Protocol):
         """When `poll` next has something to do."""
         ...
 
-    def send(self, number: int, step: Step) -> None:
+    def send(self, number: int, step: "Step") -> None:
         """Queue a step. A `Charge` of no length only aims the antenna."""
         ...
 

@@ -134,6 +134,13 @@ def test_send_without_a_daemon_says_so(tmp_path):
     assert "does not answer" in result.stderr
 
 
+def test_an_emergency_stop_from_the_command_line_does_not_wait_for_numpy(tmp_path):
+    words = ("send", write_site(tmp_path), "estop", "--broker", f"mqtt://127.0.0.1:{free_port()}")
+    imports = wattrover(*words, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert "paho.mqtt.client" in imports
+    assert "numpy" not in imports
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["lab", "greenhouse"])
 def test_the_reference_sites_stay_alive_and_are_served(tmp_path, processes, mosquitto, watch, shared, name):
