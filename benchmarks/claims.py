@@ -282,7 +282,7 @@ def several_chargers(bench: Bench) -> Iterator[Claim]:
     yield claim("Efficiency: 800/500 sensors", "sensors", 800, 500, high=1)
     yield claim("Efficiency: capacity 100/40 J", "capacity_j", 100, 40, low=1)
     yield claim("Efficiency: side 160/40 m", "side_m", 160, 40, low=1)
-    hops = {hop_m: bench.plan(field, "ring", {"hop_m": hop_m}, battery_j=2500) for hop_m in (4, 6)}
+    hops = {hop_m: bench.plan(field, "ring", {"hop_m": hop_m}, battery_j=2500) for hop_m in (4, 6, 10)}
     # The paper brings in l0 to avoid excess use of energy. It binds below about 10 m, and then leaves more sensors out.
     for hop_m, runs in hops.items():
         ratio = over(share, runs, ring["battery_j", 2500])
