@@ -124,7 +124,8 @@ class Follow:
     The controller routes them around zones, and adds returns to the dock so that the robot can always get
     home. Set `from_dock` for a planned route, whose first step assumes a start at the dock. Name the round in
     `planned`, and its stops are cut short or extended until the sensors have what the round was meant to give.
-    With `tops_up` they also make good what the sensors have used since it was planned.
+    With `tops_up` they also make good what the sensors have used since it was planned. With no round, a
+    stop is meant to deliver what its length gives at `gain` times the stated power.
     """
 
     robot: str
@@ -132,6 +133,7 @@ class Follow:
     from_dock: bool = False
     planned: Planned | None = None
     tops_up: bool = False
+    gain: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -100,14 +100,16 @@ class Agent:
 
     # Orders.
 
-    def follow(self, steps: Sequence[Step], now_s: float, delivery: PlannedDelivery | None = None) -> None:
+    def follow(
+        self, steps: Sequence[Step], now_s: float, delivery: PlannedDelivery | None = None, gain: float = 1.0
+    ) -> None:
         """Replace what the robot does. One that is full on its dock is not sent there again."""
         home = all(s == Dock() or (isinstance(s, Move) and s.xy == self.robot.dock) for s in steps)
         if not (home and self.idle and self.docking.topped_up):
             if self.state is State.RECHARGING and not home:
                 self.docking.attempts = 0
             self.halt_if_busy(now_s)
-            self.work.follow(steps, delivery)
+            self.work.follow(steps, delivery, gain)
             self.proceed(now_s)
 
     def steer(self, task: Task, now_s: float) -> None:

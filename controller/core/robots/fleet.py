@@ -145,7 +145,7 @@ class Fleet:
         robot, member.refilled = member.agent.robot, False
         if order.from_dock and steps and transmits(steps[0]):
             steps = (Move(*robot.dock, robot.max_speed_mps), *steps)
-        member.agent.follow(steps, now_s, delivery)
+        member.agent.follow(steps, now_s, delivery, order.gain)
 
     def steer(self, member: Member, wish: Manual, now_s: float) -> None:
         """Take a robot out of automatic dispatch. Raises InputError, and changes nothing, if it is unsafe."""

@@ -17,6 +17,7 @@ class Transmission:
         self._robot, self._network = robot, network
         self._supervised = False
         self._delivery: PlannedDelivery | None = None
+        self._gain = 1.0
         self._watch: DwellControl | None = None
         self._started_s: float | None = None
 
@@ -28,8 +29,9 @@ class Transmission:
     def planned(self) -> bool:
         return self._delivery is not None
 
-    def prepare(self, supervised: bool, delivery: PlannedDelivery | None = None) -> None:
+    def prepare(self, supervised: bool, delivery: PlannedDelivery | None = None, gain: float = 1.0) -> None:
         self._supervised, self._delivery = supervised and self._network.settings.closed_loop, delivery
+        self._gain = gain
 
     def start(
         self,
@@ -49,7 +51,7 @@ class Transmission:
             if self._delivery:
                 self._delivery.record_delivery(here, step)
             if isinstance(step, Charge):
-                self._watch = DwellControl(self._network, self._delivery, here, step, now_s)
+                self._watch = DwellControl(self._network, self._delivery, here, step, now_s, self._gain)
         if reached and isinstance(step, Charge):
             here, step = reached[0], replace(step, antenna_deg=reached[1])
         self._network.start_charging(self._robot, here, step, cost, now_s)

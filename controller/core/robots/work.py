@@ -101,10 +101,10 @@ class Work:
         belief = self._belief
         return (belief.position.xy, belief.antenna_deg) if belief.navigates else None
 
-    def follow(self, steps: Sequence[Step], delivery: PlannedDelivery | None) -> None:
+    def follow(self, steps: Sequence[Step], delivery: PlannedDelivery | None, gain: float = 1.0) -> None:
         self.drop()
         self.queue.replace(steps)
-        self.transmission.prepare(True, delivery)
+        self.transmission.prepare(True, delivery, gain)
 
     def steer(self, task: Task) -> None:
         self.drop()

@@ -40,12 +40,19 @@ class PlannedDelivery:
 
 
 class DwellControl:
-    """With no `delivery`, the stop's own length says what it is meant to deliver, by the stated model."""
+    """With no `delivery`, the stop is meant to deliver what its length gives at `gain` times the stated power."""
 
     def __init__(
-        self, network: Network, delivery: PlannedDelivery | None, here: Point, stop: Charge, now_s: float
+        self,
+        network: Network,
+        delivery: PlannedDelivery | None,
+        here: Point,
+        stop: Charge,
+        now_s: float,
+        gain: float,
     ) -> None:
         who, joules = delivered_j(delivery.site if delivery else network.site, here, stop)
+        joules = gain * joules
         own = joules >= _CONCERNED * network.site.sensors.capacity_j[who]
         self._network, self._started_s = network, now_s
         self._who, joules = who[own], joules[own]

@@ -36,7 +36,7 @@ class SensorAccess:
             self._site, self._surveyed, self._barred = now.site, 0, np.zeros_like(self._barred)
         self._survey(robots[0])
         barred = self._barred[[self._rows[robot.id] for robot in robots]].all(axis=0)
-        helped = ~barred & ~now.excluded & (_best_gain(now) * self._power_w > LEAST_POWER_RATIO * now.drain_w)
+        helped = ~barred & ~now.excluded & (best_gain(now) * self._power_w > LEAST_POWER_RATIO * now.drain_w)
         speed_mps = sum(robot.max_speed_mps for robot in robots) / len(robots)
         draw_w = self._site.charger.draw_w
         working = sum(1 / (1 + (draw_w + robot.idle_w) / (robot.recharge_w or math.inf)) for robot in robots)
@@ -51,7 +51,7 @@ class SensorAccess:
         found = approaches(self._site, robot, np.array([sensor]))
         at, power_w = (
             (float(found.xy[0, 0]), float(found.xy[0, 1])),
-            _best_gain(now) * float(found.power_w[0]),
+            best_gain(now) * float(found.power_w[0]),
         )
         if power_w > LEAST_POWER_RATIO * now.drain_w[sensor]:
             fill_s = float(self._site.sensors.capacity_j[sensor]) / power_w
@@ -69,7 +69,7 @@ class SensorAccess:
             self._surveyed += len(who)
 
 
-def _best_gain(now: Situation) -> float:
+def best_gain(now: Situation) -> float:
     """A low common gain rules no sensor out, since one may do better than the others."""
     return max(now.gain, 1.0)
 

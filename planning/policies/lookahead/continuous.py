@@ -8,7 +8,7 @@ from planning.common.values import Floats, Mask
 from planning.motion.reach import aimed_charge
 from planning.plan import Dock, Move, transmits
 from planning.policies.closing import LATE
-from planning.policies.lookahead.access import SensorAccess
+from planning.policies.lookahead.access import SensorAccess, best_gain
 from planning.policies.lookahead.allocation import Allocation, Work, allocate
 from planning.policies.lookahead.tour import Tour, stop_s
 from planning.policies.on_demand.service import is_refilled
@@ -142,7 +142,8 @@ class ContinuousVisits:
         if short or seconds < least_s:
             return self._refill(view)
         self._serving[robot.id], self._visited[sensor] = sensor, True
-        return Follow(robot.id, (Move(*at, robot.max_speed_mps), aimed_charge(now.site, at, sensor, seconds)))
+        steps = Move(*at, robot.max_speed_mps), aimed_charge(now.site, at, sensor, seconds)
+        return Follow(robot.id, steps, gain=best_gain(now))
 
     def _refill(self, view: RobotView) -> Follow:
         self._refilling.add(view.robot.id)

@@ -101,6 +101,16 @@ def test_an_overload_is_seen_though_the_charger_is_stated_too_strong(charger, ga
     assert overloaded(gain) < 1.1 * overloaded(1.0)
 
 
+def test_frequent_reports_do_not_cut_stops_short_when_the_charger_is_stated_too_weak():
+    def driven_m(gain):
+        site = replace(
+            loaded(1.2, np.linspace(1, 4, len(XY))), charger=replace(CONTACT, power_w=CONTACT.power_w / gain)
+        )
+        return start(site, Truth(report_s=10, gain=gain)).run(10_000).distance_m
+
+    assert driven_m(4.0) < 1.3 * driven_m(1.0)
+
+
 def test_the_load_never_falls_as_the_learnt_gain_does():
     site = loaded(0.8, np.linspace(1, 4, len(XY)))
     works = [SensorAccess(site).work(situation(site, gain=gain)) for gain in (4, 1, 0.5, 0.1, 0.03)]
