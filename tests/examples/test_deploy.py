@@ -11,9 +11,10 @@ from pathlib import Path
 import pytest
 
 from drivers.addresses import Broker
-from drivers.transports.embedded_broker import free_port, is_listening
+from drivers.transports.embedded_broker import is_listening
 from drivers.transports.mqtt import MqttConnection
 from tests.support.credentials import SAME_USER, issue, make_authority, write_passwords
+from tests.support.ports import free_port
 from tests.support.processes import program, wait_for, wattrover, write_site
 
 DEPLOY = Path(__file__).resolve().parents[2] / "examples" / "deploy"

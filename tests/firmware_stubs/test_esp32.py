@@ -9,10 +9,11 @@ from pytest import approx
 
 from drivers.addresses import LOOPBACK, Broker
 from drivers.protocol.frames import MOST_UP_BYTES, Frame, FrameReader
-from drivers.transports.embedded_broker import embedded_broker, free_port
+from drivers.transports.embedded_broker import embedded_broker
 from tests.firmware_stubs.bench import apart_deg, require
 from tests.firmware_stubs.compiled import CORE, FIRMWARE, FLAWS, RIGS, WARNINGS, Truth, run, settings
 from tests.support.credentials import SAME_USER, write_passwords
+from tests.support.ports import free_port
 from tests.support.processes import Mosquitto, wait_for
 
 PICOLIBC = "/usr/lib/xtensa-lx106-elf/include"

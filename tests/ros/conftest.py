@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 from controller.studies.example import DEMO_FILE
-from drivers.transports.embedded_broker import free_port, is_listening
+from drivers.transports.embedded_broker import is_listening
+from tests.support.ports import free_port
 from tests.support.processes import wait_for, wattrover
 
 ROOT = Path(__file__).parents[2]

@@ -11,8 +11,9 @@ from urllib.request import ProxyHandler, Request, build_opener
 import pytest
 
 from drivers.addresses import Broker
-from drivers.transports.embedded_broker import free_port, is_listening
+from drivers.transports.embedded_broker import is_listening
 from drivers.transports.mqtt import MqttConnection
+from tests.support.ports import free_port
 
 WATTROVER = [sys.executable, "-m", "wattrover"]
 

@@ -10,13 +10,13 @@ import shapely
 from controller.files.keep_out_mask import write_mask
 from controller.files.parts.ros_map import read_grid
 from controller.files.site_file import load_config
-from drivers.transports.embedded_broker import free_port
 from planning.geometry.maps.floor import OCCUPIED, Floor, Grid
 from planning.plan import Move
 from planning.site import Area
 from planning.solve import plan_round
 from tests.support.layouts import BEAM, box, make_site
 from tests.support.maps import write_map
+from tests.support.ports import free_port
 from tests.support.processes import wait_for, wattrover, write_site
 
 

@@ -5,7 +5,8 @@ import subprocess
 
 import pytest
 
-from drivers.transports.embedded_broker import free_port, is_listening
+from drivers.transports.embedded_broker import is_listening
+from tests.support.ports import free_port
 from tests.support.processes import program, wait_for, wattrover, write_site
 
 SENSORS = ("s1", "s2", "s3")

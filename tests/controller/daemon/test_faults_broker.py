@@ -9,8 +9,9 @@ import pytest
 
 from controller.daemon.commands import FRESH_S, RECORDED_AT_ONCE
 from drivers.addresses import Broker
-from drivers.transports.embedded_broker import embedded_broker, free_port
+from drivers.transports.embedded_broker import embedded_broker
 from drivers.transports.mqtt import MqttConnection
+from tests.support.ports import free_port
 from tests.support.processes import Mosquitto, wait_for, wattrover, write_site
 from tests.support.wires import Line
 

@@ -14,7 +14,7 @@ from controller.daemon.state.codec import decode_memory
 from controller.daemon.state.folder import Folder
 from controller.daemon.state.history import latest_commands, sensor_history
 from controller.daemon.state.schema import reading
-from drivers.transports.embedded_broker import free_port
+from tests.support.ports import free_port
 from tests.support.processes import Mosquitto, wait_for, wattrover, write_site
 
 

@@ -7,10 +7,11 @@ from controller.files.site_address import load_address
 from controller.files.site_file import load_config
 from drivers.addresses import Broker
 from drivers.transports.access import Login, login_for
-from drivers.transports.embedded_broker import embedded_broker, free_port, is_listening
+from drivers.transports.embedded_broker import embedded_broker, is_listening
 from drivers.transports.mqtt import MqttConnection
 from planning.errors import InputError
 from tests.support.credentials import SAME_USER, issue, make_authority, openssl, problem_with, write_passwords
+from tests.support.ports import free_port
 from tests.support.processes import Mosquitto, wattrover, write_site
 
 SECRET = 'hunter2 é"\\'

@@ -17,9 +17,9 @@ from controller.commissioning.doctor.site import check_site
 from controller.files.site_file import load_config
 from drivers.addresses import Broker
 from drivers.protocol.frames import Frame, FrameReader
-from drivers.transports.embedded_broker import free_port
 from drivers.transports.pty_port import PtyPort
 from drivers.transports.serial_check import check_port
+from tests.support.ports import free_port
 from tests.support.processes import Mosquitto, wait_for, wattrover, write_site
 
 CONTROL = '[control]\nplanner = "visit"\nheartbeat_s = 0.1\n[simulation]\nreport_s = 0.2'

@@ -8,7 +8,7 @@ from controller.studies.compare import presets
 from controller.studies.compare.experiment import run_trial
 from controller.studies.compare.request import open_field
 from controller.studies.compare.results import Estimate
-from drivers.transports.embedded_broker import free_port
+from tests.support.ports import free_port
 from tests.support.processes import wattrover, write_site
 
 SWEEP = (
