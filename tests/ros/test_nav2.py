@@ -35,6 +35,7 @@ def test_a_round_on_the_depot_map_keeps_out_of_a_zone_by_our_mask(rover, shared)
     rover.write_site(place, "keep_out = [[[4.5, 3.5], [6.5, 3.5], [6.5, 8.5], [4.5, 8.5]]]")
     assert wattrover("mask", rover.site, rover.folder / "mask.yaml").returncode == 0
     rover.start(mask=str(rover.folder / "mask.yaml"))
+    rover.wait_until_ready()
     rover.run()
     complete_a_round(rover, lambda: min(rover.levels_j().values()) > 0.9)
     assert "WARNING" not in rover.daemon.output()
