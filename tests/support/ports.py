@@ -1,4 +1,4 @@
-"""Ports that no other test process is about to use."""
+"""Free ports for tests that run in parallel."""
 
 import socket
 from collections import deque
@@ -12,7 +12,7 @@ _claims = deque()
 def free_port():
     """A TCP port stays free until its server starts, so a parallel test may be offered the same one.
 
-    Holding the UDP port of that number claims it among all test processes, and leaves TCP to the server.
+    Holding the UDP port of that number claims it among this function's callers, and leaves TCP to the server.
     """
     claim = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     while True:
