@@ -26,7 +26,7 @@ from planning.registry import PLANNERS, POLICIES
 LEAST_GAP_S = 1.0
 RETRY_PLANNING_S = 30.0
 # Margins from the beam's edge, in units of the pose error.
-USUAL, CAREFUL = 2.0, 4.0
+USUAL, CAREFUL = 2.0, 3.0
 # Plans take no virtual time, so a policy that asks for one after another would stop a simulation's clock.
 MOST_PLANS_AT_ONCE = 8
 

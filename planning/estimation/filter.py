@@ -38,7 +38,7 @@ LONG_RUN, STATED_SHARE = 2.0, 0.05
 MOST_GAIN = 10.0
 # A voltage that RF has raised relaxes within this time, which is cut to a share of what a full sensor lasts.
 RELAX_S, RELAX_SHARE_OF_LIFE = 1800.0, 0.05
-LEAST_RISE, MOST_RISE, RISE_MEMORY, TELLING_CHARGE = 0.015, 0.15, 0.7, 0.1
+LEAST_RISE, MOST_RISE, RISE_MEMORY, TELLING_CHARGE = 0.015, 0.15, 0.9, 0.1
 # With a fifth of all reports lost, six usual intervals pass in silence about once in 100,000 reports.
 SILENT_INTERVALS, INTERVAL_MEMORY = 6.0, 0.95
 # A longer silence than this is an outage, not a habit. The longest gap fades over a month.
@@ -342,11 +342,15 @@ def _learn_rise(s: Sensor, fall_j: float, relaxing: bool) -> None:
     if not s.lit:
         s.relaxed_j += fall_j
     too_much = s.relaxed_j > MOST_RISE * s.capacity_j
-    if s.inflow_w > 0 or (relaxing and not too_much):
+    if s.inflow_w == 0 and relaxing and not too_much:
         return
     if s.charged_j > TELLING_CHARGE * s.capacity_j and not too_much:
-        s.rise_j = max(s.relaxed_j - s.step_j - 3 * math.sqrt(s.noise_var), RISE_MEMORY * s.rise_j)
-    s.charged_j, s.relaxed_j, s.relaxed_s = 0.0, 0.0, -math.inf
+        # The next stop may have cut the fall short, so that says only how much the rise is at least.
+        kept_j = s.rise_j * (1.0 if s.inflow_w > 0 else RISE_MEMORY)
+        s.rise_j = max(s.relaxed_j - s.step_j - 3 * math.sqrt(s.noise_var), kept_j)
+    s.relaxed_j = 0.0
+    if s.inflow_w == 0:
+        s.charged_j, s.relaxed_s = 0.0, -math.inf
 
 
 def _learn_step(s: Sensor, change_j: float, error_j: float) -> float:

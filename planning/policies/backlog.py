@@ -10,6 +10,8 @@ FULL_ENOUGH, CLEARLY_SHORT = 0.04, 0.1
 # Rounds that follow at once for sensors which are not full.
 MOST_FOLLOW_UPS = 2
 SET_ASIDE_S = 3600.0
+# A round is planned with care if missed sensors have this share of its demand.
+CAREFUL_SHARE = 0.2
 # After a fault, reports have this long to show that a stop was cut short.
 SETTLING_S = 120.0
 
@@ -44,6 +46,10 @@ class Backlog:
         if not settling:
             self.is_open, self._unfinished, self.follow_ups = False, False, 0
         return False
+
+    def calls_for_care(self, demand_j: Floats) -> bool:
+        """A wider margin slows every stop, so a round for many does not get one for the sake of a few."""
+        return bool(demand_j @ self.missed > CAREFUL_SHARE * demand_j.sum())
 
     def is_settling(self, now_s: float) -> bool:
         return now_s < self._settled_s

@@ -1,5 +1,7 @@
 """Closing the loop at one stop: end it when its sensors have enough, and extend it while they lack some."""
 
+import math
+
 import numpy as np
 
 from controller.core.sensors.network import Network
@@ -15,6 +17,8 @@ _ENOUGH, _SHORT = 0.005, 0.02
 # Staying pays only for a sensor that gains at least this share of what it would from its best place.
 _WORTH_STAYING = 0.3
 _LEAST_EXTENSION_S = 1.0
+# A miss is clear once the plan's gain is so many times the noise. A search must also tell a small gain from none.
+_CLEAR_SIGMAS, _TRY_SIGMAS = 10.0, 100.0
 
 
 class PlannedDelivery:
@@ -67,8 +71,13 @@ class DwellControl:
         else:
             self._planned_j = self._first_j + joules - self._drain_w * stop.seconds
         self._planned_w = joules / stop.seconds
-        # A second try is seen through, to tell a weak sensor from one that gains nothing.
-        self._on_trial = network.harvest.suspect(self._who)
+        # For each sensor, the seconds at its own best place that a second here is worth.
+        self._worth = self._planned_w / np.maximum(network.harvest.best_w(self._who), 1e-30)
+        self._filled_s = now_s + (self._goal_j(self._ends_s) - self._first_j) / self._planned_w
+        self._coming_back_s = _coming_back_s(delivery.site, here) if delivery else math.inf
+        # A second try is seen through, to tell a weak sensor from one that gains nothing. To be grazed is no try.
+        grazed = self._worth < _WORTH_STAYING * self._worth.max(initial=0.0)
+        self._on_trial = network.harvest.suspect(self._who) & ~grazed
         self._extended = False
 
     def has_enough(self, now_s: float) -> bool:
@@ -81,7 +90,8 @@ class DwellControl:
         goal_j = self._goal_j(now_s, _SHORT * (not self._extended))
         reached = network.estimator.energy_j(now_s, self._who) >= goal_j
         wanted = self._worth_staying_for(now_s)[0] if self._extended else ~excluded & ~self._missed(now_s)
-        return bool(((reached & heard) | ~wanted).all())
+        left = wanted & ~(reached & heard)
+        return not left.any() or self._is_wasted(left, now_s)
 
     def extension_s(self, now_s: float) -> float:
         """How much longer to stay, now that the time is up."""
@@ -95,6 +105,12 @@ class DwellControl:
         self._extended = True
         return seconds if seconds >= _LEAST_EXTENSION_S else 0.0
 
+    def _is_wasted(self, left: Mask, now_s: float) -> bool:
+        """Whether those that the stop was mainly for are full or missed, so that a new plan serves the rest better."""
+        if self._ends_s - now_s <= self._coming_back_s:
+            return False
+        return bool(self._worth @ left < _WORTH_STAYING * min(self._worth @ (self._filled_s > now_s), 1.0))
+
     def _goal_j(self, now_s: float, more: float = 0.0) -> Floats:
         top_j = self._network.estimator.top_j[self._who] - _ENOUGH * self._capacity_j
         return np.minimum(
@@ -106,11 +122,12 @@ class DwellControl:
         estimator, who, seconds = self._network.estimator, self._who, now_s - self._started_s
         expected_j = self._planned_w * seconds
         gained_j = estimator.energy_j(now_s, who) - self._first_j + estimator.drain_w[who] * seconds
-        clear = expected_j > np.maximum(10 * estimator.noise_j[who], _SHORT * self._capacity_j)
+        sigmas = np.where(self._network.harvest.searches.sought[who], _TRY_SIGMAS, _CLEAR_SIGMAS)
+        clear = expected_j > np.maximum(sigmas * estimator.noise_j[who], _SHORT * self._capacity_j)
         if not (clear & (gained_j < 0.6 * expected_j)).any():
             return np.zeros(len(who), bool)
         poor_j = np.minimum(0.6 * expected_j, _WORTH_STAYING * self._network.harvest.best_w(who) * seconds)
-        return np.asarray(clear & (gained_j < poor_j) & ~self._on_trial)
+        return np.asarray(clear & (gained_j < poor_j) & ~self._is_on_trial())
 
     def _worth_staying_for(self, now_s: float) -> tuple[Mask, Floats]:
         """Which sensors gain well here and have no better stop to come, and how fast each level rises."""
@@ -119,6 +136,16 @@ class DwellControl:
         gaining = (rate_w > 0) & (
             rate_w + network.estimator.drain_w[who] >= _WORTH_STAYING * network.harvest.best_w(who)
         )
-        return (
-            gaining | (self._on_trial & network.harvest.suspect(who))
-        ) & self._last_chance & ~network.harvest.excluded(now_s)[who], rate_w
+        wanted = (gaining | self._is_on_trial()) & self._last_chance
+        return wanted & ~network.harvest.excluded(now_s)[who], rate_w
+
+    def _is_on_trial(self) -> Mask:
+        return self._on_trial & self._network.harvest.suspect(self._who)
+
+
+def _coming_back_s(site: Site, here: Point) -> float:
+    """The seconds of transmitting that cost as much as a trip from the dock and back."""
+    return min(
+        2 * math.dist(here, robot.dock) * robot.cruise_j_per_m / (site.charger.draw_w + robot.idle_w)
+        for robot in site.robots
+    )

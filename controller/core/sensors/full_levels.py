@@ -12,8 +12,8 @@ LEAST_TOP, MOST_TOP = 0.7, 0.97
 # A stop that ends short of the model at some level counts once for a top there. A beam that missed looks the same,
 # so it counts for more if the level has risen to there and stayed, or has risen to the same level again.
 _STRONG, _SURE = 3.0, 4.0
-# A top that was learnt in error would never be passed, so each is tested again.
-TEST_AGAIN_S = 7 * 86400.0
+# A top that was learnt in error would never be passed, so each is tested again: soon at first, and then seldom.
+FIRST_TEST_S, TEST_AGAIN_S = 86400.0, 7 * 86400.0
 
 
 class FullLevels:
@@ -24,12 +24,20 @@ class FullLevels:
         self._level_j, self.evidence = np.zeros((2, len(top_j)))
         self._rising = np.zeros(len(top_j), bool)
         self.until_s = np.full(len(top_j), np.inf)
+        self._on_test = np.zeros(len(top_j), bool)
 
     def columns(self) -> dict[str, Any]:
         return {"stalled_at_j": self._level_j, "top_evidence": self.evidence}
 
     def forget(self, who: Indices | Mask) -> None:
         self._top_j[who], self.until_s[who], self.evidence[who] = self._capacity_j[who], np.inf, 0
+        self._on_test[who] = False
+
+    def test_again(self, who: Mask) -> None:
+        """One more stop that ends at the same level confirms it."""
+        self._level_j[who] = self._top_j[who]
+        self.forget(who)
+        self.evidence[who], self._on_test[who] = _STRONG, True
 
     def observe(
         self, seen: Observations, reached_j: Floats, missing_j: Floats, now_s: float
@@ -42,7 +50,8 @@ class FullLevels:
         near_j = 2 * seen.error_j + 0.003 * self._capacity_j[seen.who]
         rose, was_rising = seen.gained_j > 2 * near_j, self._rising[seen.who] & (seen.weight < 1)
         self._rising[seen.who] = rose
-        self.evidence[seen.who] *= reached_j <= self._level_j[seen.who] + near_j
+        passed = seen.who[reached_j > self._level_j[seen.who] + near_j]
+        self.evidence[passed], self._on_test[passed] = 0, False
         for k in np.flatnonzero(
             (missing_j > seen.error_j + 0.015 * self._capacity_j[seen.who]) & ~seen.filled
         ).tolist():
@@ -62,7 +71,7 @@ class FullLevels:
         topped = seen.who[found]
         self._top_j[topped], self.until_s[topped], self.evidence[topped] = (
             self._level_j[topped],
-            now_s + TEST_AGAIN_S,
+            now_s + np.where(self._on_test[topped], TEST_AGAIN_S, FIRST_TEST_S),
             0,
         )
         return likely, found

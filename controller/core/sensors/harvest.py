@@ -46,7 +46,7 @@ class Harvest:
         self.unchargeable_until_s = np.full(count, -np.inf)
         self.full_levels = FullLevels(site.sensors.capacity_j, estimator.top_j)
         self.allowances = Allowances(site.sensors)
-        self.searches, self.margin = Searches(site, estimator), Margin()
+        self.searches, self.margin = Searches(site, estimator), Margin(count)
         self._estimator = estimator
         self._beams: dict[str, Beam] = {}
         # For each robot at a stop: whose it is, the usual power there, and when it began.
@@ -199,7 +199,7 @@ class Harvest:
     def check(self, silent: Mask, now_s: float) -> list[int]:
         """The same for what time alone shows."""
         if np.count_nonzero(expired := self.full_levels.until_s <= now_s):
-            self.full_levels.forget(expired)
+            self.full_levels.test_again(expired)
         return self._after_tries(self.searches.check(silent, now_s), now_s) if self.searches else []
 
     def _after_tries(self, shares: dict[int, float], now_s: float) -> list[int]:
@@ -267,10 +267,11 @@ class Harvest:
     def _learn(self, seen: Observations, reached_j: Floats, missing_j: Floats, now_s: float) -> None:
         stalled, topped = self.full_levels.observe(seen, reached_j, missing_j, now_s)
         seen = replace(seen, filled=seen.filled | stalled)
-        self.margin.observe(seen, missing_j)
-        changed = self.learner.observe(seen)
-        # One that may merely be full is in no danger, and is not blamed.
+        # One that may merely be full is in no danger, and is not blamed. If it gained nothing, its gain is unknown.
         blamed = ~seen.filled & (reached_j < LEAST_TOP * self._stated.sensors.capacity_j[seen.who])
+        unmoved = ~blamed & (seen.gained_j < 2 * seen.error_j)
+        changed = self.learner.observe(replace(seen, filled=seen.filled | unmoved))
+        self.margin.observe(seen, missing_j, blamed)
         weak = seen.who[blamed & (self.learner.unexplained_db(seen.who) < _WORTH_A_SEARCH_DB)]
         sought = [i for i in weak.tolist() if self.searches.begin(i, now_s)]
         for i in (misjudged := seen.who[topped].tolist() + sought):

@@ -2,36 +2,37 @@
 
 import numpy as np
 
-from planning.common.values import Floats
+from planning.common.values import Floats, Mask
 from planning.estimation.learning import Observations
 
-LEAST_SHARE, NARROWING = 0.15, 0.6
-# So many sensors near the edge must gain as planned before the margin narrows. A miss doubles that.
-FIRST_HITS = 12.0
+LEAST_SHARE = 0.15
+# A hit near the edge narrows the margin, and a miss widens it. It settles where about one stop in 16 misses.
+NARROWING, WIDENING = 0.96, 1.8
 # Shares of the expected gain. A soft edge costs less than a miss, but must not pass for a hit.
 _MISS, _HIT, _NEAR_EDGE = 0.6, 0.9, 0.05
 
 
 class Margin:
-    def __init__(self) -> None:
-        self.share, self._hits, self._needed = 1.0, 0.0, FIRST_HITS
+    def __init__(self, count: int) -> None:
+        self.share, self._missed = 1.0, np.zeros(count, bool)
 
     def snapshot(self) -> Floats:
-        return np.array([self.share, self._hits, self._needed])
+        return np.array([self.share])
 
     def restore(self, saved: Floats) -> None:
-        self.share, self._hits, self._needed = saved.tolist()
+        self.share = float(saved[0])
 
-    def observe(self, seen: Observations, missing_j: Floats) -> None:
-        """Only the first report of a stop counts, and only one whose gain would have stood well clear of noise."""
+    def observe(self, seen: Observations, missing_j: Floats, blamed: Mask) -> None:
+        """Only the first report of a stop counts, and only one whose gain would have stood well clear of noise.
+
+        A sensor that is not `blamed` may be full. One that misses again and again has been moved, or has a poor
+        gauge. Neither shows how well the robot stands.
+        """
         expected_j = seen.gained_j + missing_j
-        telling = (
-            (seen.doubt > _NEAR_EDGE) & (seen.weight == 1) & (expected_j > 8 * seen.error_j) & ~seen.filled
-        )
-        if (telling & (seen.gained_j < _MISS * expected_j)).any():
-            self._needed *= 2 if self.share < 1 else 1
-            self.share, self._hits = min(self.share / NARROWING**2, 1.0), 0.0
+        telling = blamed & (seen.doubt > _NEAR_EDGE) & (seen.weight == 1) & (expected_j > 8 * seen.error_j)
+        if not telling.any():
             return
-        self._hits += np.count_nonzero(telling & (seen.gained_j > _HIT * expected_j))
-        if self._hits >= self._needed:
-            self.share, self._hits = max(self.share * NARROWING, LEAST_SHARE), 0.0
+        hit = seen.who[telling & (seen.gained_j > _HIT * expected_j)]
+        missed = seen.who[telling & (seen.gained_j < _MISS * expected_j) & ~self._missed[seen.who]]
+        self._missed[hit], self._missed[missed] = False, True
+        self.share = min(max(self.share * NARROWING ** len(hit) * WIDENING ** len(missed), LEAST_SHARE), 1.0)

@@ -18,6 +18,8 @@ DRAIN_SIGMAS, MOST_CAUTION = 1.0, 0.5
 MOST_LEAD = 0.25
 # Whatever the low level, this share of the capacity is kept against errors in the estimate.
 LEAST_FLOOR = 0.08
+# So many sensors get a trip of their own, if the others can wait for this share of the time between their rounds.
+MOST_ON_A_TRIP, EARLY_SHARE = 3, 0.5
 _WORTH_WAITING_S, _NEVER_S = 60.0, 1e9
 
 
@@ -43,6 +45,12 @@ class ScheduledRounds(Rounds):
             return Decision(why=why, wake_s=now.now_s + min(wait_s, LOOK_AGAIN_S), patient=True)
         self._waiting = None
         return super().decide(replace(now, planned=planned))
+
+    def _start(self, now: Situation, horizon: Horizon | None) -> Decision:
+        if horizon and _is_early(horizon):
+            self._backlog.open(horizon.due_s <= 0, now.now_s)
+            return self._go_on(now, "Planning a trip for sensors that cannot wait for the next round.")
+        return super()._start(now, horizon)
 
     def _is_stale(self, now: Situation, planned: Planned) -> bool:
         left_out = now.urgent & (planned.demand_j == 0) & (self._due_in_s(now) <= 0)
@@ -95,6 +103,19 @@ class ScheduledRounds(Rounds):
 
     def _lead_s(self, round_s: float) -> float:
         return LATE * min(round_s, max(self._lately_s, default=round_s))
+
+
+def _is_early(horizon: Horizon) -> bool:
+    """Whether a few sensors are due long before any other, though their drain does not set the time between rounds.
+
+    They have asked, or were left short. A whole round would find little else to do.
+    """
+    due = horizon.due_s <= 0
+    others = ~due & (horizon.due_s < _NEVER_S)
+    if not others.any() or not 0 < np.count_nonzero(due) <= MOST_ON_A_TRIP:
+        return False
+    soon_s = EARLY_SHARE * horizon.lasts_s[others].min()
+    return bool(min(horizon.due_s[others].min(), horizon.lasts_s[due].min()) > soon_s)
 
 
 def _floor_j(now: Situation) -> Floats:
