@@ -115,7 +115,7 @@ class Twin:
         self._reader = FrameReader(MOST_DOWN_BYTES)
         self._session = self._last_session = self._token = self._accepted = self._done = self._target = 0
         self._fixes = 0
-        self._shown: tuple[Reading | None, tuple[str, ...]] = (None, ())
+        self._shown: tuple[object, bytes] = (None, b"")
         self._queue: deque[_Step] = deque()
         self._running: _Step | None = None
         self._fault: str | None = None
@@ -315,12 +315,11 @@ class Twin:
 
     def _send_state(self) -> None:
         self._state_due = False
-        now = self._board.read()
-        if now != self._shown[0]:
-            self._shown = (now, _words(now))
-        self._send(
-            "state", f"done={self._done}", *self._shown[1], *([f"fault={self._fault}"] if self._fault else [])
-        )
+        basis = (now := self._board.read(), self._session, self._accepted, self._done, self._fault)
+        if basis != self._shown[0]:
+            words = (f"done={self._done}", *_words(now), *([f"fault={self._fault}"] if self._fault else []))
+            self._shown = (basis, Frame(self._session, self._accepted, "state", words).encode())
+        self._write(self._shown[1])
 
 
 def _words(now: Reading) -> tuple[str, ...]:

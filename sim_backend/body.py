@@ -86,6 +86,7 @@ class Body:
         self._target = self._stalls = 0
         self._jammed = False
         self._fault: str | None = None
+        self._last_read: tuple[object, Reading] | None = None
 
     @property
     def busy(self) -> bool:
@@ -187,15 +188,13 @@ class Body:
         # A robot that drives has steered by each sample for one piece before it reports it.
         error = locator.error_before if driving and self._steering else locator.error
         at = complex(*self.xy) + error + locator.glitch() - self._origin
-        return Reading(
-            at.real,
-            at.imag,
-            self.heading_deg + locator.error_deg,
-            self.antenna_deg + locator.error_deg,
-            self.transmitting,
-            self._gauge.read(self.battery_j, self._now_s, driving, self.transmitting),
-            None if self.habits.plain_protocol else self.contacts.closed,
-        )
+        battery_j = self._gauge.read(self.battery_j, self._now_s, driving, self.transmitting)
+        contact = None if self.habits.plain_protocol else self.contacts.closed
+        basis = (at, self.heading_deg, self.aim_deg, locator.error_deg, self.transmitting, battery_j, contact)
+        if not self._last_read or self._last_read[0] != basis:
+            angles = self.heading_deg + locator.error_deg, self.antenna_deg + locator.error_deg
+            self._last_read = basis, Reading(at.real, at.imag, *angles, self.transmitting, battery_j, contact)
+        return self._last_read[1]
 
     def take_fault(self) -> str | None:
         fault, self._fault = self._fault, None

@@ -3,7 +3,6 @@
 import cmath
 import math
 import random
-from collections.abc import Callable
 
 import numpy as np
 
@@ -42,8 +41,12 @@ class Devices:
     def reports(self, now_s: float) -> tuple[Indices, Floats]:
         """A flat sensor has no energy to report with."""
         truth, field, who = self._truth, self._field, self._everyone
-        self._now_and_then(self._habits.moves_per_day, lambda i: self._move(i, self._habits.move_m))
-        self._now_and_then(self._habits.replacements_per_day, self._replace)
+        if self._habits.moves_per_day:
+            for i in self._drawn(self._habits.moves_per_day):
+                self._move(i, self._habits.move_m)
+        if self._habits.replacements_per_day:
+            for i in self._drawn(self._habits.replacements_per_day):
+                self._replace(i)
         shown_j = field.energy_j
         if truth.report_noise_percent:
             noise = self._rng.normal(0, truth.report_noise_percent / 100, len(who))
@@ -56,12 +59,9 @@ class Devices:
             who = who[self._rng.random(len(who)) >= truth.report_loss_percent / 100]
         return who, shown_j[who]
 
-    def _now_and_then(self, per_day: float, action: Callable[[int], None]) -> None:
-        if per_day:
-            for i in np.flatnonzero(
-                self._rng.random(len(self._everyone)) < per_day * self._truth.report_s / DAY_S
-            ):
-                action(int(i))
+    def _drawn(self, per_day: float) -> Indices:
+        """The sensors to which something that happens so often has happened since the last reports."""
+        return np.flatnonzero(self._rng.random(len(self._everyone)) < per_day * self._truth.report_s / DAY_S)
 
     def _move(self, sensor: int, metres: float) -> None:
         """From its listed place, to one inside the boundary."""

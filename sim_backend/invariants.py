@@ -107,11 +107,7 @@ class Inspector:
                     self._note(f"Robot {name} drove or transmitted beyond its watchdog's time.", now_s)
                 if now_s > self._still_from_s + 1e-6:
                     self._note(f"Robot {name} drove or transmitted after an emergency stop.", now_s)
-        if (
-            motions
-            and len(bodies) > 1
-            and (self._rules.separation_m or any(b.robot.radius_m for b in bodies.values()))
-        ):
+        if len(bodies) > 1 and (self._rules.separation_m or any(b.robot.radius_m for b in bodies.values())):
             every = {
                 name: motions.get(name) or Motion(b.xy, b.xy, False, False, 0.0) for name, b in bodies.items()
             }

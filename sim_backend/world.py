@@ -220,5 +220,6 @@ class World:
             else:
                 self.field.advance(self.now_s, to_s, received_j)
                 self.devices.receive(received_j)
-            self.inspector.check(self.bodies, motions, to_s)
+            if motions:
+                self.inspector.check(self.bodies, motions, to_s)
             self.now_s = to_s

@@ -98,10 +98,9 @@ class Controller:
 
     def _tell_links(self, now_s: float) -> None:
         """Not before the first tick, since the observer must hear it."""
-        if not self._links_told:
-            self._links_told = True
-            if robots := tuple(name for name, each in self._sessions.items() if not each.has_watchdog):
-                self.handle(NoWatchdog(robots), now_s)
+        self._links_told = True
+        if robots := tuple(name for name, each in self._sessions.items() if not each.has_watchdog):
+            self.handle(NoWatchdog(robots), now_s)
 
     def _tell_hours(self, now_s: float) -> None:
         """Again each day, and when the date jumps."""
@@ -119,14 +118,16 @@ class Controller:
         effects, self._stirred = self.core.handle(event, now_s), True
         if self.observer:
             self.observer.note(event, effects, now_s)
-        self._apply(effects, now_s)
+        if effects:
+            self._apply(effects, now_s)
 
     def receive(self, robot: str, data: bytes, now_s: float) -> None:
         for event in self._sessions[robot].receive(data, now_s) if robot in self._sessions else ():
             self.handle(event, now_s)
 
     def tick(self, now_s: float) -> None:
-        self._tell_links(now_s)
+        if not self._links_told:
+            self._tell_links(now_s)
         self._tell_hours(now_s)
         # An idle tick changes nothing, and would only fill the record.
         matters = self.observer and (self._stirred or self.core.has_work(now_s))
@@ -134,7 +135,8 @@ class Controller:
         self._stirred = bool(effects)
         if self.observer and (matters or effects):
             self.observer.note(None, effects, now_s)
-        self._apply(effects, now_s)
+        if effects:
+            self._apply(effects, now_s)
         for robot in self._sessions:
             self._poll(robot, now_s)
 

@@ -53,14 +53,14 @@ class FrameReader:
 
     def __init__(self, most_bytes: int) -> None:
         self._most_bytes = most_bytes
-        self._unfinished = self._last_data = b""
+        self._unfinished = b""
+        self._last_data: bytes | None = None
         self._last_frames: list[Frame] = []
 
     def feed(self, data: bytes) -> list[Frame]:
-        data = self._unfinished + data
-        if data == self._last_data and not self._unfinished and data.endswith(b"\n"):
+        if data == self._last_data:
             return self._last_frames.copy()
-        *lines, rest = _LINE_END.split(data)
+        *lines, rest = _LINE_END.split(data := self._unfinished + data)
         self._unfinished = self._from_last_start(rest)
         frames = []
         for line in lines:
@@ -71,7 +71,7 @@ class FrameReader:
                 )
                 if frame.session < SEQ_MODULUS and frame.seq < SEQ_MODULUS:
                     frames.append(frame)
-        self._last_data, self._last_frames = data, frames.copy()
+        self._last_data, self._last_frames = None if rest else data, frames.copy()
         return frames
 
     def _from_last_start(self, line: bytes) -> bytes:

@@ -131,7 +131,7 @@ class HostSession:
             self._outbox.append(Frame(self._session, 0, "ping") if self._session else self._hello())
             self._beat_s = now_s + timing.heartbeat_s * timing.pace
         frames, self._outbox = self._outbox, []
-        return [frame.encode() for frame in frames], events
+        return list(map(Frame.encode, frames)), events
 
     def _hello(self) -> Frame:
         return Frame(

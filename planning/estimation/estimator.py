@@ -66,7 +66,8 @@ class Estimator:
         Sensors of one site tend to be alike, so a gap that one has shown is allowed to all, while that one reports.
         """
         quiet_s = now_s - self.alive_s
-        overdue = quiet_s > self._rows["patience_s"]
+        if not np.count_nonzero(overdue := quiet_s > self._rows["patience_s"]):
+            return overdue
         least_s = max(least_s, 1.1 * self._rows["longest_s"].max(initial=0.0, where=~overdue))
         return np.asarray(overdue & (quiet_s > least_s) & (quiet_s < np.inf))
 
@@ -80,8 +81,8 @@ class Estimator:
         used_j = self.drain_w * np.minimum(now_s - rows["changed_s"], 1e12)
         return np.asarray(used_j > np.maximum(2 * rows["step_j"], rules.MOST_STEP * rows["capacity_j"]))
 
-    def energy_j(self, now_s: float, who: Indices | slice = slice(None)) -> Floats:
-        energy_j, inflow_w, drain_w, at_s, top_j = (column[who] for column in self._level)
+    def energy_j(self, now_s: float, who: Indices | slice | None = None) -> Floats:
+        energy_j, inflow_w, drain_w, at_s, top_j = self._level if who is None else [c[who] for c in self._level]
         level_j = energy_j + (inflow_w - np.maximum(drain_w, 0)) * (now_s - at_s)
         return np.asarray(np.minimum(np.maximum(level_j, 0), top_j))
 

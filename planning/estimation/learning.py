@@ -6,7 +6,7 @@ likelihood of every candidate on a grid, so there is nothing to converge and not
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -92,6 +92,7 @@ class Learner:
         self._support = np.tile(-0.5 * (COMMON_DB / _COMMON_SPREAD_DB) ** 2, (len(self._chargers), 1))
         self._support[1:] -= _KNEE_DOUBT
         self._likelihood: dict[int, Floats] = {}
+        self._evidence: dict[int, Floats] = {}
         self._knee, self._common = 0, int(np.flatnonzero(COMMON_DB == 0)[0])
         self.gain_db = dbm_of(site.sensors.gain * 1e-3).clip(GAINS_DB[0])
         self._stated_db = self.gain_db.copy()
@@ -126,26 +127,24 @@ class Learner:
 
     def expected_j(self, who: Indices, exposures: Floats) -> Floats:
         """By the model as learnt so far."""
-        column = np.searchsorted(GAINS_DB, self.gain_db[who] - 0.25).clip(0, len(GAINS_DB) - 1)
+        column = GAINS_DB[:-1].searchsorted(self.gain_db[who] - 0.25)
         return np.asarray((exposures * self._watts[:, self._knee, column].T).sum(axis=1))
 
     def usual_j(self, exposures: Floats) -> Floats:
         """The same for a sensor with the common gain."""
-        return np.asarray(
-            exposures @ self._watts[:, self._knee, int(np.searchsorted(GAINS_DB, self.common_db))]
-        )
+        return np.asarray(exposures @ self._watts[:, self._knee, GAINS_DB.searchsorted(self.common_db)])
 
     def observe(self, seen: Observations) -> bool:
         """Returns whether the model has changed."""
         # That a sensor filled as expected is no news, and counting it would drift every gain upwards.
-        news = ~seen.filled | (seen.gained_j > 1.3 * self.expected_j(seen.who, seen.exposures))
-        seen = Observations(*(getattr(seen, column.name)[news] for column in fields(seen)))
-        who = seen.who
-        if not len(who):
-            return False
-        for row, (i, joules) in enumerate(
-            zip(who.tolist(), np.tensordot(seen.exposures, self._watts, 1), strict=True)
-        ):
+        news = ~seen.filled
+        if not news.all():
+            news |= seen.gained_j > 1.3 * self.expected_j(seen.who, seen.exposures)
+        rows, who = np.flatnonzero(news).tolist(), seen.who[news].tolist()
+        for row, i in zip(rows, who, strict=True):
+            # A stop exposes a sensor at one distance, so most bins are empty.
+            bins = seen.exposures[row].nonzero()[0]
+            joules = np.einsum("b,bkg->kg", seen.exposures[row, bins], self._watts[bins])
             gained_j = seen.gained_j[row]
             spread_j = np.hypot(seen.error_j[row], _RELATIVE_ERROR * (joules + max(gained_j, 0)) / 2)
             off_j = np.maximum(gained_j - joules, 0) if seen.filled[row] else gained_j - joules
@@ -154,16 +153,15 @@ class Learner:
             excuse = seen.doubt[row] * (gained_j < 3 * seen.error_j[row]) + max(seen.doubt[row] - 1, 0)
             fit, weight = np.log(fits + _OUTLIERS + excuse), seen.weight[row]
             old = self._likelihood.get(i)
-            new = self._likelihood[i] = weight * fit + (0 if old is None else _MEMORY**weight * old)
-            self._support += self._evidence(i, new) - (0 if old is None else self._evidence(i, old))
-        return self._choose_model(1.0) or self._update_gains(who.tolist())
+            self._note(i, weight * fit + (0 if old is None else _MEMORY**weight * old))
+        return bool(who) and (self._choose_model(1.0) or self._update_gains(who))
 
     def _choose_model(self, lead: float) -> bool:
         """Change to another knee and common gain if they have this `lead` in likelihood, as a logarithm."""
-        knee, common = np.unravel_index(int(self._support.argmax()), self._support.shape)
+        knee, common = divmod(int(self._support.argmax()), len(COMMON_DB))
         if self._support[knee, common] <= self._support[self._knee, self._common] + lead:
             return False
-        self._knee, self._common = int(knee), int(common)
+        self._knee, self._common = knee, common
         self.gain_db = self._stated_db + self.common_db
         self._update_gains(list(self._likelihood))
         return True
@@ -174,13 +172,12 @@ class Learner:
         exposure = self.exposure(distance_m)[0]
         gain_db = np.interp(share * self.usual_j(exposure), exposure @ self._watts[:, self._knee], GAINS_DB)
         likelihood = np.tile(-0.5 * ((GAINS_DB - gain_db) / 1.5) ** 2, (len(self._chargers), 1))
-        self._likelihood[sensor] = likelihood = np.maximum(likelihood, -12.0)
-        self._support += self._evidence(sensor, likelihood)
+        self._note(sensor, np.maximum(likelihood, -12.0))
         self._update_gains([sensor])
 
     def forget(self, sensor: int) -> None:
-        if (old := self._likelihood.pop(sensor, None)) is not None:
-            self._support -= self._evidence(sensor, old)
+        if self._likelihood.pop(sensor, None) is not None:
+            self._support -= self._evidence.pop(sensor)
             self._choose_model(1.0 if self._likelihood else 0.0)
         self.gain_db[sensor] = self._stated_db[sensor] + self.common_db
 
@@ -208,8 +205,7 @@ class Learner:
         sensors = dict(zip(rows.tolist(), who.tolist(), strict=True))
         for row, likelihood in zip(saved["observed"].tolist(), saved["likelihoods"], strict=True):
             if (i := sensors.get(int(row))) is not None:
-                self._likelihood[i] = likelihood.astype(float)
-                self._support += self._evidence(i, self._likelihood[i])
+                self._note(i, likelihood.astype(float))
         return bool(len(saved["observed"]))
 
     def _table(self, charger: Charger) -> Floats:
@@ -227,8 +223,11 @@ class Learner:
             else self._scatter
         )
 
-    def _evidence(self, sensor: int, likelihood: Floats) -> Floats:
-        return np.asarray(np.log(np.exp(likelihood - likelihood.max()) @ self._prior(sensor) + 1e-300))
+    def _note(self, sensor: int, likelihood: Floats) -> None:
+        """Replace a sensor's likelihood, and its evidence for each knee and common gain."""
+        evidence = np.log(np.exp(likelihood - likelihood.max()) @ self._prior(sensor) + 1e-300)
+        self._support += evidence - self._evidence.get(sensor, 0)
+        self._likelihood[sensor], self._evidence[sensor] = likelihood, evidence
 
     def _update_gains(self, who: list[int]) -> bool:
         changed = False

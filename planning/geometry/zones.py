@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -60,8 +60,10 @@ class Barrier:
     def __init__(self, shape: Geometry, limits: _Bounds) -> None:
         self._shape, self._limits = shape, limits
         shapely.prepare(shape)
+        # A leg is checked when it is planned, evaluated and sent.
+        self.misses = lru_cache(maxsize=2048)(self._misses)
 
-    def misses(self, a: Point, b: Point) -> bool:
+    def _misses(self, a: Point, b: Point) -> bool:
         left, bottom, right, top = self._limits
         if not all(left < x < right and bottom < y < top for x, y in (a, b)):
             return False
@@ -89,8 +91,8 @@ class FloorBarrier(Barrier):
         super().__init__(shape, limits)
         self._outline, self._keep_m = outline, max(keep_m, _TOUCH_M)
 
-    def misses(self, a: Point, b: Point) -> bool:
-        if not super().misses(a, b):
+    def _misses(self, a: Point, b: Point) -> bool:
+        if not super()._misses(a, b):
             return False
         line = shapely.points(a) if a == b else shapely.linestrings([a, b])
         return not shapely.dwithin(self._outline.solid, line, self._keep_m)

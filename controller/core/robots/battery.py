@@ -45,7 +45,8 @@ class Battery:
         floor = 0.3 * np.array([power_w / robot.max_speed_mps, power_w, 0.0])
         self._spread = 0.5 * np.maximum(self._stated, floor)
         self.costs = self._adopted = self._mean = self._stated
-        self._covariance = np.diag(self._spread**2)
+        self._first_covariance = np.diag(self._spread**2)
+        self._covariance = self._first_covariance.copy()
         self._scale, self._before_rescaling = 1.0, (1.0, math.inf)
         self._least_j = power_w / robot.max_speed_mps
         # What the robot has done since the last lesson, and since the gauge last moved.
@@ -104,8 +105,9 @@ class Battery:
         if self._from_j is None:
             self._from_j = self.level_j = self.reading_j
             return
-        self._work += (metres, seconds, transmit_s)
-        self._unseen += (metres, seconds, transmit_s)
+        done = np.array((metres, seconds, transmit_s))
+        self._work += done
+        self._unseen += done
         fall_j = before_j - self.reading_j
         if not fall_j:
             # What has never been seen to cost anything, such as idling, is no reason to doubt the gauge.
@@ -157,14 +159,14 @@ class Battery:
         # A gauge that has not moved may be stuck, and must not teach that work is free.
         if spent_j <= 0 or expected_j <= 0:
             return
-        self._covariance += np.diag(self._spread**2) * 0.05 * expected_j / self._capacity_j
+        self._covariance += self._first_covariance * 0.05 * expected_j / self._capacity_j
         shared = self._covariance @ work
         variance = (
             work @ shared + self.gauge_error_j**2 + (0.1 * expected_j) ** 2 + (0.3 * self._least_j) ** 2
         )
         mean = self._mean + shared * (spent_j - expected_j) / variance
         self._mean = np.maximum(mean, _LEAST_SHARE_OF_STATED * self._stated)
-        self._covariance -= np.outer(shared, shared) / variance
+        self._covariance -= shared[:, None] * shared / variance
         self._adopt()
 
     def _adopt(self) -> None:

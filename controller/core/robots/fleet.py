@@ -36,6 +36,7 @@ PARKING_SEPARATIONS = 8.0
 RETURN_AGAIN_S = 300.0
 # A robot that strayed was heard often enough to tell that from a jump, if it had no further to go in between.
 _CLOSELY_HEARD_M = 1.0
+_OUT_OF_TOUCH = (State.OFFLINE, State.LOST)
 
 
 @dataclass
@@ -212,7 +213,7 @@ class Fleet:
         for member in self:
             agent, wish = member.agent, member.manual
             agent.tick(now_s)
-            if agent.state in (State.OFFLINE, State.LOST):
+            if agent.state in _OUT_OF_TOUCH:
                 self._forget(member)
             elif wish and -math.inf < wish.transmit_until_s <= now_s:
                 self._emit(

@@ -88,9 +88,11 @@ class DwellControl:
         if not (heard.any() or excluded.any()):
             return False
         goal_j = self._goal_j(now_s, _SHORT * (not self._extended))
-        reached = network.estimator.energy_j(now_s, self._who) >= goal_j
-        wanted = self._worth_staying_for(now_s)[0] if self._extended else ~excluded & ~self._missed(now_s)
-        left = wanted & ~(reached & heard)
+        level_j = network.estimator.energy_j(now_s, self._who)
+        wanted = (
+            self._worth_staying_for(now_s)[0] if self._extended else ~(excluded | self._missed(level_j, now_s))
+        )
+        left = wanted & ~((level_j >= goal_j) & heard)
         return not left.any() or self._is_wasted(left, now_s)
 
     def extension_s(self, now_s: float) -> float:
@@ -117,17 +119,17 @@ class DwellControl:
             self._planned_j + self._drain_w * (self._ends_s - now_s) + more * self._capacity_j, top_j
         )
 
-    def _missed(self, now_s: float) -> Mask:
+    def _missed(self, level_j: Floats, now_s: float) -> Mask:
         """Sensors that by now have clearly stored less than was planned, and would do much better elsewhere."""
         estimator, who, seconds = self._network.estimator, self._who, now_s - self._started_s
         expected_j = self._planned_w * seconds
-        gained_j = estimator.energy_j(now_s, who) - self._first_j + estimator.drain_w[who] * seconds
+        gained_j = level_j - self._first_j + estimator.drain_w[who] * seconds
+        if not (short := gained_j < 0.6 * expected_j).any():
+            return short
         sigmas = np.where(self._network.harvest.searches.sought[who], _TRY_SIGMAS, _CLEAR_SIGMAS)
         clear = expected_j > np.maximum(sigmas * estimator.noise_j[who], _SHORT * self._capacity_j)
-        if not (clear & (gained_j < 0.6 * expected_j)).any():
-            return np.zeros(len(who), bool)
-        poor_j = np.minimum(0.6 * expected_j, _WORTH_STAYING * self._network.harvest.best_w(who) * seconds)
-        return np.asarray(clear & (gained_j < poor_j) & ~self._is_on_trial())
+        poor = gained_j < _WORTH_STAYING * self._network.harvest.best_w(who) * seconds
+        return np.asarray(short & clear & poor & ~self._is_on_trial())
 
     def _worth_staying_for(self, now_s: float) -> tuple[Mask, Floats]:
         """Which sensors gain well here and have no better stop to come, and how fast each level rises."""
