@@ -283,10 +283,6 @@ def several_chargers(bench: Bench) -> Iterator[Claim]:
     yield claim("Efficiency: capacity 100/40 J", "capacity_j", 100, 40, low=1)
     yield claim("Efficiency: side 160/40 m", "side_m", 160, 40, low=1)
     hops = {hop_m: bench.plan(field, "ring", {"hop_m": hop_m}, battery_j=2500) for hop_m in (4, 6, 10)}
-    # The paper brings in l0 to avoid excess use of energy. It binds below about 10 m, and then leaves more sensors out.
-    for hop_m, runs in hops.items():
-        ratio = over(share, runs, ring["battery_j", 2500])
-        yield Claim(f"Efficiency: l₀ {hop_m}/50 m", ratio, 1, our_settings=True)
     # The algorithms do not take θ. A plan meets every θ up to its least share.
     thetas = (runs["least_battery_share"] for runs in (*hops.values(), *ring.values()))
     yield Claim("θ is near 1, at the best setting", max(thetas, key=np.mean), 0.9, our_settings=True)

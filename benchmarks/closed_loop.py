@@ -68,14 +68,15 @@ def charge_up(config: Config, seed: int) -> tuple[int, int, int, float]:
     return best[0], int(chargeable.sum()), *best[1:]
 
 
-def ideal_round_j(config: Config, seed: int) -> float:
+def ideal_round_j(config: Config, seed: int, pose_error_m: float = 0.0) -> float:
     """What no controller can match, since a real robot stands a little off and its sensors drain meanwhile."""
     site = HIDDEN.of(config.site, seed)
-    return evaluate(site, plan_round(site, demand_j=site.sensors.demand_j * can_be_charged(site))).robot_j
+    demand_j = site.sensors.demand_j * can_be_charged(site)
+    return evaluate(site, plan_round(site, demand_j=demand_j, pose_error_m=pose_error_m)).robot_j
 
 
 def main(shared: Path, pool: ProcessPoolExecutor) -> None:
-    """Each seed draws another truth. The last column compares with one plan on the true site."""
+    """Each seed draws another truth. The last two columns compare with one plan on the true site."""
     greenhouse = replace(reference(shared, "greenhouse"), truth=HIDDEN)
     layouts = [replace(config, truth=HIDDEN) for config in fresh(greenhouse, SEEDS)]
     seeds = range(FIRST_SEED, FIRST_SEED + SEEDS)
@@ -85,7 +86,7 @@ def main(shared: Path, pool: ProcessPoolExecutor) -> None:
         "open loop": list(map(opened, layouts)),
     }
 
-    def show(name: str, configs: list[Config], seeds: range, ideal_j: float) -> None:
+    def show(name: str, configs: list[Config], seeds: range, ideal_j: list[float]) -> None:
         reached, able, rounds, joules = np.array(list(pool.map(charge_up, configs, seeds))).T
         shares = f"{100 * reached.sum() / able.sum():.1f} %", f"{100 * (reached / able).min():.1f} %"
         row(
@@ -93,15 +94,26 @@ def main(shared: Path, pool: ProcessPoolExecutor) -> None:
             *shares,
             f"{rounds.mean():.1f}",
             f"{joules.mean() / 1e3:.0f} kJ",
-            f"{joules.sum() / ideal_j:.2f}",
+            f"{joules.sum() / sum(ideal_j):.2f}",
+            f"{np.median(joules / ideal_j):.2f}",
         )
 
-    header("controller", "reached 95 %", "worst seed", "rounds", "robot energy", "/ the ideal plan")
-    ideal_j = sum(pool.map(ideal_round_j, layouts, seeds))
+    header("controller", "reached 95 %", "worst seed", "rounds", "robot energy", "/ the ideal plan", "median")
+    ideal_j = list(pool.map(ideal_round_j, layouts, seeds))
     for name, configs in controllers.items():
         show(name, configs, seeds, ideal_j)
+    wary_j = np.array(list(pool.map(ideal_round_j, layouts, seeds, [HIDDEN.pose_error_m] * SEEDS)))
+    ratios = f"{wary_j.sum() / sum(ideal_j):.2f}", f"{np.median(wary_j / ideal_j):.2f}"
+    row(
+        "the ideal plan, with a margin of the pose error",
+        "",
+        "",
+        "",
+        f"{wary_j.mean() / 1e3:.0f} kJ",
+        *ratios,
+    )
     same, seeds = [greenhouse] * SEEDS, range(SEEDS)
-    show("closed loop, the reference layout", same, seeds, sum(pool.map(ideal_round_j, same, seeds)))
+    show("closed loop, the reference layout", same, seeds, list(pool.map(ideal_round_j, same, seeds)))
 
 
 if __name__ == "__main__":

@@ -14,13 +14,14 @@ from released import simulate, simulate_released
 
 from controller.files.config import Config
 from controller.files.site_file import load_config
+from controller.studies.compare.results import Estimate
 from controller.studies.compare.scenario import Scenario
 
 DAY_S, LAYOUTS = 86400.0, 10 if FULL else 4
 # The policy's weights were tuned on the seeds from 0.
 FIRST_SEED = 100
 # Each rival with the best `low_percent` of `THRESHOLDS`. `mmccs` derives its own. The first two are the best.
-RIVALS = {"cycle": 10, "njnp": 50, "mmccs": 30} | ({"tsccs": 30, "hc": 30, "rounds": 30} if FULL else {})
+RIVALS = {"cycle": 10, "njnp": 50, "tsccs": 30, "mmccs": 30} | ({"hc": 30, "rounds": 30} if FULL else {})
 THRESHOLDS = (1, 10, 30, 50, 70)
 
 
@@ -93,7 +94,7 @@ def print_months(shared: Path, pool: ProcessPoolExecutor) -> None:
 
 def print_overload(shared: Path, pool: ProcessPoolExecutor) -> None:
     """The long runs are for the rival that did best in the short ones, or in full for the best two."""
-    ondemand = reference(shared, "ondemand")
+    ondemand, ours = reference(shared, "ondemand"), {}
 
     def show(factor: float, seconds: int, count: int, policy: str) -> float:
         low_percent = RIVALS.get(policy, ondemand.control.low_percent)
@@ -106,10 +107,12 @@ def print_overload(shared: Path, pool: ProcessPoolExecutor) -> None:
             f"{max(flat):.2f} %",
             f"{total(runs, 'depleted_sensors') / count:.1f}",
         )
-        row(f"{100 * factor:.0f} %", f"{seconds:,} s", f"`{policy}`", *figures)
+        first = ours.setdefault((factor, seconds), flat)
+        ratio = "" if first is flat else Estimate.of(np.divide(first, flat))
+        row(f"{100 * factor:.0f} %", f"{seconds:,} s", f"`{policy}`", *figures, ratio)
         return mean(flat)
 
-    header("drain", "run", "policy", "sensor time flat", "worst layout", "sensors ever flat")
+    header("drain", "run", "policy", "sensor time flat", "worst layout", "sensors ever flat", "ours / its")
     flat = {policy: show(1.0, 240_000, LAYOUTS, policy) for policy in ("lookahead", *RIVALS)}
     best = sorted(RIVALS, key=flat.__getitem__)[: 1 + FULL]
     for policy in ("lookahead", *best):

@@ -82,7 +82,9 @@ class Estimator:
         return np.asarray(used_j > np.maximum(2 * rows["step_j"], rules.MOST_STEP * rows["capacity_j"]))
 
     def energy_j(self, now_s: float, who: Indices | slice | None = None) -> Floats:
-        energy_j, inflow_w, drain_w, at_s, top_j = self._level if who is None else [c[who] for c in self._level]
+        energy_j, inflow_w, drain_w, at_s, top_j = (
+            self._level if who is None else [c[who] for c in self._level]
+        )
         level_j = energy_j + (inflow_w - np.maximum(drain_w, 0)) * (now_s - at_s)
         return np.asarray(np.minimum(np.maximum(level_j, 0), top_j))
 

@@ -1,12 +1,15 @@
 """What was made with the first release, 4d2a0fb, still works. Never make the files in released/ again."""
 
 import shutil
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
+from controller.daemon.state.codec import decode
 from tests.support.processes import wait_for, wattrover
 
 RELEASED = Path(__file__).with_name("released")
@@ -36,6 +39,12 @@ def test_the_daemon_carries_on_from_its_state_file_and_keeps_all_of_it(state, pr
     assert wattrover("export", SITE, "reports", *where).stdout == (RELEASED / "reports.csv").read_text()
     assert "charge s1" in wattrover("export", SITE, "commands", *where).stdout
     assert "Traceback" not in wattrover("replay", SITE, *where).stderr
+
+
+def test_every_event_in_its_state_file_can_be_read(state):
+    with closing(sqlite3.connect(state / "hardware.db")) as database:
+        texts = [text for (text,) in database.execute("SELECT event FROM events WHERE event IS NOT NULL")]
+    assert {"Reports", "Request", "Telemetry"} <= {type(decode(text)).__name__ for text in texts}
 
 
 def test_the_command_still_runs_as_a_module_of_its_old_name():

@@ -90,7 +90,9 @@ class DwellControl:
         goal_j = self._goal_j(now_s, _SHORT * (not self._extended))
         level_j = network.estimator.energy_j(now_s, self._who)
         wanted = (
-            self._worth_staying_for(now_s)[0] if self._extended else ~(excluded | self._missed(level_j, now_s))
+            self._worth_staying_for(now_s)[0]
+            if self._extended
+            else ~(excluded | self._missed(level_j, now_s))
         )
         left = wanted & ~((level_j >= goal_j) & heard)
         return not left.any() or self._is_wasted(left, now_s)

@@ -29,10 +29,10 @@ class Margin:
         gauge. Neither shows how well the robot stands.
         """
         expected_j = seen.gained_j + missing_j
-        telling = blamed & (seen.doubt > _NEAR_EDGE) & (seen.weight == 1) & (expected_j > 8 * seen.error_j)
+        telling = (seen.doubt > _NEAR_EDGE) & (seen.weight == 1) & (expected_j > 8 * seen.error_j)
         if not telling.any():
             return
         hit = seen.who[telling & (seen.gained_j > _HIT * expected_j)]
-        missed = seen.who[telling & (seen.gained_j < _MISS * expected_j) & ~self._missed[seen.who]]
+        missed = seen.who[telling & blamed & (seen.gained_j < _MISS * expected_j) & ~self._missed[seen.who]]
         self._missed[hit], self._missed[missed] = False, True
         self.share = min(max(self.share * NARROWING ** len(hit) * WIDENING ** len(missed), LEAST_SHARE), 1.0)

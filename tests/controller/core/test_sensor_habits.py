@@ -81,6 +81,16 @@ def test_a_top_is_learnt_and_forgotten_once_it_is_passed():
     assert top_j.tolist() == [1, 1, 1]
 
 
+def test_a_top_is_tested_again_after_a_day_and_once_confirmed_only_after_a_week():
+    sim = start(XY[:1], level_top_percent=85)
+    until_s, waits_s = sim.controller.core.network.harvest.full_levels.until_s, []
+    for _ in range(2):
+        sim.run(4 * DAY_S, until=lambda: until_s[0] < np.inf)
+        waits_s.append(until_s[0] - sim.now_s)
+        sim.run(2 * DAY_S, until=lambda: until_s[0] == np.inf)
+    assert waits_s == pytest.approx([DAY_S, 7 * DAY_S])
+
+
 def test_a_voltage_that_relaxes_is_taken_for_neither_charge_nor_drain():
     sim, drains_w, peak_j = start(level_rise_percent=10), [], np.zeros(3)
     estimator = sim.controller.core.network.estimator

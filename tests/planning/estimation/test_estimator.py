@@ -3,6 +3,7 @@ import pytest
 from scipy.stats import theilslopes
 
 from planning.estimation.estimator import Estimator
+from planning.estimation.filter import MISJUDGED
 from planning.site import Sensors
 
 ONE = np.array([0])
@@ -240,3 +241,17 @@ def test_a_long_gap_is_learnt_though_it_ends_under_the_charge_that_it_has_called
     estimate.add_inflow(3500, ONE, np.array([1e-3]))
     feed(estimate, [3800], [1.0])
     assert not estimate.silent(4700)[0]
+
+
+def test_a_gauge_that_rises_under_rf_is_recognised_though_several_stops_light_it_in_a_row():
+    """It reads 8 % high under RF, and the falls after its three stops add up to more than any gauge rises."""
+    estimate, level_j, risen_j, found = estimator(1e-6), 0.2, 0.0, 0
+    for at_s in np.arange(0, 9000, 30.0):
+        lit = 3000 <= at_s < 5700 and (at_s - 3000) % 900 < 300
+        found |= estimate.observe(at_s, ONE, np.array([level_j + risen_j]))[0] * (at_s > 3000)
+        if 3000 <= at_s < 5700 and (at_s - 3000) % 900 in (0, 300):
+            estimate.add_inflow(at_s, ONE, np.array([5e-4 if lit else -5e-4]))
+        level_j += 30 * (5e-4 * lit - 1e-6)
+        risen_j = 0.08 if lit else risen_j * np.exp(-30 / 200)
+    assert found & MISJUDGED
+    assert estimate.snapshot(9000)["rise_j"][0] == pytest.approx(0.06, abs=0.02)

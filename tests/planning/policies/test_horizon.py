@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from controller.core.dispatch import Dispatcher
+from controller.core.events import Reports
 from planning.chargers import Friis
 from planning.evaluator import evaluate
 from planning.plan import Charge, Dock, Move, Plan, Route
@@ -189,3 +190,16 @@ def test_reports_that_bear_out_the_estimates_are_not_decided_on(monkeypatch):
     assert 0 < len(decisions) < 50
     sim.world.field.energy_j[0] = 0.2
     assert sim.run(200).distance_m > 0
+
+
+@pytest.mark.parametrize(("hours", "alone"), [(6, True), (26, False)])
+def test_a_sensor_that_asks_soon_after_a_round_gets_a_trip_of_its_own(hours, alone):
+    xy = [(x, y) for x in range(3, 7) for y in range(3, 6)]
+    sim = start(make_site(xy, KIT, robots=[ROVER], z=1.0, energy_j=0.6, drain_w=5e-6))
+    sim.run(hours * 3600)
+    before_j = sim.world.field.energy_j.copy()
+    sim.controller.handle(Reports(np.array([0]), before_j[:1], urgent=(0,)), sim.now_s)
+    sim.run(2 * 3600)
+    filled = sim.world.field.energy_j > 0.93
+    assert filled[0] and before_j.max() < 0.93
+    assert filled.sum() <= 3 if alone else filled.all()
