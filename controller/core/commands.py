@@ -34,7 +34,7 @@ def _stop_caveats(agents: Iterable[Agent]) -> list[str]:
     names = defaultdict[str, list[str]](list)
     for agent in agents:
         if agent.online:
-            text = "For {} this is only a request, with no watchdog behind it: see that it stops."
+            text = "No watchdog enforces this for {}. Check that it stops."
             text *= not agent.has_watchdog
         elif not agent.has_watchdog:
             text = "No link to {}, which has no watchdog and may still drive and transmit: use its own emergency stop."
@@ -75,7 +75,7 @@ class CommandHandler:
         if command.do == "locate":
             fix = Fix(command.robot, command.x, command.y, command.heading_deg % 360)
             self._fleet.locate(self._fleet[command.robot], fix, now_s)
-            return f"Robot {fix.robot} gets the position ({fix.x:g}, {fix.y:g}). It counts once the robot reports it."
+            return f"Robot {fix.robot} gets the position ({fix.x:g}, {fix.y:g}). It applies once the robot reports it."
         if command.do == "reload":
             raise InputError("This controller was not started from a site file.")
         if self.mode == "estop":

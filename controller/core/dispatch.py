@@ -160,10 +160,12 @@ class Dispatcher:
         )
         decision = self._policy.decide(situation)
         self.why, self._decided_s, self._patient = decision.why or self.why, now_s, decision.patient
-        rests_s = [until_s for m in self._fleet if (until_s := m.agent.faults.excluded_until_s) > now_s]
+        exclusion_ends_s = [
+            until_s for m in self._fleet if (until_s := m.agent.faults.excluded_until_s) > now_s
+        ]
         wake_s = math.inf if decision.wake_s is None else max(decision.wake_s, now_s + 1e-3)
         retry_s = float(network.harvest.excluded_until_s.min(initial=math.inf, where=situation.excluded))
-        self.due_s = min([wake_s, retry_s, *rests_s])
+        self.due_s = min([wake_s, retry_s, *exclusion_ends_s])
         overload = "The robots cannot keep up: sensors will run flat." if decision.overloaded else None
         self._alerts.set("overload", overload)
         network.start_waiting(decision.requested, now_s)
@@ -189,7 +191,7 @@ class Dispatcher:
         self._asked_at_s.append(now_s)
         if self._asked_at_s.count(now_s) == MOST_PLANS_AT_ONCE:
             self._not_before_s = now_s + RETRY_PLANNING_S
-        self._network.harvest.set_aside_the_feeble(now_s)
+        self._network.harvest.exclude_weak_sensors(now_s)
         self._withheld_j = order.demand_j * self._network.harvest.excluded(now_s)
         beliefs, site = [self._fleet[name].agent.belief for name in order.robots], self._network.as_now(now_s)
         draw_w = max((float(belief.battery.costs[2]) for belief in beliefs), default=site.charger.draw_w)

@@ -28,7 +28,7 @@ def dig(fields: Any, path: str) -> Any:
 class MessageFilter:
     """Puts right what a system does to its messages. There is one for each device's topic, so it may remember."""
 
-    def mend(self, report: Report, fields: Any, topic: str, value: str) -> Report | None:
+    def correct(self, report: Report, fields: Any, topic: str, value: str) -> Report | None:
         """`report` is what the paths gave, with the level from the path `value`. None if it is no report."""
         return report
 
@@ -39,7 +39,7 @@ class _ThingsStack(MessageFilter):
     def __init__(self) -> None:
         self._status: object = None
 
-    def mend(self, report: Report, fields: Any, topic: str, value: str) -> Report | None:
+    def correct(self, report: Report, fields: Any, topic: str, value: str) -> Report | None:
         report = replace(report, seq=report.seq or 0)
         status = dig(fields, _THINGS_BATTERY)
         if value != f"{_THINGS_BATTERY}.value" or not isinstance(status, dict):
@@ -57,7 +57,7 @@ class _ThingsStack(MessageFilter):
 class _ChirpStack(MessageFilter):
     """Its other events come from the server, and a level that is not known reads as 0."""
 
-    def mend(self, report: Report, fields: Any, topic: str, value: str) -> Report | None:
+    def correct(self, report: Report, fields: Any, topic: str, value: str) -> Report | None:
         event = topic.rpartition("/")[2]
         if event in ("ack", "txack", "log", "location", "integration"):
             return None

@@ -108,7 +108,7 @@ class Source:
             None if seq is None else int(number(self.seq, _unquoted(seq))),
             time_s=epoch_s(dig(fields, self.time)) if self.time else None,
         )
-        return message_filter.mend(report, fields, topic, self.value)
+        return message_filter.correct(report, fields, topic, self.value)
 
     def _energy_j(self, found: Any, capacity_j: float, cell: Cell) -> float | None:
         if found is None or (isinstance(found, str) and found.strip().lower() in _NO_READING):

@@ -120,7 +120,7 @@ class Ros:
         if not self._is_located:
             seen = ", ".join(self._transforms.frames[:6]) or "none"
             return (
-                f"{name('tf')} has no fresh way from {settings.map_frame} to {settings.base_frame}. Set its"
+                f"{name('tf')} has no recent transform from {settings.map_frame} to {settings.base_frame}. Set its"
                 f" initial pose, or give --map-frame and --base-frame. Frames seen: {seen}."
             )
         if now_s > self._battery_s + BATTERY_WITHIN_S:

@@ -96,7 +96,7 @@ class Bench:
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"located": False}, "/tf has no fresh way from map to base_link"),
+        ({"located": False}, "/tf has no recent transform from map to base_link"),
         ({"battery": None}, "/battery_state brings no BatteryState with a percentage"),
         ({"listeners": []}, "nothing subscribes to /wattrover/transmit"),
     ],

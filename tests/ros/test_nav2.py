@@ -133,8 +133,8 @@ def test_rf_drops_when_our_own_program_is_killed_and_the_next_cancels_its_goal(r
 def test_doctor_checks_the_frame_the_topics_and_the_actions_and_proves_a_cancel(rover):
     rover.behave({"no initial pose": True})
     rover.start()
-    wait_for(lambda: "no fresh way" in rover.bridge.output(), "the bridge")
-    assert "/tf has no fresh way from map to base_link. Set its initial pose" in (
+    wait_for(lambda: "no recent transform" in rover.bridge.output(), "the bridge")
+    assert "/tf has no recent transform from map to base_link. Set its initial pose" in (
         found := rover.doctor().stdout
     )
     assert "Frames seen: base_footprint, base_link, odom" in found

@@ -29,9 +29,12 @@ def check_receivers(config: Config, send: bool) -> Iterator[Finding]:
             results = list(threads.map(lambda receiver: receiver.send(config.site.name, test), receivers))
         for receiver, sent in zip(receivers, results, strict=True):
             if sent:
-                yield Finding("ok", "notify", f"The receiver on {receiver.name} took a test message.")
+                yield Finding("ok", "notify", f"The receiver on {receiver.name} accepted a test message.")
             else:
                 remedy = "Check the URL, its token and the network."
                 yield Finding(
-                    "FAIL", "notify", f"The receiver on {receiver.name} did not take a test message.", remedy
+                    "FAIL",
+                    "notify",
+                    f"The receiver on {receiver.name} did not accept a test message.",
+                    remedy,
                 )

@@ -427,7 +427,7 @@ class Agent:
         elif evidence is Evidence.FULL_TOO_SOON:
             docking.owed, percent = True, 100 * self.belief.battery.reading_j / docking.capacity_j
             remedy = "Check its charger, its battery_j, and that it reports joules."
-            cause = f"it calls itself full at {percent:.0f} %, so it stays at its dock"
+            cause = f"it ends charging at {percent:.0f} %, so it stays at its dock"
             self.fail(cause, remedy, now_s, Proof.DOCKING)
         elif evidence is Evidence.FULL:
             if not queue.finish(heard.done):

@@ -217,7 +217,9 @@ class Fleet:
                 self._forget(member)
             elif wish and -math.inf < wish.transmit_until_s <= now_s:
                 self._emit(
-                    Notice("info", f"Robot {agent.robot.id} stops transmitting: manual_transmit_s is over.")
+                    Notice(
+                        "info", f"Robot {agent.robot.id} stops transmitting: manual_transmit_s has passed."
+                    )
                 )
                 self.end_transmission(member, now_s)
             elif wish and agent.idle and wish.target is not None:

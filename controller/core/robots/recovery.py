@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 HOLD_S = 60.0
 # How often one stop is approached.
 AIM_TRIES = 3
-UNLOCATED = "it says that it does not know its place or its heading"
+UNLOCATED = "it reports an unknown position or heading"
 CHECK_DOCK = "Check the dock's supply, its contacts and its place."
 _BLOCKED = ("stuck", "blocked", "bumper")
 
@@ -52,7 +52,7 @@ class Recovery:
             self.lose("it finds no dock at the expected place", now_s)
         elif missed_dock:
             off_m, self._work.missed_dock = math.dist(self._belief.position.xy, self._agent.robot.dock), True
-            self.back_out(f"it misses the dock, by its own report by {off_m:.2f} m", now_s)
+            self.back_out(f"it reports missing the dock by {off_m:.2f} m", now_s)
         elif fault == "lost":
             self.lose(UNLOCATED, now_s)
         else:

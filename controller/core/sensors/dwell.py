@@ -113,7 +113,8 @@ class DwellControl:
         """Whether those that the stop was mainly for are full or missed, so that a new plan serves the rest better."""
         if self._ends_s - now_s <= self._coming_back_s:
             return False
-        return bool(self._worth @ left < _WORTH_STAYING * min(self._worth @ (self._filled_s > now_s), 1.0))
+        planned = min(float(self._worth[self._filled_s > now_s].sum()), 1.0)
+        return bool(self._worth[left].sum() < _WORTH_STAYING * planned)
 
     def _goal_j(self, now_s: float, more: float = 0.0) -> Floats:
         top_j = self._network.estimator.top_j[self._who] - _ENOUGH * self._capacity_j
@@ -144,7 +145,7 @@ class DwellControl:
         return wanted & ~network.harvest.excluded(now_s)[who], rate_w
 
     def _is_on_trial(self) -> Mask:
-        return self._on_trial & self._network.harvest.suspect(self._who)
+        return np.asarray(self._on_trial & self._network.harvest.suspect(self._who))
 
 
 def _coming_back_s(site: Site, here: Point) -> float:

@@ -27,7 +27,7 @@ _AS_EXPECTED = 0.05
 # A sensor that stores less than this share of what the others would, even from close by, is given up on
 # after so many stops, of which one at the beam's edge counts for half.
 _NOTHING, _FAILED_STOPS = 0.003, 1.5
-_FEEBLE, _LEAST_OVER_DRAIN = 0.05, 2.0
+_WEAK, _LEAST_OVER_DRAIN = 0.05, 2.0
 RETRY_UNCHARGEABLE_S = 86400.0
 # Plans are made again when the typical sensor's power has changed by this factor.
 _WORTH_REPLANNING = 1.3
@@ -132,16 +132,14 @@ class Harvest:
     def excluded(self, now_s: float) -> Mask:
         return self.excluded_until_s > now_s
 
-    def set_aside_the_feeble(self, now_s: float) -> None:
+    def exclude_weak_sensors(self, now_s: float) -> None:
         """A sensor far weaker than the rest, which barely outpaces its drain, would take a robot from all others."""
         who = np.flatnonzero((self.site.sensors.gain < 0.5) & ~self.unchargeable(now_s))
         if len(who):
             best_w = self.best_w(who)
             usual_w = self.learner.usual_j(self.learner.exposure(self._nearest(who)))
-            feeble = (best_w < _LEAST_OVER_DRAIN * self._estimator.drain_w[who]) & (
-                best_w < _FEEBLE * usual_w
-            )
-            for i in who[feeble].tolist():
+            weak = (best_w < _LEAST_OVER_DRAIN * self._estimator.drain_w[who]) & (best_w < _WEAK * usual_w)
+            for i in who[weak].tolist():
                 self._set_aside(i, now_s)
 
     def _set_aside(self, sensor: int, now_s: float) -> None:
@@ -267,10 +265,9 @@ class Harvest:
     def _learn(self, seen: Observations, reached_j: Floats, missing_j: Floats, now_s: float) -> None:
         stalled, topped = self.full_levels.observe(seen, reached_j, missing_j, now_s)
         seen = replace(seen, filled=seen.filled | stalled)
-        # One that may merely be full is in no danger, and is not blamed. If it gained nothing, its gain is unknown.
+        changed = self.learner.observe(seen)
+        # One that may merely be full is in no danger, and is not blamed.
         blamed = ~seen.filled & (reached_j < LEAST_TOP * self._stated.sensors.capacity_j[seen.who])
-        unmoved = ~blamed & (seen.gained_j < 2 * seen.error_j)
-        changed = self.learner.observe(replace(seen, filled=seen.filled | unmoved))
         self.margin.observe(seen, missing_j, blamed)
         weak = seen.who[blamed & (self.learner.unexplained_db(seen.who) < _WORTH_A_SEARCH_DB)]
         sought = [i for i in weak.tolist() if self.searches.begin(i, now_s)]

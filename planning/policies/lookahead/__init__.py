@@ -13,6 +13,7 @@ Scheduled rounds:
   arrives, as far as the saved driving pays for it. If the round would then last until the next is due, sensors with
   time to spare get less.
 - A sensor that ends short is simply due sooner. Only one that was missed altogether gets another try at once.
+- Up to three sensors that fall due long before the others get a trip of their own, and bring no round forward.
 
 Continuous visits:
 

@@ -22,13 +22,13 @@ class Requests:
         self._low = np.zeros(count, bool)
         self._asking = np.zeros(count, bool)
         self._visited = np.zeros(count, bool)
-        self._promised_s = np.zeros(count)
+        self._dispatched_s = np.zeros(count)
         self._level_then_j = np.zeros(count)
         self._failures = np.zeros(count, int)
         self._aside_until_s = np.full(count, -np.inf)
 
-    def promise(self, now: Situation, sensor: int) -> None:
-        self._promised_s[sensor], self._level_then_j[sensor] = now.now_s, now.energy_j[sensor]
+    def record_dispatch(self, now: Situation, sensor: int) -> None:
+        self._dispatched_s[sensor], self._level_then_j[sensor] = now.now_s, now.energy_j[sensor]
 
     def answered(self, sensor: int) -> None:
         self._visited[sensor] = True
@@ -58,7 +58,7 @@ class Requests:
 
     def _judge_last_visit(self, now: Situation, sensor: int) -> None:
         then_j = self._level_then_j[sensor]
-        drained_j = now.drain_w[sensor] * (now.now_s - self._promised_s[sensor])
+        drained_j = now.drain_w[sensor] * (now.now_s - self._dispatched_s[sensor])
         lacked_j = now.site.sensors.capacity_j[sensor] - then_j
         failed = now.energy_j[sensor] - then_j + drained_j < LEAST_GAIN * lacked_j
         self._visited[sensor] = False

@@ -137,7 +137,7 @@ class OnDemand(ABC):
             return go_home(view.robot)
         self._under_way[name] = visit
         pending.open[sensor] = False
-        requests.promise(pending.now, sensor)
+        requests.record_dispatch(pending.now, sensor)
         return visit.order
 
     def _why(self, pending: Pending, unservable: Indices) -> str:

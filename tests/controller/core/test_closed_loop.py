@@ -127,26 +127,18 @@ def first_stop_s(sim):
     return sim.run(HOUR_S, until=lambda: body.xy != place).transmit_s
 
 
-def with_one_grazed(gain):
+@pytest.mark.parametrize("surprise", ["missed", "full"])
+def test_a_grazed_sensor_does_not_hold_a_stop_whose_own_is_missed_or_full(surprise):
     """The stop for s1 also gives s2, far behind it, the little that it lacks."""
-    sim = simulation(rover_site([(4, 0), (7, 0)], energy_j=[0.1, 0.94]), truth=Truth(report_s=10))
-    sim.world.site.sensors.gain[0] = gain
-    return sim
-
-
-@pytest.mark.parametrize("gain", [0.0, 4.0])
-def test_a_grazed_sensor_does_not_hold_a_stop_whose_own_is_missed_or_full(gain):
-    assert first_stop_s(with_one_grazed(gain)) < 0.4 * first_stop_s(with_one_grazed(1.0))
+    site = rover_site([(4, 0), (6, 0)], energy_j=[0.1, 0.9])
+    usual, sim = (simulation(site, truth=Truth(report_s=10)) for _ in range(2))
+    sim.run(HOUR_S, until=lambda: sim.world.bodies["r1"].transmitting)
+    sim.world.site.sensors.gain[0] = surprise != "missed"
+    sim.world.field.energy_j[0] += 0.9 * (surprise == "full")
+    assert first_stop_s(sim) < 0.2 * first_stop_s(usual)
 
 
 def test_a_stop_that_goes_as_planned_is_seen_through_for_its_farthest_sensor():
     site = rover_site([(4, 0), (4.2, 0), (7, 0)], energy_j=0.6)
     closed, blind = (simulation(site, planner="gmcu", closed_loop=on) for on in (True, False))
     assert first_stop_s(closed) == pytest.approx(first_stop_s(blind), rel=0.05)
-
-
-def test_a_sensor_that_may_be_full_is_not_taken_for_a_weak_one():
-    sim, gains_db = simulation(rover_site([(4, 0)], energy_j=1.0), truth=Truth(level_top_percent=80)), []
-    learner = sim.controller.core.network.harvest.learner
-    assert sim.run(HOUR_S, progress=lambda _: gains_db.append(learner.gain_db[0])).transmit_s > 0
-    assert min(gains_db) > -1

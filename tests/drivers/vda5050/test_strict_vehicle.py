@@ -119,7 +119,7 @@ def test_an_estop_cuts_rf_and_stops_a_drive_at_once_and_says_what_it_guarantees(
     ):
         assert yard.command(command).ok and yard.run(20, is_on)
         yard.run(2)
-        assert "For r1 this is only a request, with no watchdog" in yard.command("estop").text
+        assert "No watchdog enforces this for r1" in yard.command("estop").text
         assert yard.run(1, lambda is_on=is_on: not is_on() and vehicle.idle)
         assert yard.run(5, lambda: yard.robot.state in ("standing", "docked")) and yard.command("reset").ok
     assert yard.warnings() == []

@@ -35,7 +35,7 @@ def test_an_ideal_robot_goes_through_its_states_and_raises_no_alert():
 def test_a_robot_that_calls_itself_full_at_2_percent_stays_home(plain):
     run = Run(start_percent=2, full_at_percent=2, plain_protocol=plain, pace=20.0)
     assert run.stays(20_000)
-    assert ["calls itself full at 2 %" in alert for alert in run.alerts] == [True]
+    assert ["ends charging at 2 %" in alert for alert in run.alerts] == [True]
     assert run.states.count(State.FAULT) < 15
     run.body.habits = replace(run.body.habits, full_at_percent=100)
     run.serve(8000, warnings=1)
