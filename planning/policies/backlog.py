@@ -47,9 +47,12 @@ class Backlog:
             self.is_open, self._unfinished, self.follow_ups = False, False, 0
         return False
 
-    def calls_for_care(self, demand_j: Floats) -> bool:
-        """A wider margin slows every stop, so a round for many does not get one for the sake of a few."""
-        return bool(demand_j @ self.missed > CAREFUL_SHARE * demand_j.sum())
+    def calls_for_care(self, now: Situation, demand_j: Floats) -> bool:
+        """A wider margin slows every stop, so a round for many gets one for a few only once those are low."""
+        missed_j = demand_j * self.missed
+        return bool(
+            missed_j.sum() > CAREFUL_SHARE * demand_j.sum() or missed_j[now.energy_j <= now.low_j].any()
+        )
 
     def is_settling(self, now_s: float) -> bool:
         return now_s < self._settled_s

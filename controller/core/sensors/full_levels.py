@@ -59,6 +59,7 @@ class FullLevels:
             if not LEAST_TOP <= reached_j[k] / self._capacity_j[i] <= MOST_TOP:
                 continue
             if abs(reached_j[k] - self._level_j[i]) > near_j[k] or not self.evidence[i]:
+                self._on_test[i] = False
                 self._level_j[i], self.evidence[i] = (
                     reached_j[k],
                     _STRONG if was_rising[k] and not rose[k] else 1,

@@ -267,8 +267,9 @@ class Harvest:
         seen = replace(seen, filled=seen.filled | stalled)
         changed = self.learner.observe(seen)
         # One that may merely be full is in no danger, and is not blamed.
-        blamed = ~seen.filled & (reached_j < LEAST_TOP * self._stated.sensors.capacity_j[seen.who])
-        self.margin.observe(seen, missing_j, blamed)
+        least_top_j = LEAST_TOP * self._stated.sensors.capacity_j[seen.who]
+        blamed = ~seen.filled & (reached_j < least_top_j)
+        self.margin.observe(seen, missing_j, reached_j - seen.gained_j < least_top_j)
         weak = seen.who[blamed & (self.learner.unexplained_db(seen.who) < _WORTH_A_SEARCH_DB)]
         sought = [i for i in weak.tolist() if self.searches.begin(i, now_s)]
         for i in (misjudged := seen.who[topped].tolist() + sought):

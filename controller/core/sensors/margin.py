@@ -22,17 +22,19 @@ class Margin:
     def restore(self, saved: Floats) -> None:
         self.share = float(saved[0])
 
-    def observe(self, seen: Observations, missing_j: Floats, blamed: Mask) -> None:
+    def observe(self, seen: Observations, missing_j: Floats, had_room: Mask) -> None:
         """Only the first report of a stop counts, and only one whose gain would have stood well clear of noise.
 
-        A sensor that is not `blamed` may be full. One that misses again and again has been moved, or has a poor
-        gauge. Neither shows how well the robot stands.
+        Unless a sensor `had_room` before the stop, it may only have been full. One that misses again and again has
+        been moved, or has a poor gauge. Neither shows how well the robot stands.
         """
         expected_j = seen.gained_j + missing_j
-        telling = (seen.doubt > _NEAR_EDGE) & (seen.weight == 1) & (expected_j > 8 * seen.error_j)
+        telling = had_room & (seen.doubt > _NEAR_EDGE) & (seen.weight == 1) & (expected_j > 8 * seen.error_j)
         if not telling.any():
             return
         hit = seen.who[telling & (seen.gained_j > _HIT * expected_j)]
-        missed = seen.who[telling & blamed & (seen.gained_j < _MISS * expected_j) & ~self._missed[seen.who]]
+        missed = seen.who[
+            telling & ~seen.filled & (seen.gained_j < _MISS * expected_j) & ~self._missed[seen.who]
+        ]
         self._missed[hit], self._missed[missed] = False, True
         self.share = min(max(self.share * NARROWING ** len(hit) * WIDENING ** len(missed), LEAST_SHARE), 1.0)

@@ -48,6 +48,7 @@ class ScheduledRounds(Rounds):
 
     def _start(self, now: Situation, horizon: Horizon | None) -> Decision:
         if horizon and _is_early(horizon):
+            self._fresh = self._hurry = False
             self._backlog.open(horizon.due_s <= 0, now.now_s)
             return self._go_on(now, "Planning a trip for sensors that cannot wait for the next round.")
         return super()._start(now, horizon)

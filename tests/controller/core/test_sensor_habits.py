@@ -91,6 +91,17 @@ def test_a_top_is_tested_again_after_a_day_and_once_confirmed_only_after_a_week(
     assert waits_s == pytest.approx([DAY_S, 7 * DAY_S])
 
 
+def test_a_lower_top_that_turns_up_in_a_test_is_itself_tested_after_a_day():
+    sim = start(XY[:1], level_top_percent=90)
+    network = sim.controller.core.network
+    until_s = network.harvest.full_levels.until_s
+    sim.run(DAY_S, until=lambda: until_s[0] < np.inf)
+    sim.run(2 * DAY_S, until=lambda: until_s[0] == np.inf)
+    sim.world.devices._gauges._scale[:] = 0.75
+    sim.run(6 * DAY_S, until=lambda: until_s[0] < np.inf)
+    assert (network.estimator.top_j[0], until_s[0] - sim.now_s) == pytest.approx((0.75, DAY_S), rel=0.02)
+
+
 def test_a_voltage_that_relaxes_is_taken_for_neither_charge_nor_drain():
     sim, drains_w, peak_j = start(level_rise_percent=10), [], np.zeros(3)
     estimator = sim.controller.core.network.estimator
@@ -322,6 +333,14 @@ def test_the_margin_from_the_beams_edge_narrows_only_for_a_robot_that_stands_exa
     sim = start(xy, charger=replace(KIT, least_distance_m=0), pose_error_m=pose_error_m)
     sim.run(6 * DAY_S)
     assert (sim.controller.core.network.harvest.margin.share < 0.5) == narrows
+
+
+def test_the_margin_stays_where_sensors_are_too_full_to_show_a_miss():
+    xy = np.random.default_rng(0).uniform(0, 10, (15, 2))
+    site = start(xy, charger=replace(KIT, least_distance_m=0), energy_j=0.8).config.site
+    sim = simulation(site, truth=Truth(pose_error_m=0.1, report_s=60), low_percent=75, pace=600.0)
+    assert sim.run(2 * DAY_S).charges > 45
+    assert sim.controller.core.network.harvest.margin.share > 0.8
 
 
 @pytest.mark.slow

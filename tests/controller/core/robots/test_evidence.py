@@ -275,7 +275,7 @@ def test_a_robot_that_has_lost_its_pose_stays_lost_on_fixes_without_a_heading():
     for _ in range(3):
         run.sim.controller.handle(Fix("r1", *run.body.xy), run.sim.now_s)
         run.run(30)
-    assert (run.states[-1], only_alert(run, "its heading")) == (State.LOST, True)
+    assert (run.states[-1], only_alert(run, "position or heading")) == (State.LOST, True)
 
 
 def test_a_robot_that_stops_short_is_not_sent_into_the_wall_behind_its_dock():
