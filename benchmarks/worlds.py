@@ -4,7 +4,7 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
-from measuring import header, in_fresh_process, reference, row, shared_folder
+from measuring import FULL, header, in_fresh_process, reference, row, shared_folder
 from policies import DAY_S, LAYOUTS, fresh, opened, run, total
 from released import FEW_HEARTBEATS, simulate
 
@@ -24,15 +24,17 @@ class SensorsOnly(Truth):
         return Habits()
 
 
-class CostsOnly(Truth):
+class RobotOnly(Truth):
+    def habits_of_sensor(self, name: str, seed: int) -> SensorHabits:
+        return SensorHabits()
+
+
+class CostsOnly(RobotOnly):
     """A faultless robot that uses as much more energy than stated as the field's does."""
 
     def habits_of(self, robot: Robot, seed: int) -> Habits:
         drawn = super().habits_of(robot, seed).chosen
         return Habits(**{key: value for key, value in drawn.items() if key.endswith("_factor")})
-
-    def habits_of_sensor(self, name: str, seed: int) -> SensorHabits:
-        return SensorHabits()
 
 
 def print_loops(shared: Path, pool: ProcessPoolExecutor) -> None:
@@ -59,6 +61,7 @@ def print_field(shared: Path, pool: ProcessPoolExecutor) -> None:
     worlds = {
         "nothing": (Truth(), FEW_HEARTBEATS),
         "the robot's energy costs": (CostsOnly(world="field"), FEW_HEARTBEATS),
+        **({"the robot": (RobotOnly(world="field"), PACE)} if FULL else {}),
         "sensors and beam": (SensorsOnly(world="field"), FEW_HEARTBEATS),
         "all": (Truth(world="field"), PACE),
     }

@@ -75,7 +75,8 @@ class Backlog:
         self._reopen(now)
         gained_j = now.energy_j - first_j + now.drain_w * (now.now_s - started_s)
         promised_j = np.minimum(planned.evaluation.received_j, planned.demand_j)
-        missed = (promised_j > 0) & (gained_j < 0.1 * promised_j)
+        # One that is nearer to full than to low can wait, and may only have a gauge that stops short.
+        missed = (promised_j > 0) & (gained_j < 0.1 * promised_j) & (now.demand_j > now.energy_j - now.low_j)
         self.aside_until_s[missed & self.missed & ~now.urgent] = now.now_s + max(
             SET_ASIDE_S, planned.evaluation.duration_s
         )

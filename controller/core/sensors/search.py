@@ -25,6 +25,8 @@ _CLOSE_M = 0.6
 # A pose is good enough where the sensor stores this share of what a usual one would.
 GOOD_SHARE = 0.4
 _STEP_M, _MOVED_M, _CHANCE_MOVED, _WORTH_A_TRY = 0.25, 1.2, 0.3, 0.15
+# The share of its capacity that a try offers a sensor.
+_LEAST_TRY = 0.15
 # However sure the place, a pose error or a reflection may spoil one try.
 _MISSED = 0.02
 _AXIS_M = np.arange(-REACH_M, REACH_M + _STEP_M / 2, _STEP_M)
@@ -203,8 +205,9 @@ class Searches:
         self._searches = {i: search for i, search in self._searches.items() if self.sought[i]}
 
     def _is_telling(self, sensor: int) -> bool:
-        offered_j = self._searches[sensor].offered_here_j
-        return sensor in self._stopped and bool(offered_j > 7 * self._estimator.noise_j[sensor])
+        """A try must offer enough to tell a weak sensor from a dead one."""
+        least_j = max(7 * self._estimator.noise_j[sensor], _LEAST_TRY * self._estimator.top_j[sensor])
+        return sensor in self._stopped and bool(self._searches[sensor].offered_here_j > least_j)
 
     def _settle(self, tried: list[int], now_s: float) -> dict[int, float]:
         shares = {i: self._searches[i].best_share if self._searches[i].failed else 1.0 for i in tried}
