@@ -159,6 +159,7 @@ class Estimator:
             self._rows[name][who] = (
                 saved[name][rows] + (now_s - away_s) if name in _TIMES else saved[name][rows]
             )
+        self._rows["known_to_rise"] |= self._rows["rise_j"] > rules.LEAST_RISE * self._rows["capacity_j"]
         for name in _OF_THE_DRAIN:
             self._rows[name][restated] = fresh[name]
         # Whatever was being transmitted has ended.

@@ -13,9 +13,7 @@ DAY_S = 86400.0
 # What a report turned out to be, as bits.
 NEWS = 1  # It measured the level.
 NOTABLE = 2  # The level is no longer where earlier decisions expected it.
-MISJUDGED = (
-    4  # What its charges have shown no longer holds: it has been replaced, or its gauge rises under RF.
-)
+MISJUDGED = 4  # What its charges showed is void: it is a new sensor, or its gauge turns out to rise under RF.
 
 # Levels are in shares of the capacity. No reading is trusted to better than the first.
 LEAST_NOISE, NOTABLE_SHARE, REPLACED_SHARE = 0.002, 0.02, 0.25
@@ -93,6 +91,8 @@ class Sensor:
     jump_j: float = 0.0
     jumps: float = 0.0
     # A gauge that reads `rise_j` high under RF. `relaxed_j` is what it has lost since it got `charged_j`.
+    # A small rise shows after some charges and not after others, and is news only once.
+    known_to_rise: bool = False
     rise_j: float = 0.0
     charged_j: float = 0.0
     relaxed_j: float = 0.0
@@ -148,6 +148,9 @@ def take_report(s: Sensor, now_s: float, reading_j: float, age_s: float) -> int:
     if s.noted_s == -math.inf or abs(level_j - expected_j) > NOTABLE_SHARE * s.capacity_j:
         s.noted_j, s.noted_w, s.noted_s = level_j, max(s.drain_w, 0.0), at_s
         found |= NOTABLE
+    s.known_to_rise = s.known_to_rise and not (replaced or found & MISJUDGED)
+    if s.rise_j > LEAST_RISE * s.capacity_j and not s.known_to_rise:
+        s.known_to_rise, found = True, found | MISJUDGED
     return found | (MISJUDGED * replaced)
 
 
@@ -279,9 +282,7 @@ def _take_news(s: Sensor, at_s: float, reading_j: float, gap_s: float) -> int:
         s.reading_j, s.changed_s = reading_j, at_s
     s.strayed_s, s.sunk, s.held_j = math.inf, False, 0.0
     if s.charged_j > 0:
-        was_calm = s.rise_j <= LEAST_RISE * capacity_j
         _learn_rise(s, min(fall_j, 0.0) if stood and not s.step_j else fall_j, relaxing)
-        found |= MISJUDGED * (was_calm and s.rise_j > LEAST_RISE * capacity_j)
     s.lit = s.inflow_w > 0
     # Under RF such a gauge says only that the level is no higher, which is news if the model has it much higher.
     if relaxing and s.rise_j > LEAST_RISE * capacity_j and error_j > -TELLING_CHARGE * capacity_j - s.step_j:

@@ -17,8 +17,8 @@ _ENOUGH, _SHORT = 0.005, 0.02
 # Staying pays only for a sensor that gains at least this share of what it would from its best place.
 _WORTH_STAYING = 0.3
 _LEAST_EXTENSION_S = 1.0
-# A miss is clear once the plan's gain is so many times the noise. A search must also tell a small gain from none.
-_CLEAR_SIGMAS, _TRY_SIGMAS = 10.0, 100.0
+# A miss is clear once the plan's gain is so many times the noise, and so many times what a search needs of a try.
+_CLEAR_SIGMAS, _FULL_TRY = 10.0, 4 / 3
 
 
 class PlannedDelivery:
@@ -129,8 +129,8 @@ class DwellControl:
         gained_j = level_j - self._first_j + estimator.drain_w[who] * seconds
         if not (short := gained_j < 0.6 * expected_j).any():
             return short
-        sigmas = np.where(self._network.harvest.searches.sought[who], _TRY_SIGMAS, _CLEAR_SIGMAS)
-        clear = expected_j > np.maximum(sigmas * estimator.noise_j[who], _SHORT * self._capacity_j)
+        clear = expected_j > np.maximum(_CLEAR_SIGMAS * estimator.noise_j[who], _SHORT * self._capacity_j)
+        clear &= expected_j > _FULL_TRY * self._network.harvest.searches.least_try_j(who)
         poor = gained_j < _WORTH_STAYING * self._network.harvest.best_w(who) * seconds
         return np.asarray(short & clear & poor & ~self._is_on_trial())
 

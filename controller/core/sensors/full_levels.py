@@ -27,7 +27,7 @@ class FullLevels:
         self._on_test = np.zeros(len(top_j), bool)
 
     def columns(self) -> dict[str, Any]:
-        return {"stalled_at_j": self._level_j, "top_evidence": self.evidence}
+        return {"stalled_at_j": self._level_j, "top_evidence": self.evidence, "top_on_test": self._on_test}
 
     def forget(self, who: Indices | Mask) -> None:
         self._top_j[who], self.until_s[who], self.evidence[who] = self._capacity_j[who], np.inf, 0

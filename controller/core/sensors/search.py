@@ -204,10 +204,15 @@ class Searches:
         self.xy[who], self.ended_s[who], self.sought[who] = self.listed[who, :2], -np.inf, False
         self._searches = {i: search for i, search in self._searches.items() if self.sought[i]}
 
+    def least_try_j(self, who: Indices | int) -> Floats:
+        """What a try must offer to tell a weak sensor from a dead one. It is 0 for a sensor that is not sought."""
+        estimator = self._estimator
+        least_j = np.maximum(7 * estimator.noise_j[who], _LEAST_TRY * estimator.top_j[who])
+        return np.asarray(least_j * self.sought[who])
+
     def _is_telling(self, sensor: int) -> bool:
-        """A try must offer enough to tell a weak sensor from a dead one."""
-        least_j = max(7 * self._estimator.noise_j[sensor], _LEAST_TRY * self._estimator.top_j[sensor])
-        return sensor in self._stopped and bool(self._searches[sensor].offered_here_j > least_j)
+        offered_j = self._searches[sensor].offered_here_j
+        return sensor in self._stopped and bool(offered_j > self.least_try_j(sensor))
 
     def _settle(self, tried: list[int], now_s: float) -> dict[int, float]:
         shares = {i: self._searches[i].best_share if self._searches[i].failed else 1.0 for i in tried}

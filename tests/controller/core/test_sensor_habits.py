@@ -278,6 +278,18 @@ def test_most_moved_sensors_are_found():
     assert found >= 7 and named >= 4
 
 
+@pytest.mark.slow
+def test_a_moved_sensor_is_sought_once_though_its_gauge_rises_only_now_and_then():
+    sim = start(XY[:1], level_rise_percent=2.6, level_relax_s=220, level_top_percent=89, report_s=30)
+    searches, sought = sim.controller.core.network.harvest.searches, [False]
+    sim.run(2 * DAY_S)
+    sim.world.devices._move(0, 1.4)
+    sim.run(
+        14 * DAY_S, progress=lambda _: sought.append(bool(searches.sought[0] or not searches.displaced.size))
+    )
+    assert np.count_nonzero(np.diff(np.array(sought, int)) < 0) == 1
+
+
 def test_another_pose_is_found_where_a_reflection_cancels_the_beam():
     sim = start(XY[:1])
     radio, watts = sim.world.devices.radio, sim.world.devices.radio.watts

@@ -255,3 +255,32 @@ def test_a_gauge_that_rises_under_rf_is_recognised_though_several_stops_light_it
         risen_j = 0.08 if lit else risen_j * np.exp(-30 / 200)
     assert found & MISJUDGED
     assert estimate.snapshot(9000)["rise_j"][0] == pytest.approx(0.06, abs=0.02)
+
+
+def misjudgements(estimate, rises, from_s=0):
+    """For each charge, whether it voids what was learnt. The gauge reads so much too high under it."""
+    level_j, risen_j, voided = 0.2, 0.0, []
+    for number, rise_j in enumerate(rises):
+        found = 0
+        for seconds in range(0, 9000, 30):
+            at_s, lit = from_s + 9000 * number + seconds, 3000 <= seconds < 3300
+            found |= estimate.observe(at_s, ONE, np.array([level_j + risen_j]))[0]
+            if seconds in (3000, 3300):
+                estimate.add_inflow(at_s, ONE, np.array([4e-4 if lit else -4e-4]))
+            level_j += 30 * (4e-4 * lit - 1e-5)
+            risen_j = rise_j if lit else risen_j * np.exp(-30 / 200)
+        voided.append(bool(found & MISJUDGED))
+    return voided
+
+
+def test_a_small_rise_that_comes_and_goes_voids_what_was_learnt_only_once():
+    rises = [0.025, *[0.0] * 5, 0.025]
+    assert misjudgements(estimator(1e-5), rises) == [True, *[False] * 6]
+
+
+def test_a_rise_that_an_earlier_release_stored_is_no_news():
+    before, after = estimator(1e-5), estimator(1e-5)
+    misjudgements(before, [0.05])
+    saved = {name: column for name, column in before.snapshot(9000).items() if name != "known_to_rise"}
+    after.restore(saved, ONE, ONE, 9000, 0.0)
+    assert misjudgements(after, [0.05], 9000) == [False]
