@@ -20,9 +20,13 @@ from controller.studies.compare.scenario import Scenario
 DAY_S, LAYOUTS = 86400.0, 10 if FULL else 4
 # The policy's weights were tuned on the seeds from 0.
 FIRST_SEED = 100
-# Each rival with the best `low_percent` of `THRESHOLDS`. `mmccs` derives its own. The first two are the best.
-RIVALS = {"cycle": 10, "njnp": 50, "tsccs": 30, "mmccs": 30} | ({"hc": 30, "rounds": 30} if FULL else {})
 THRESHOLDS = (1, 10, 30, 50, 70)
+# The best of these as each rival's `low_percent`. `mmccs` derives its own, or takes its paper's.
+LOW_PERCENT = {"cycle": 10, "njnp": 50, "tsccs": 30} | ({"hc": 30, "rounds": 30} if FULL else {})
+RIVALS = {policy: {"low_percent": low} for policy, low in LOW_PERCENT.items()} | {
+    "mmccs": {},
+    "mmccs, published thresholds": {"policy": "mmccs", "policy_options": {"published_thresholds": True}},
+}
 
 
 def fresh(config: Config, count: int = LAYOUTS, **changes: float) -> list[Config]:
@@ -96,11 +100,11 @@ def print_overload(shared: Path, pool: ProcessPoolExecutor) -> None:
     """The long runs are for the rival that did best in the short ones, or in full for the best two."""
     ondemand, ours = reference(shared, "ondemand"), {}
 
-    def show(factor: float, seconds: int, count: int, policy: str) -> float:
-        low_percent = RIVALS.get(policy, ondemand.control.low_percent)
-        runs = run(
-            pool, fresh(ondemand, count, drain_factor=factor, low_percent=low_percent), policy, seconds
-        )
+    def show(factor: float, seconds: int, count: int, name: str) -> float:
+        settings = {"policy": name} | RIVALS.get(name, {})
+        configs = fresh(ondemand, count, drain_factor=factor)
+        configs = [replace(each, control=replace(each.control, **settings)) for each in configs]
+        runs = run(pool, configs, settings["policy"], seconds)
         flat = [100 * each["depleted_fraction"] for each in runs]
         figures = (
             f"{mean(flat):.2f} %",
@@ -109,7 +113,7 @@ def print_overload(shared: Path, pool: ProcessPoolExecutor) -> None:
         )
         first = ours.setdefault((factor, seconds), flat)
         ratio = "" if first is flat else Estimate.of(np.divide(first, flat))
-        row(f"{100 * factor:.0f} %", f"{seconds:,} s", f"`{policy}`", *figures, ratio)
+        row(f"{100 * factor:.0f} %", f"{seconds:,} s", f"`{name}`", *figures, ratio)
         return mean(flat)
 
     header("drain", "run", "policy", "sensor time flat", "worst layout", "sensors ever flat", "ours / its")
@@ -126,7 +130,7 @@ def print_thresholds(shared: Path, pool: ProcessPoolExecutor) -> None:
     """Sensor time flat on the first two layouts, which favours the rivals in the comparison."""
     header("`low_percent`", *map(str, THRESHOLDS))
     layouts = [fresh(reference(shared, "ondemand"), 2, low_percent=low) for low in THRESHOLDS]
-    for policy in RIVALS:
+    for policy in LOW_PERCENT:
         flat = (total(run(pool, configs, policy, 240_000), "depleted_fraction") / 2 for configs in layouts)
         row(f"`{policy}`", *(f"{100 * share:.2f} %" for share in flat))
 
