@@ -13,7 +13,7 @@ from pathlib import Path
 
 from measuring import FULL, header, row
 
-from tests.firmware_stubs.compiled import FLAWS, CompiledRig, build_uno
+from tests.firmware_stubs.compiled import FLAWS, CompiledHarness, build_uno
 from tests.firmware_stubs.fixes import Camera
 from tests.firmware_stubs.rounds import TICK_S, drive_round
 from tests.support.processes import Processes
@@ -34,11 +34,14 @@ SOURCES = {
 
 def measure(command, source):
     chassis, camera = SOURCES[source]
-    with tempfile.TemporaryDirectory() as folder, closing(CompiledRig(*command, **FLAWS | chassis)) as rig:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(CompiledHarness(*command, **FLAWS | chassis)) as harness,
+    ):
         os.environ["XDG_STATE_HOME"] = folder
         processes = Processes(Path(folder))
         try:
-            result = drive_round(processes, rig, SENSORS, camera, most_s=900)
+            result = drive_round(processes, harness, SENSORS, camera, most_s=900)
         finally:
             with redirect_stdout(io.StringIO()):
                 processes.end()

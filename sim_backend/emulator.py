@@ -136,7 +136,7 @@ class Emulator:
         self._mqtt.publish(self._topics.fix(fix.robot), payload)
 
     def _log_violations(self) -> None:
-        violations = list(self.world.inspector.violations)
+        violations = list(self.world.checker.violations)
         for text in violations[self._violations_logged :]:
             log.error("A safety rule was broken in the simulated world: %s", text)
         self._violations_logged = len(violations)

@@ -40,7 +40,7 @@ class Motion:
     antenna_deg: float = 0.0
 
 
-class Inspector:
+class SafetyChecker:
     """It shares no state with the robots' firmware or the controller."""
 
     def __init__(self, site: Site, rules: Rules, solids: Solids) -> None:
@@ -62,7 +62,7 @@ class Inspector:
         self._last_step: dict[str, tuple[int, int]] = {}
         self._still_from_s = math.inf
 
-    def carry_on(self, old: "Inspector") -> None:
+    def carry_on(self, old: "SafetyChecker") -> None:
         self.violations, self._last_step, self._still_from_s = (
             old.violations,
             old._last_step,

@@ -18,7 +18,7 @@ from planning.transfer import turn_deg
 from sim_backend.body import Body
 from sim_backend.devices import Devices
 from sim_backend.field import Field
-from sim_backend.invariants import Inspector, Motion, Rules
+from sim_backend.invariants import Motion, Rules, SafetyChecker
 from sim_backend.solids import Solids
 from sim_backend.truth import Truth
 
@@ -72,13 +72,13 @@ class World:
 
     def change(self, site: Site, truth: Truth, rules: Rules) -> None:
         """Sensors keep their energy, and robots their place and battery. A docked robot goes with its dock."""
-        ids, field, inspector = self.site.sensors.ids, self.field, self.inspector
+        ids, field, checker = self.site.sensors.ids, self.field, self.checker
         self._build(site, truth, rules)
         self.field.carry_on(
             field,
             [(i, index) for i, name in enumerate(ids) if (index := site.sensors.index.get(name)) is not None],
         )
-        self.inspector.carry_on(inspector)
+        self.checker.carry_on(checker)
 
     def _build(self, site: Site, truth: Truth, rules: Rules) -> None:
         seed, before, self._truth = self._seed, self.bodies, truth
@@ -87,7 +87,7 @@ class World:
         self.devices = Devices(site, truth, self.field, seed, self._random)
         self._nothing_j = np.zeros(len(site.sensors))
         self.solids = Solids(site, truth.habits_of(site.robots[0], seed), self._rng)
-        self.inspector = Inspector(site, rules, self.solids)
+        self.checker = SafetyChecker(site, rules, self.solids)
         places = docks = [robot.dock for robot in site.robots]
         body_m = site.area.body_m
         if separation_m := max(rules.separation_m, body_m and 2 * body_m + _PARKING_GAP_M):
@@ -141,12 +141,12 @@ class World:
             partial(self._write, robot),
             pace=self._pace,
             simulated=True,
-            on_step=lambda session, seq: self.inspector.started(robot, session, seq, self.now_s),
+            on_step=lambda session, seq: self.checker.started(robot, session, seq, self.now_s),
         )
 
     def receive(self, robot: str, data: bytes) -> None:
         if twin := self._twins.get(robot):
-            self.inspector.heard(robot, self.now_s)
+            self.checker.heard(robot, self.now_s)
             twin.receive(data, self.now_s)
             twin.poll(self.now_s)
 
@@ -187,7 +187,7 @@ class World:
             touch_m = min(robot.radius_m + other.robot.radius_m, math.dist(start, other.xy))
             thing = f"robot {other.robot.id}" if math.dist(end, other.xy) < touch_m else thing
         if thing:
-            self.inspector.collided(name, thing, self.now_s)
+            self.checker.collided(name, thing, self.now_s)
         return bool(thing) or self.solids.obstructs(robot, start, end)
 
     def _slip(self) -> Point:
@@ -221,5 +221,5 @@ class World:
                 self.field.advance(self.now_s, to_s, received_j)
                 self.devices.receive(received_j)
             if motions:
-                self.inspector.check(self.bodies, motions, to_s)
+                self.checker.check(self.bodies, motions, to_s)
             self.now_s = to_s

@@ -24,7 +24,7 @@ def require(*needs):
             (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{need} is not installed")
 
 
-class TwinRig:
+class TwinHarness:
     def __init__(self, folder, extras):
         site = load_config(write_site(folder)).site
         self._body = Body(
@@ -63,8 +63,8 @@ class Bench:
 
     TICK_S = 0.02
 
-    def __init__(self, rig):
-        self.rig = rig
+    def __init__(self, harness):
+        self.harness = harness
         self.session = self.seq = 0
         self.heard, self.trace = [], []
         self._reader = FrameReader(MOST_UP_BYTES)
@@ -76,7 +76,7 @@ class Bench:
     def wait(self, seconds, data=b""):
         frames = []
         for _ in range(round(seconds / self.TICK_S)):
-            answer, truth = self.rig.exchange(data, round(self.TICK_S * 1000))
+            answer, truth = self.harness.exchange(data, round(self.TICK_S * 1000))
             data = b""
             frames += self._reader.feed(answer)
             self.trace.append(truth)

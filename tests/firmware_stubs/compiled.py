@@ -1,4 +1,4 @@
-"""Builds the firmware and its rigs, and runs one in lockstep."""
+"""Builds the firmware and its harnesses, and runs one in lockstep."""
 
 import re
 import subprocess
@@ -55,7 +55,7 @@ def settings(chassis):
     return [f"{name}={float(value)}" for name, value in chassis.items()]
 
 
-class CompiledRig:
+class CompiledHarness:
     def __init__(self, *command, **chassis):
         self._process = subprocess.Popen(
             [*map(str, command), *settings(chassis)], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True

@@ -12,7 +12,7 @@ from tests.firmware_stubs.compiled import (
     STACK_BYTES,
     UNO_TOOLS,
     WARNINGS,
-    CompiledRig,
+    CompiledHarness,
     build_uno,
     run,
 )
@@ -39,10 +39,10 @@ def host(compiled):
     """Makes benches for the core on this computer, with a board that has only the released hooks."""
 
     def make(start_ms=0, servo_deg_per_s=180, transmits_moving=1, left_share=1, battery_j=100):
-        rig = CompiledRig(
+        harness = CompiledHarness(
             compiled / "host", start_ms, servo_deg_per_s, transmits_moving, left_share, battery_j
         )
-        return Bench(stack.enter_context(closing(rig)))
+        return Bench(stack.enter_context(closing(harness)))
 
     with ExitStack() as stack:
         yield make
@@ -53,8 +53,8 @@ def host_rover(compiled):
     """Makes benches for the measuring rover on this computer, on a flawed chassis."""
 
     def make(servo_deg_per_s=180, servo_limit_deg=180, **chassis):
-        rig = CompiledRig(compiled / "rover", servo_deg_per_s, servo_limit_deg, **FLAWS | chassis)
-        return Bench(stack.enter_context(closing(rig)))
+        harness = CompiledHarness(compiled / "rover", servo_deg_per_s, servo_limit_deg, **FLAWS | chassis)
+        return Bench(stack.enter_context(closing(harness)))
 
     with ExitStack() as stack:
         yield make
@@ -72,8 +72,8 @@ def bare_uno_command(tmp_path_factory):
     return build_uno(tmp_path_factory.mktemp("bare"), RIGS / "released/bare_uno.ino")
 
 
-def check_stack(rig):
-    stack_bytes = rig.exchange(b"", 1)[1].stack_bytes
+def check_stack(harness):
+    stack_bytes = harness.exchange(b"", 1)[1].stack_bytes
     print(f"stack: {stack_bytes:.0f} bytes")
     assert 0 < stack_bytes <= STACK_BYTES
 
@@ -83,9 +83,9 @@ def uno(uno_command):
     """Makes benches for the Uno binary in simavr, on a flawed chassis. Each must keep to its stack."""
 
     def make(**chassis):
-        rig = stack.enter_context(closing(CompiledRig(*uno_command, **FLAWS | chassis)))
-        stack.callback(check_stack, rig)
-        return Bench(rig)
+        harness = stack.enter_context(closing(CompiledHarness(*uno_command, **FLAWS | chassis)))
+        stack.callback(check_stack, harness)
+        return Bench(harness)
 
     with ExitStack() as stack:
         yield make
@@ -94,6 +94,6 @@ def uno(uno_command):
 @pytest.fixture
 def bare_uno(bare_uno_command):
     """The released sketch, which measures nothing, on today's core and an ideal chassis."""
-    with closing(CompiledRig(*bare_uno_command)) as rig:
-        yield Bench(rig)
-        check_stack(rig)
+    with closing(CompiledHarness(*bare_uno_command)) as harness:
+        yield Bench(harness)
+        check_stack(harness)

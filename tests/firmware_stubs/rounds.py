@@ -101,7 +101,7 @@ def write_site(folder, sensors, device, robot_keys):
     return site
 
 
-def drive_round(processes, rig, sensors, camera=None, robot_keys="dock_heading_deg = 0", most_s=200):
+def drive_round(processes, harness, sensors, camera=None, robot_keys="dock_heading_deg = 0", most_s=200):
     """Fixes go to the daemon's topic. The chip's clock never leads the wall's; `most_s` is on the chip's."""
     with ExitStack() as stack:
         pty, device = os.openpty()
@@ -120,7 +120,7 @@ def drive_round(processes, rig, sensors, camera=None, robot_keys="dock_heading_d
             due_s = max(due_s + TICK_S, time.monotonic() - 5 * TICK_S)
             time.sleep(max(due_s - time.monotonic(), 0))
             data = os.read(pty, 4096) if select.select([pty], [], [], 0)[0] else b""
-            answer, truth = rig.exchange(data, round(TICK_S * 1000))
+            answer, truth = harness.exchange(data, round(TICK_S * 1000))
             os.write(pty, answer)
             result.trace.append(truth)
             for frame in down.feed(data):

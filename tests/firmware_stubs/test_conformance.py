@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from drivers.protocol.frames import Frame
-from tests.firmware_stubs.bench import Bench, TwinRig, apart_deg
+from tests.firmware_stubs.bench import Bench, TwinHarness, apart_deg
 
 # These have only what the first release had, and reach any speed at once.
 PLAIN = ["twin", "core", "core at the clock's wrap", "released sketch"]
@@ -19,11 +19,11 @@ measuring = pytest.mark.parametrize("fresh", MEASURING, indirect=True)
 def fresh(request, tmp_path):
     fixture = request.getfixturevalue
     return {
-        "twin": lambda: Bench(TwinRig(tmp_path, extras=False)),
+        "twin": lambda: Bench(TwinHarness(tmp_path, extras=False)),
         "core": lambda: fixture("host")(),
         "core at the clock's wrap": lambda: fixture("host")(start_ms=2**32 - 300),
         "released sketch": lambda: fixture("bare_uno"),
-        "twin with extras": lambda: Bench(TwinRig(tmp_path, extras=True)),
+        "twin with extras": lambda: Bench(TwinHarness(tmp_path, extras=True)),
         "rover": lambda: fixture("host_rover")(left_size=1),
         "uno": lambda: fixture("uno")(left_size=1),
     }[request.param]()

@@ -61,7 +61,7 @@ def test_a_robot_that_is_pushed_aside_believes_the_second_fix_and_arrives(host_r
 
     def push(count, fix):
         if count == 6:
-            robot.rig.set(x=0.5, y=0.6)
+            robot.harness.set(x=0.5, y=0.6)
         return fix
 
     state, _ = drive(robot, [(0, 0), (5, 0)], Camera(True), push)

@@ -42,7 +42,7 @@ def test_jammed_wheels_are_stuck(host, step, servo):
     robot = host(servo_deg_per_s=servo)
     robot.hello()
     robot.steps("tx on 50", step)
-    robot.rig.set(left_jammed=1, right_jammed=1)
+    robot.harness.set(left_jammed=1, right_jammed=1)
     assert robot.finish(most_s=4)["fault"] == "stuck"
     assert (robot.truth.rf, robot.truth.power) == (0, 0)
 

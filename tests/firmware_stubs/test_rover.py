@@ -64,9 +64,9 @@ def test_a_blocked_wheel_is_stuck_within_a_second_and_it_can_back_off(rover, whe
     robot = rover()
     robot.steps("tx on 50", "move 5 0 0.2")
     robot.wait(1)
-    robot.rig.set(**{f"{side}_jammed": 1 for side in wheels})
+    robot.harness.set(**{f"{side}_jammed": 1 for side in wheels})
     assert (robot.finish(most_s=1)["fault"], robot.truth.rf, robot.truth.power) == ("stuck", 0, 0)
-    robot.rig.set(left_jammed=0, right_jammed=0)
+    robot.harness.set(left_jammed=0, right_jammed=0)
     robot.steps("stop", "back -0.1 0 0.2")
     assert place(robot.finish()) == approx((-0.1, 0), abs=0.05)
 
@@ -100,7 +100,7 @@ def test_a_lost_robot_neither_drives_nor_transmits_until_it_has_a_whole_pose(rov
 def test_put_on_its_dock_it_says_so_and_knows_where_it_is(rover):
     robot = rover(x=2)
     robot.say("locate 2 0 90", 1)
-    robot.rig.set(x=0)
+    robot.harness.set(x=0)
     (state,) = [frame.fields() for frame in robot.wait(0.2)]
     assert (state["contact"], place(state), apart_deg(state["heading"], 0)) == ("1", (0, 0), 0)
 
@@ -123,7 +123,7 @@ def test_a_gyro_holds_the_line_that_unequal_wheels_leave(rover):
         each.steps("move 1.5 0 0.3")
         each.finish()
     assert blind.truth.y > 0.15 and abs(robot.truth.y) < 0.02
-    robot.rig.set(gyro=0)
+    robot.harness.set(gyro=0)
     robot.steps("move 1.5 0.2 0.3")
     assert "fault" not in robot.finish()
     assert apart_deg(robot.truth.heading_deg, 90) < 8
@@ -137,7 +137,7 @@ def test_dock_ends_when_the_measured_battery_is_full(host_rover):
     while (state := robot.state())["done"] == "0":
         assert float(state["battery"]) == approx(robot.truth.battery_j, abs=5000)
         assert robot.truth.battery_j < 99_000
-        robot.rig.exchange(b"", 10_000)
+        robot.harness.exchange(b"", 10_000)
     assert (state["battery"], robot.truth.battery_j > 95_000) == ("100000.0", True)
 
 
@@ -145,7 +145,7 @@ def test_dock_ends_when_the_measured_battery_is_full(host_rover):
 def test_without_a_contact_a_full_robot_creeps_a_little_and_waits(host_rover, jammed):
     robot = host_rover()
     robot.hello()
-    robot.rig.set(charger_w=0, left_jammed=jammed, right_jammed=jammed)
+    robot.harness.set(charger_w=0, left_jammed=jammed, right_jammed=jammed)
     robot.wait(0.2)
     robot.steps("dock")
     robot.wait(20)

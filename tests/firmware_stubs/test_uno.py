@@ -34,7 +34,7 @@ def assert_charged(result, sensors, within_m):
 def test_the_daemon_takes_unequal_wheels_round_by_fixes_and_docks(processes, uno):
     """The benchmark's round in small, with the harder kind of fix."""
     sensors = [(3.0, 0.0), (3.0, 2.0), (0.0, 2.0)]
-    result = drive_round(processes, uno().rig, sensors, Camera(with_heading=False))
+    result = drive_round(processes, uno().harness, sensors, Camera(with_heading=False))
     assert result.route.length > 10 and max(result.off_route_m) < 0.15
     assert result.trace[-1].contact and not result.faults
     assert_charged(result, sensors, within_m=0.15)
@@ -43,7 +43,9 @@ def test_the_daemon_takes_unequal_wheels_round_by_fixes_and_docks(processes, uno
 @pytest.mark.slow
 def test_after_a_reset_in_the_field_fixes_bring_it_back_to_work(processes, uno):
     sensors = [(1.5, 1.0)]
-    result = drive_round(processes, uno(x=1, y=-0.5, heading_deg=120).rig, sensors, Camera(with_heading=True))
+    result = drive_round(
+        processes, uno(x=1, y=-0.5, heading_deg=120).harness, sensors, Camera(with_heading=True)
+    )
     assert result.reports[0][0]["located"] == "0"
     assert result.trace[-1].contact and not result.faults
     assert_charged(result, sensors, within_m=0.15)
@@ -52,7 +54,7 @@ def test_after_a_reset_in_the_field_fixes_bring_it_back_to_work(processes, uno):
 @pytest.mark.slow
 def test_the_daemon_still_takes_the_released_sketch_round(processes, bare_uno):
     sensors = [(0.9, 0.0), (0.9, 0.9)]
-    result = drive_round(processes, bare_uno.rig, sensors, robot_keys="")
+    result = drive_round(processes, bare_uno.harness, sensors, robot_keys="")
     assert max(result.off_route_m) < 0.03 and max(result.position_errors_m) < 0.03
     assert math.hypot(result.trace[-1].x, result.trace[-1].y) < 0.03 and not result.faults
     assert_charged(result, sensors, within_m=0.03)

@@ -48,7 +48,7 @@ def obeying(*steps, watchdog_s=60.0, site=SITE, **habits):
 def test_the_world_notices_each_broken_rule(steps, watchdog_s, violation):
     world, _ = obeying(*steps, watchdog_s=watchdog_s)
     world.advance(55)
-    assert [violation in text for text in world.inspector.violations] == [True] * bool(violation)
+    assert [violation in text for text in world.checker.violations] == [True] * bool(violation)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_the_world_notices_a_body_that_collides_and_a_beam_off_aim(steps, violat
     site = make_site([(-2, 0.1), (-2, 2)], BEAM, robots=robots, area=area, z=[0.0, 0.5])
     world, _ = obeying(*steps, site=site, antenna_limit_deg=90)
     world.advance(30)
-    assert [violation in text for text in world.inspector.violations] == [True] * bool(violation)
+    assert [violation in text for text in world.checker.violations] == [True] * bool(violation)
 
 
 @pytest.mark.parametrize(
@@ -80,15 +80,15 @@ def test_the_world_notices_the_boundary_and_the_least_distance(steps, violation)
     site = make_site([(2, 0)], replace(BEAM, least_distance_m=0.4), area=Area(box(-3, -3, 3, 3)))
     world, _ = obeying(*steps, site=site)
     world.advance(55)
-    assert [violation in text for text in world.inspector.violations] == [True]
+    assert [violation in text for text in world.checker.violations] == [True]
 
 
 def test_the_world_notices_rf_after_a_stop_and_a_frame_that_acts_twice():
     world, session = obeying("tx on 9", "dwell 9")
-    world.inspector.expect_stillness(True, -59)
-    world.inspector.started("r1", session, 2, 0.0)
+    world.checker.expect_stillness(True, -59)
+    world.checker.started("r1", session, 2, 0.0)
     world.advance(5)
-    assert ["twice" in text or "after an emergency stop" in text for text in world.inspector.violations] == [
+    assert ["twice" in text or "after an emergency stop" in text for text in world.checker.violations] == [
         True
     ] * 2
 

@@ -51,5 +51,5 @@ def measure(world: World, network: Network) -> Outcome:
         robot_j=robot_j,
         robot_j_per_day=86400 * robot_j / world.now_s if world.now_s else 0.0,
         stored_j=field.stored_j,
-        violations=tuple(f"After {duration(s)}: {text}" for text, s in world.inspector.violations.items()),
+        violations=tuple(f"After {duration(s)}: {text}" for text, s in world.checker.violations.items()),
     )

@@ -94,7 +94,7 @@ class Simulation:
     def command(self, text: str) -> Reply:
         """Give an operator's command, in words or JSON."""
         self.controller.handle(decode_request(text.encode()), self.now_s)
-        self.world.inspector.expect_stillness(self.controller.core.mode == "estop", self.now_s)
+        self.world.checker.expect_stillness(self.controller.core.mode == "estop", self.now_s)
         self._settle()
         return self._replies.pop()
 

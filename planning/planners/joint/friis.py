@@ -1,4 +1,4 @@
-"""The phases of `joint` on a Friis site: one tour for each crew, its trips, and then each trip again."""
+"""The phases of `joint` on a Friis site: one tour for each group of robots, its trips, and then each trip again."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -24,7 +24,7 @@ _MOSTLY_DRIVING = 0.7
 
 
 @dataclass(frozen=True, eq=False)
-class Crew:
+class RobotGroup:
     """Robots whose docks are joined by free space, the sensors that they serve, and a place to serve each."""
 
     robots: tuple[Robot, ...]
@@ -32,8 +32,8 @@ class Crew:
     places: Floats
 
 
-def crews(job: Job) -> list[Crew]:
-    """Each sensor goes to the crew that gets nearest, if that has a battery that can do the work."""
+def robot_groups(job: Job) -> list[RobotGroup]:
+    """Each sensor goes to the group that gets nearest, if that has a battery that can do the work."""
     site, groups = job.site, list[list[Robot]]()
     for robot in site.robots:
         group = next((g for g in groups if site.area.free_space.path(g[0].dock, robot.dock)), None)
@@ -51,7 +51,7 @@ def crews(job: Job) -> list[Crew]:
             if _affordable(site, group, approach.xy[row], job.demand_j[who[row]] / approach.power_w[row])
         ]
         if rows:
-            found.append(Crew(tuple(group), who[rows], approach.xy[rows]))
+            found.append(RobotGroup(tuple(group), who[rows], approach.xy[rows]))
     return found
 
 
@@ -74,27 +74,29 @@ def _affordable(site: Site, robots: Sequence[Robot], xy: Floats, seconds: float)
 class FriisSearch:
     for_duration: bool
 
-    def draft(self, job: Job, all_crews: Sequence[Crew], relaxation: Relaxation | None) -> Plan:
+    def draft(self, job: Job, groups: Sequence[RobotGroup], relaxation: Relaxation | None) -> Plan:
         steps: dict[str, list[Step]] = defaultdict(list)
-        left = sum(len(crew.who) for crew in all_crews)
-        for crew in all_crews:
-            # Each crew gets its share of the time that is left, and the full effort for its own size.
-            share = replace(job.part(len(crew.who) / left), effort=job.effort)
-            left -= len(crew.who)
-            crew_job = replace(share, site=replace(job.site, robots=crew.robots))
-            for robot, stops in self._trips(crew_job, crew, relaxation):
+        left = sum(len(group.who) for group in groups)
+        for group in groups:
+            # Each group gets its share of the time that is left, and the full effort for its own size.
+            share = replace(job.part(len(group.who) / left), effort=job.effort)
+            left -= len(group.who)
+            group_job = replace(share, site=replace(job.site, robots=group.robots))
+            for robot, stops in self._trips(group_job, group, relaxation):
                 steps[robot.id] += trip_steps(robot, stops)
         return Plan(tuple(Route(robot, tuple(route)) for robot, route in steps.items()))
 
-    def _trips(self, job: Job, crew: Crew, relaxation: Relaxation | None) -> list[tuple[Robot, list[Stop]]]:
+    def _trips(
+        self, job: Job, group: RobotGroup, relaxation: Relaxation | None
+    ) -> list[tuple[Robot, list[Stop]]]:
         robot = min(
-            crew.robots, key=lambda r: float(np.hypot(*(crew.places - r.dock).T).mean()) * r.cruise_j_per_m
+            group.robots, key=lambda r: float(np.hypot(*(group.places - r.dock).T).mean()) * r.cruise_j_per_m
         )
-        problem = self._problem(job, robot, crew.who, job.demand_j)
-        start = greedy_start(job, problem, crew.places)
+        problem = self._problem(job, robot, group.who, job.demand_j)
+        start = greedy_start(job, problem, group.places)
         needed_j = start.cost(robot.dock, _energy_costs(job.site, robot))
-        one_trip = len(crew.robots) == 1 and needed_j <= robot.usable_j
-        tour = _best_tour(job if one_trip else job.part(0.55), problem, crew, start, relaxation)
+        one_trip = len(group.robots) == 1 and needed_j <= robot.usable_j
+        tour = _best_tour(job if one_trip else job.part(0.55), problem, group, start, relaxation)
         trips = split_over_fleet(
             job.part(0.0 if one_trip else 0.6), _stops(tour), for_duration=self.for_duration
         )
@@ -146,7 +148,9 @@ class FriisSearch:
         )
 
 
-def _best_tour(job: Job, problem: Problem, crew: Crew, start: Tour, relaxation: Relaxation | None) -> Tour:
+def _best_tour(
+    job: Job, problem: Problem, group: RobotGroup, start: Tour, relaxation: Relaxation | None
+) -> Tour:
     def cost(tour: Tour) -> float:
         return tour.cost(problem.dock, problem.costs)
 
@@ -161,7 +165,7 @@ def _best_tour(job: Job, problem: Problem, crew: Crew, start: Tour, relaxation: 
     if relaxation is not None and driving < 0.2:
         poses = Tour(relaxation.xy, relaxation.antenna_deg, relaxation.seconds)
         poses = poses.pick(space.allows(poses.xy, transmit=True, dock=problem.dock))
-        start = min(start, greedy_start(job, problem, crew.places, poses), key=cost)
+        start = min(start, greedy_start(job, problem, group.places, poses), key=cost)
         # That start is within a few per cent of the bound, so there is little left to find.
         job = replace(job, effort=job.effort / 2)
     return improved(job, problem, start)

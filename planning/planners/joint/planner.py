@@ -75,17 +75,17 @@ class Joint:
 
 
 def _plan_friis(job: Job, for_duration: bool) -> tuple[Plan, Prices | None]:
-    from planning.planners.joint.friis import FriisSearch, crews
+    from planning.planners.joint.friis import FriisSearch, robot_groups
 
-    site, all_crews, relaxation, prices = job.site, crews(job), None, None
+    site, groups, relaxation, prices = job.site, robot_groups(job), None, None
     if job.with_bound:
         reachable_j = np.zeros(len(site.sensors))
-        for crew in all_crews:
-            reachable_j[crew.who] = job.demand_j[crew.who]
+        for group in groups:
+            reachable_j[group.who] = job.demand_j[group.who]
         relaxation, prices = _start_and_prices(replace(job, demand_j=reachable_j))
     may_pass = for_duration or any(robot.idle_w for robot in site.robots)
     searching = replace(job.part(0.92 if may_pass else 1.0), effort=job.effort)
-    plan = finish(job, FriisSearch(for_duration).draft(searching, all_crews, relaxation))
+    plan = finish(job, FriisSearch(for_duration).draft(searching, groups, relaxation))
     return (_better_with_passes(job, plan, for_duration) if may_pass and job.effort else plan), prices
 
 

@@ -39,6 +39,6 @@ class Hc(OnDemand):
         # Convex-hull insertion is quick enough for the control loop, which the tour engine is not.
         cycle = who[initial_path(np.vstack([now.robots[row].robot.dock, now.site.sensors.xy[who]]))[1:] - 1]
         others = [r for r in range(len(now.robots)) if r != row and self._awaits_a_cycle(pending, r)]
-        crew = [row, *(r for r in others if pending.able[r, who].all())]
-        for member, arc in zip(crew, np.array_split(cycle, len(crew)), strict=True):
+        robots = [row, *(r for r in others if pending.able[r, who].all())]
+        for member, arc in zip(robots, np.array_split(cycle, len(robots)), strict=True):
             self._lists[now.robots[member].robot.id] = arc.tolist()

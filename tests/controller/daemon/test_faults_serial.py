@@ -40,7 +40,7 @@ class Robot(Emulator):
         return super().__enter__()
 
 
-class Rig:
+class Harness:
     def __init__(self, stack, processes, url, watcher, pace):
         link = processes.folder / "by-id-robot"
         site = write_site(processes.folder, f"serial://{link}?baud=115200")
@@ -74,70 +74,70 @@ class Rig:
     def wait_until_served(self):
         wait_for(lambda: all(self.robot.world.field.energy_j > 1.98), "the sensors to fill")
         wait_for(lambda: self.watcher.robot().get("doing") == "docked", "the robot to dock")
-        assert not self.robot.world.inspector.violations
+        assert not self.robot.world.checker.violations
 
 
 @pytest.fixture
-def rig_at(processes, mosquitto, watch):
+def harness_at(processes, mosquitto, watch):
     with ExitStack() as stack:
-        yield lambda pace: Rig(stack, processes, mosquitto.url, watch(mosquitto.url), pace)
+        yield lambda pace: Harness(stack, processes, mosquitto.url, watch(mosquitto.url), pace)
 
 
 @pytest.mark.parametrize("renamed", [False, True])
-def test_a_port_is_unplugged_and_returns(rig_at, renamed):
+def test_a_port_is_unplugged_and_returns(harness_at, renamed):
     """The robot's watchdog stops it, and the stable link is followed to whatever name the device then has."""
-    rig = rig_at(2)
-    rig.start("--manual")
-    rig.set_going()
-    device = rig.cable.plug.device
-    rig.cable.unplug()
-    rig.wait_until_online(False)
-    wait_for(lambda: any("cannot be used" in alert for alert in rig.watcher.last("status")["alerts"]))
-    wait_for(lambda: not rig.robot.body.transmitting, "the watchdog")
+    harness = harness_at(2)
+    harness.start("--manual")
+    harness.set_going()
+    device = harness.cable.plug.device
+    harness.cable.unplug()
+    harness.wait_until_online(False)
+    wait_for(lambda: any("cannot be used" in alert for alert in harness.watcher.last("status")["alerts"]))
+    wait_for(lambda: not harness.robot.body.transmitting, "the watchdog")
     with ExitStack() as others:
         while renamed and not Path(device).exists():
             for end in os.openpty():
                 others.callback(os.close, end)
-        rig.cable.plug_in()
-        assert not renamed or rig.cable.plug.device != device
-        rig.check_it_stands_and_obeys()
-    assert not any("port" in alert for alert in rig.watcher.last("status")["alerts"])
+        harness.cable.plug_in()
+        assert not renamed or harness.cable.plug.device != device
+        harness.check_it_stands_and_obeys()
+    assert not any("port" in alert for alert in harness.watcher.last("status")["alerts"])
 
 
-def test_a_port_that_stays_open_but_is_dead_counts_as_offline(rig_at):
-    rig = rig_at(2)
-    daemon = rig.start("--manual")
-    rig.set_going()
-    sound, rig.cable.spoil = rig.cable.spoil, lambda way, line: []
-    rig.wait_until_online(False)
-    wait_for(lambda: not rig.robot.body.transmitting, "the watchdog")
+def test_a_port_that_stays_open_but_is_dead_counts_as_offline(harness_at):
+    harness = harness_at(2)
+    daemon = harness.start("--manual")
+    harness.set_going()
+    sound, harness.cable.spoil = harness.cable.spoil, lambda way, line: []
+    harness.wait_until_online(False)
+    wait_for(lambda: not harness.robot.body.transmitting, "the watchdog")
     assert ("silent" in daemon.output(), "cannot be used" in daemon.output()) == (True, False)
-    assert "offline" in rig.watcher.command("goto r1 1 1")["error"]
-    rig.cable.spoil = sound
-    rig.check_it_stands_and_obeys()
+    assert "offline" in harness.watcher.command("goto r1 1 1")["error"]
+    harness.cable.spoil = sound
+    harness.check_it_stands_and_obeys()
 
 
-def test_a_board_that_reboots_and_babbles_when_its_port_opens(rig_at):
+def test_a_board_that_reboots_and_babbles_when_its_port_opens(harness_at):
     """While its boot loader runs, it gets nothing but greetings. Then a whole round is driven."""
-    rig, chance, swallowed = rig_at(60), random.Random(0), []
+    harness, chance, swallowed = harness_at(60), random.Random(0), []
 
     def boot(way, line):
         if way == "up" or len(swallowed) >= 4:
             return [line]
         swallowed.append(line)
-        rig.robot.reboot_due = True
-        rig.cable.write("up", chance.randbytes(500) + b"\r\nboot: 0x13\r\n$1 0 sta")
+        harness.robot.reboot_due = True
+        harness.cable.write("up", chance.randbytes(500) + b"\r\nboot: 0x13\r\n$1 0 sta")
         return []
 
-    rig.cable.spoil = boot
-    rig.start()
-    rig.wait_until_served()
+    harness.cable.spoil = boot
+    harness.start()
+    harness.wait_until_served()
     assert [line.split()[2] for line in swallowed] == [b"hello"] * 4
 
 
-def test_a_round_is_driven_through_corrupt_split_repeated_and_lost_frames(rig_at):
-    """The world's inspector would note a step that acted twice."""
-    rig, chances = rig_at(30), {"up": random.Random(1), "down": random.Random(2)}
+def test_a_round_is_driven_through_corrupt_split_repeated_and_lost_frames(harness_at):
+    """The world's checker would note a step that acted twice."""
+    harness, chances = harness_at(30), {"up": random.Random(1), "down": random.Random(2)}
     done = Counter()
 
     def in_pieces(line):
@@ -152,36 +152,36 @@ def test_a_round_is_driven_through_corrupt_split_repeated_and_lost_frames(rig_at
         corrupt = line[:at] + bytes([line[at] ^ 4]) + line[at + 1 :]
         return {"corrupt": [corrupt], "lose": [], "split": in_pieces(line), "repeat": [line] * 3}[harm]
 
-    rig.cable.spoil = spoil
-    rig.start()
-    rig.wait_until_served()
+    harness.cable.spoil = spoil
+    harness.start()
+    harness.wait_until_served()
     assert len(done) == 8
 
 
-def test_a_reboot_in_mid_charge_is_noticed_and_the_round_finished(rig_at):
-    rig = rig_at(20)
-    daemon = rig.start()
-    wait_for(lambda: rig.robot.body.transmitting)
-    rig.robot.reboot_due = True
+def test_a_reboot_in_mid_charge_is_noticed_and_the_round_finished(harness_at):
+    harness = harness_at(20)
+    daemon = harness.start()
+    wait_for(lambda: harness.robot.body.transmitting)
+    harness.robot.reboot_due = True
     wait_for(lambda: "it restarted" in daemon.output())
-    rig.wait_until_served()
+    harness.wait_until_served()
 
 
-def test_a_manual_command_does_not_outlive_a_reboot(rig_at):
-    rig = rig_at(2)
-    daemon = rig.start("--manual")
-    rig.set_going()
-    rig.robot.reboot_due = True
+def test_a_manual_command_does_not_outlive_a_reboot(harness_at):
+    harness = harness_at(2)
+    daemon = harness.start("--manual")
+    harness.set_going()
+    harness.robot.reboot_due = True
     wait_for(lambda: daemon.output().count("r1 is online") == 2)
-    wait_for(lambda: rig.watcher.robot()["doing"] in ("standing", "docked"))
-    rig.check_it_stands_and_obeys()
+    wait_for(lambda: harness.watcher.robot()["doing"] in ("standing", "docked"))
+    harness.check_it_stands_and_obeys()
 
 
-def test_a_stop_reaches_the_robot_while_the_loop_is_held_up(rig_at):
+def test_a_stop_reaches_the_robot_while_the_loop_is_held_up(harness_at):
     """The watchdog is set too long to be what stops it."""
-    rig, held, free, ended = rig_at(1), threading.Event(), threading.Event(), threading.Event()
+    harness, held, free, ended = harness_at(1), threading.Event(), threading.Event(), threading.Event()
     daemon = Daemon(
-        replace(rig.config, control=replace(rig.config.control, watchdog_s=60)),
+        replace(harness.config, control=replace(harness.config.control, watchdog_s=60)),
         backend="hardware",
         manual=True,
     )
@@ -195,13 +195,13 @@ def test_a_stop_reaches_the_robot_while_the_loop_is_held_up(rig_at):
         stack.callback(ended.set)
         stack.callback(free.set)
         pool.submit(daemon.run, ended.is_set, hold_up)
-        rig.wait_until_online()
-        rig.watcher.publish("command", "transmit r1 on")
+        harness.wait_until_online()
+        harness.watcher.publish("command", "transmit r1 on")
         wait_for(held.is_set)
-        rig.watcher.publish("command", "estop")
-        wait_for(lambda: not rig.robot.body.transmitting, "the stop", 20)
+        harness.watcher.publish("command", "estop")
+        wait_for(lambda: not harness.robot.body.transmitting, "the stop", 20)
         free.set()
-        wait_for(lambda: rig.watcher.last("status")["mode"] == "estop")
-        assert rig.watcher.command("reset")["ok"]
-        wait_for(lambda: rig.watcher.robot()["doing"] == "docked")
-        rig.check_it_stands_and_obeys()
+        wait_for(lambda: harness.watcher.last("status")["mode"] == "estop")
+        assert harness.watcher.command("reset")["ok"]
+        wait_for(lambda: harness.watcher.robot()["doing"] == "docked")
+        harness.check_it_stands_and_obeys()

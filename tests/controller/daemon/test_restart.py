@@ -18,7 +18,7 @@ from tests.support.ports import free_port
 from tests.support.processes import Mosquitto, wait_for, wattrover, write_site
 
 
-class Rig:
+class Harness:
     def __init__(self, folder, processes, url, watcher):
         self.site, self.state = write_site(folder), Folder(folder / "state", "test", "hardware")
         self.processes, self.url, self.watcher = processes, url, watcher
@@ -55,37 +55,37 @@ class Rig:
 
 
 @pytest.fixture
-def rig(tmp_path, processes, mosquitto, watch):
-    return Rig(tmp_path, processes, mosquitto.url, watch(mosquitto.url))
+def harness(tmp_path, processes, mosquitto, watch):
+    return Harness(tmp_path, processes, mosquitto.url, watch(mosquitto.url))
 
 
 @pytest.mark.slow
-def test_a_stop_a_manual_robot_and_every_report_outlast_kill_9(rig):
+def test_a_stop_a_manual_robot_and_every_report_outlast_kill_9(harness):
     """The kill follows the reply at once. More reports wait at the broker than it lets be in flight."""
-    rig.start()
-    rig.report("s2", 0.5)
-    wait_for(lambda: rig.levels("s2"))
-    assert rig.watcher.command("transmit r1 off")["ok"]
-    assert not rig.watcher.command("goto r9 1 1")["ok"]
-    assert rig.watcher.command("estop")["ok"]
-    rig.kill()
+    harness.start()
+    harness.report("s2", 0.5)
+    wait_for(lambda: harness.levels("s2"))
+    assert harness.watcher.command("transmit r1 off")["ok"]
+    assert not harness.watcher.command("goto r9 1 1")["ok"]
+    assert harness.watcher.command("estop")["ok"]
+    harness.kill()
     sent = [2 - n / 100 for n in range(100)]
     for energy_j in sent:
-        rig.report("s1", energy_j)
-    rig.start()
-    assert (rig.status()["mode"], rig.watcher.robot()["manual"]) == ("estop", True)
-    wait_for(lambda: len(rig.levels("s1")) >= len(sent))
-    assert rig.levels("s1") == sent
-    audit = [(row["source"], row["command"], row["ok"]) for row in rig.export("commands")]
+        harness.report("s1", energy_j)
+    harness.start()
+    assert (harness.status()["mode"], harness.watcher.robot()["manual"]) == ("estop", True)
+    wait_for(lambda: len(harness.levels("s1")) >= len(sent))
+    assert harness.levels("s1") == sent
+    audit = [(row["source"], row["command"], row["ok"]) for row in harness.export("commands")]
     assert audit == [
         ("mqtt", "transmit r1 off", "1"),
         ("mqtt", "goto r9 1.0 1.0", "0"),
         ("mqtt", "estop", "1"),
     ]
-    assert latest_commands(rig.state, 1)[0]["command"] == "estop"
-    rig.daemon.terminate()
-    assert rig.daemon.wait(20) == 0
-    with reading(rig.state.database) as db:
+    assert latest_commands(harness.state, 1)[0]["command"] == "estop"
+    harness.daemon.terminate()
+    assert harness.daemon.wait(20) == 0
+    with reading(harness.state.database) as db:
         memory = decode_memory(db.execute("SELECT value FROM facts WHERE name = 'memory'").fetchone()[0])
     assert memory.arrays["energy_j"][0] == sent[-1]
     # Half the capacity went by in a moment, which as live reports would be a drain of watts.
@@ -93,21 +93,21 @@ def test_a_stop_a_manual_robot_and_every_report_outlast_kill_9(rig):
 
 
 @pytest.mark.slow
-def test_a_second_daemon_is_refused_by_the_lock_and_by_the_broker(rig, tmp_path):
-    rig.start()
-    same_folder = wattrover(*rig.words())
+def test_a_second_daemon_is_refused_by_the_lock_and_by_the_broker(harness, tmp_path):
+    harness.start()
+    same_folder = wattrover(*harness.words())
     assert (same_folder.returncode, "with the state folder" in same_folder.stderr) == (1, True)
-    elsewhere = wattrover(*rig.words("--state-dir", tmp_path / "other"))
+    elsewhere = wattrover(*harness.words("--state-dir", tmp_path / "other"))
     assert (elsewhere.returncode, "through this broker" in elsewhere.stderr) == (1, True)
-    assert all(json.loads(status)["online"] for status in rig.watcher.all("status"))
-    assert rig.watcher.command("pause")["ok"]
+    assert all(json.loads(status)["online"] for status in harness.watcher.all("status"))
+    assert harness.watcher.command("pause")["ok"]
 
 
 @pytest.mark.slow
-def test_a_status_left_by_a_dead_daemon_keeps_none_from_starting(rig):
-    rig.watcher.publish("status", '{"online": true}', retain=True)
-    rig.start()
-    wait_for(lambda: rig.status().get("backend"))
+def test_a_status_left_by_a_dead_daemon_keeps_none_from_starting(harness):
+    harness.watcher.publish("status", '{"online": true}', retain=True)
+    harness.start()
+    wait_for(lambda: harness.status().get("backend"))
 
 
 @pytest.mark.slow
@@ -121,56 +121,56 @@ def test_two_that_started_with_no_broker_stop_the_robots(tmp_path, processes, wa
 
 
 @pytest.mark.slow
-def test_a_round_goes_on_after_kill_9_and_both_runs_replay(rig):
-    rig.emulate("--speed", 30)
-    rig.start("--speed", 30)
-    wait_for(lambda: rig.watcher.robot().get("transmitting"))
-    wait_for(lambda: any(rig.watcher.fullest_j(sensor) > 1.9 for sensor in ("s1", "s2", "s3")))
-    rig.kill()
-    rig.start("--speed", 30)
-    assert "restored from" in rig.daemon.output()
-    wait_for(lambda: "Robot r1 is online" in rig.daemon.output())
-    assert rig.watcher.command("charge s2")["ok"]
-    wait_for(lambda: rig.watcher.fullest_j("s2") > 1.9 and rig.watcher.robot()["doing"] == "docked")
-    result = rig.replay()
+def test_a_round_goes_on_after_kill_9_and_both_runs_replay(harness):
+    harness.emulate("--speed", 30)
+    harness.start("--speed", 30)
+    wait_for(lambda: harness.watcher.robot().get("transmitting"))
+    wait_for(lambda: any(harness.watcher.fullest_j(sensor) > 1.9 for sensor in ("s1", "s2", "s3")))
+    harness.kill()
+    harness.start("--speed", 30)
+    assert "restored from" in harness.daemon.output()
+    wait_for(lambda: "Robot r1 is online" in harness.daemon.output())
+    assert harness.watcher.command("charge s2")["ok"]
+    wait_for(lambda: harness.watcher.fullest_j("s2") > 1.9 and harness.watcher.robot()["doing"] == "docked")
+    result = harness.replay()
     assert (result.returncode, result.stdout.count("The replay matches")) == (0, 2), result.stdout
 
 
 @pytest.mark.slow
-def test_a_recorded_run_replays_and_a_changed_site_does_not(rig):
-    rig.start("--backend", "sim", "--speed", 100)
-    wait_for(lambda: all(rig.watcher.fullest_j(sensor) > 1.98 for sensor in ("s1", "s2", "s3")))
-    assert rig.watcher.command("estop")["ok"]
-    result = rig.replay()
+def test_a_recorded_run_replays_and_a_changed_site_does_not(harness):
+    harness.start("--backend", "sim", "--speed", 100)
+    wait_for(lambda: all(harness.watcher.fullest_j(sensor) > 1.98 for sensor in ("s1", "s2", "s3")))
+    assert harness.watcher.command("estop")["ok"]
+    result = harness.replay()
     assert result.returncode == 0, result.stdout
     assert all(text in result.stdout for text in ("r1: charge for", '"estop" accepted', "matches the record"))
     # At this speed a late frame changes the joules, so test_closed_loop.py checks them in virtual time.
-    charged = {row["sensor"] for row in rig.export("sessions") if float(row["expected_j"] or 0) > 0}
+    charged = {row["sensor"] for row in harness.export("sessions") if float(row["expected_j"] or 0) > 0}
     assert charged == {"s1", "s2", "s3"}
-    rig.site.write_text(rig.site.read_text().replace("max_speed_mps = 0.5", "max_speed_mps = 0.4"))
-    changed = rig.replay()
+    harness.site.write_text(harness.site.read_text().replace("max_speed_mps = 0.5", "max_speed_mps = 0.4"))
+    changed = harness.replay()
     assert (changed.returncode, "The replay differs" in changed.stdout) == (1, True)
 
 
 @pytest.mark.slow
-def test_a_replay_begins_at_a_snapshot_once_the_start_is_gone(rig):
-    rig.site.write_text(rig.site.read_text() + "[state]\nreplay_days = 0.001\n")
-    rig.state = Folder(rig.state.path, "test", "sim")
-    rig.start("--backend", "sim", "--speed", 100, "--manual")
-    wait_for(lambda: rig.watcher.robot().get("online"))
-    assert rig.watcher.command("goto r1 1 1")["ok"]
+def test_a_replay_begins_at_a_snapshot_once_the_start_is_gone(harness):
+    harness.site.write_text(harness.site.read_text() + "[state]\nreplay_days = 0.001\n")
+    harness.state = Folder(harness.state.path, "test", "sim")
+    harness.start("--backend", "sim", "--speed", 100, "--manual")
+    wait_for(lambda: harness.watcher.robot().get("online"))
+    assert harness.watcher.command("goto r1 1 1")["ok"]
 
     def a_later_snapshot():
-        with reading(rig.state.database) as db:
+        with reading(harness.state.database) as db:
             return db.execute("SELECT 1 FROM snapshots WHERE number > 0").fetchone()
 
     wait_for(a_later_snapshot)
-    assert rig.watcher.command("resume")["ok"]
-    wait_for(lambda: rig.watcher.fullest_j("s2") > 1.98)
-    rig.kill()
-    with sqlite3.connect(rig.state.database) as db:
+    assert harness.watcher.command("resume")["ok"]
+    wait_for(lambda: harness.watcher.fullest_j("s2") > 1.98)
+    harness.kill()
+    with sqlite3.connect(harness.state.database) as db:
         db.execute("DELETE FROM snapshots WHERE number = 0")
-    result = rig.replay()
+    result = harness.replay()
     assert result.returncode == 0, result.stdout
     assert all(text in result.stdout for text in ("from a snapshot", "r1: charge for", "matches the record"))
 
@@ -205,49 +205,49 @@ def small_disk(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_full_disk_costs_neither_charging_nor_a_stop(small_disk, rig):
+def test_a_full_disk_costs_neither_charging_nor_a_stop(small_disk, harness):
     def complains():
-        return any("Nothing can be stored" in alert for alert in rig.status()["alerts"])
+        return any("Nothing can be stored" in alert for alert in harness.status()["alerts"])
 
     def fill():
         with suppress(OSError), (small_disk / "ballast").open("ab", buffering=0) as file:
             while True:
                 file.write(bytes(4096))
 
-    rig.emulate("--speed", 60)
-    rig.start("--speed", 60, "--manual")
-    wait_for(lambda: rig.levels("s1"))
+    harness.emulate("--speed", 60)
+    harness.start("--speed", 60, "--manual")
+    wait_for(lambda: harness.levels("s1"))
     fill()
     wait_for(complains)
     for number in range(50):
-        rig.report("s3", 1 + number / 1e6)
-    assert "could not be stored" in rig.watcher.command("resume")["message"]
-    wait_for(lambda: rig.watcher.fullest_j("s2") > 1.98)
+        harness.report("s3", 1 + number / 1e6)
+    assert "could not be stored" in harness.watcher.command("resume")["message"]
+    wait_for(lambda: harness.watcher.fullest_j("s2") > 1.98)
     (small_disk / "ballast").unlink()
     wait_for(lambda: not complains())
-    assert {1 + number / 1e6 for number in range(50)} <= set(rig.levels("s3"))
+    assert {1 + number / 1e6 for number in range(50)} <= set(harness.levels("s3"))
     fill()
     wait_for(lambda: fill() or complains())
-    assert "could not be stored" not in rig.watcher.command("estop")["message"]
-    rig.kill()
+    assert "could not be stored" not in harness.watcher.command("estop")["message"]
+    harness.kill()
     fill()
-    rig.start("--speed", 60)
-    assert rig.status()["mode"] == "estop"
+    harness.start("--speed", 60)
+    assert harness.status()["mode"] == "estop"
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("jump_s", [4e8, -4e8])
-def test_a_jump_of_the_date_changes_neither_control_nor_history(rig, tmp_path, jump_s):
+def test_a_jump_of_the_date_changes_neither_control_nor_history(harness, tmp_path, jump_s):
     """The daemon's date jumps by twelve years once a file appears."""
     (tmp_path / "sitecustomize.py").write_text(
         f"import os, time\ntrue = time.time\ntime.time = lambda: true() + {jump_s} * os.path.exists('jump')\n"
     )
-    rig.state = Folder(rig.state.path, "test", "sim")
-    rig.start("--backend", "sim", "--speed", 60, env=os.environ | {"PYTHONPATH": str(tmp_path)})
-    wait_for(lambda: rig.watcher.robot().get("transmitting"))
-    first = wait_for(lambda: sensor_history(rig.state, "s1"))[0]
+    harness.state = Folder(harness.state.path, "test", "sim")
+    harness.start("--backend", "sim", "--speed", 60, env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    wait_for(lambda: harness.watcher.robot().get("transmitting"))
+    first = wait_for(lambda: sensor_history(harness.state, "s1"))[0]
     (tmp_path / "jump").touch()
-    wait_for(lambda: all(rig.watcher.fullest_j(sensor) > 1.98 for sensor in ("s1", "s2", "s3")))
-    assert "The date has jumped" in rig.daemon.output()
-    assert "offline" not in rig.daemon.output()
-    assert sensor_history(rig.state, "s1")[0] == first
+    wait_for(lambda: all(harness.watcher.fullest_j(sensor) > 1.98 for sensor in ("s1", "s2", "s3")))
+    assert "The date has jumped" in harness.daemon.output()
+    assert "offline" not in harness.daemon.output()
+    assert sensor_history(harness.state, "s1")[0] == first

@@ -32,8 +32,8 @@ def site_with(folder, charger, truth=""):
 
 
 def survey(config, seed=0, stopping=lambda: False):
-    with virtual_connection(config, "r1", seed) as rig:
-        run = Survey(config, Pilot(rig, config.site, config.site.robots[0], stopping), 300)
+    with virtual_connection(config, "r1", seed) as harness:
+        run = Survey(config, Pilot(harness, config.site, config.site.robots[0], stopping), 300)
         run.run([])
     return run.measured
 
@@ -73,8 +73,8 @@ def test_a_pose_that_the_controller_refuses_is_passed_over(tmp_path, caplog):
     site = config.site
     x, y = poses_for(site, site.robots[0], 0)[0]
     area = replace(site.area.stated, no_transmit=(box(x - 0.05, y - 0.05, x + 0.05, y + 0.05),))
-    with virtual_connection(replace(config, site=replace(site, area=area)), "r1", 0) as rig:
-        run = Survey(config, Pilot(rig, site, site.robots[0], lambda: False), 300)
+    with virtual_connection(replace(config, site=replace(site, area=area)), "r1", 0) as harness:
+        run = Survey(config, Pilot(harness, site, site.robots[0], lambda: False), 300)
         run.run([0])
     assert len(run.measured.distance_m) == 5 and "no-transmit zone" in caplog.text
 

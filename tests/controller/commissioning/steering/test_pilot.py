@@ -17,13 +17,13 @@ CONTROL = '[control]\nplanner = "visit"\n[simulation]\nreport_s = 1e6'
 def test_an_interrupted_drive_stops_where_it_is(tmp_path):
     """Switching RF off alone would leave the robot driving."""
     config = load_config(write_site(tmp_path, more=CONTROL))
-    with virtual_connection(config, "r1") as rig:
-        pilot = Pilot(rig, config.site, config.site.robots[0], lambda: rig.robot().x > 2)
+    with virtual_connection(config, "r1") as harness:
+        pilot = Pilot(harness, config.site, config.site.robots[0], lambda: harness.robot().x > 2)
         with pytest.raises(JobError, match="Interrupted"), pilot.in_charge():
             pilot.drive_to((9, 0))
         for _ in range(30):
-            rig.pause()
-        assert rig.robot().x < 3
+            harness.pause()
+        assert harness.robot().x < 3
 
 
 @pytest.fixture
@@ -38,8 +38,8 @@ def live(tmp_path, processes, mosquitto, watch):
 def test_releasing_an_emergency_stop_does_not_let_it_go_on(live):
     """Nothing moves after a reset until the operator says so."""
     config, seen = live
-    with live_connection(config, "r1", 20) as rig:
-        pilot = Pilot(rig, config.site, config.site.robots[0], lambda: False)
+    with live_connection(config, "r1", 20) as harness:
+        pilot = Pilot(harness, config.site, config.site.robots[0], lambda: False)
         with pytest.raises(JobError, match="emergency stop"), pilot.in_charge():
             seen.command("estop")
             seen.command("reset")
@@ -58,8 +58,8 @@ def test_a_sensor_that_reports_only_received_power_is_measured_by_it(live):
             seen.publish("sensor/s1/report", f'{{"rx_dbm": {-20 * math.log10(distance_m)}}}')
         return False
 
-    with live_connection(config, "r1", 20) as rig:
-        survey = Survey(config, Pilot(rig, config.site, config.site.robots[0], speak), 40)
+    with live_connection(config, "r1", 20) as harness:
+        survey = Survey(config, Pilot(harness, config.site, config.site.robots[0], speak), 40)
         survey.run([0])
     measured = survey.measured
     assert len(measured.sensors) == 6
