@@ -12,7 +12,17 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from measuring import header, in_fresh_process, peak_mb, reference, row, scaled, shared_folder, timed
+from measuring import (
+    header,
+    in_fresh_process,
+    on_benches,
+    peak_mb,
+    reference,
+    row,
+    scaled,
+    shared_folder,
+    timed,
+)
 from options import DB_WALKS, WALKS, Setting, best_setting, label
 
 from controller.commissioning.new_site import write_site
@@ -57,13 +67,7 @@ Figures = dict[str, float]
 
 
 def fresh_layout(config: Config, seed: int) -> Site:
-    """Uniform in the site's box, or where it has keep-out zones, on those: the greenhouse's benches."""
-    site = Scenario.like(config, "uniform").build(1000 + seed).site
-    if site.area.keep_out:
-        rng, zones = np.random.default_rng(seed), np.array(site.area.keep_out)
-        benches = zones[rng.integers(len(zones), size=len(site.sensors))]
-        site.sensors.xy[:] = rng.uniform(benches.min(axis=1) + 0.1, benches.max(axis=1) - 0.1).round(3)
-    return site
+    return on_benches(Scenario.like(config, "uniform").build(1000 + seed), seed).site
 
 
 def refereed(shared: Path, site: Site, plan: Plan) -> Figures:

@@ -11,6 +11,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from controller.files.config import Config
 from controller.files.site_file import load_config
 from controller.studies.compare.scenario import Scenario
@@ -31,6 +33,18 @@ def shared_folder(description: str | None) -> Path:
 
 def reference(shared: Path, site: str) -> Config:
     return load_config(shared / "sites" / f"{site}.toml")
+
+
+def on_benches(config: Config, seed: int) -> Config:
+    """A site with keep-out zones gets its sensors on those, as the greenhouse has. That keeps the robot further off."""
+    site = config.site
+    if not site.area.keep_out:
+        return config
+    rng, zones = np.random.default_rng(seed), np.array(site.area.keep_out)
+    benches = zones[rng.integers(len(zones), size=len(site.sensors))]
+    xy = rng.uniform(benches.min(axis=1) + 0.1, benches.max(axis=1) - 0.1).round(3)
+    area = replace(site.area, receivers=None)
+    return replace(config, site=replace(site, sensors=replace(site.sensors, xy=xy), area=area))
 
 
 def scaled(config: Config, sensors: int, seed: int = 0) -> Config:

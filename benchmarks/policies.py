@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import mean
 
 import numpy as np
-from measuring import FULL, header, reference, row, shared_folder
+from measuring import FULL, header, on_benches, reference, row, shared_folder
 from released import simulate, simulate_released
 
 from controller.files.config import Config
@@ -31,7 +31,7 @@ RIVALS = {policy: {"low_percent": low} for policy, low in LOW_PERCENT.items()} |
 
 def fresh(config: Config, count: int = LAYOUTS, **changes: float) -> list[Config]:
     scenario = Scenario.like(config, "uniform").changed(changes)
-    return [scenario.build(FIRST_SEED + seed) for seed in range(count)]
+    return [on_benches(scenario.build(seed), seed) for seed in range(FIRST_SEED, FIRST_SEED + count)]
 
 
 def opened(config: Config) -> Config:

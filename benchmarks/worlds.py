@@ -43,7 +43,13 @@ def print_loops(shared: Path, pool: ProcessPoolExecutor) -> None:
     usual = total(run(pool, [*map(opened, fresh(greenhouse))], "lookahead", 10 * DAY_S), "transmit_s") / (
         LAYOUTS * 10 * DAY_S
     )
-    header("load", "sensors ever flat: closed loop", "open loop", "energy, closed / open")
+    header(
+        "load",
+        "sensors ever flat: closed loop",
+        "open loop",
+        "layouts where worse",
+        "energy, closed / open",
+    )
     for load in LOADS:
         configs, seconds = fresh(greenhouse, drain_factor=load / usual), 14 * DAY_S * usual / load
         closed, blind = (run(pool, each, "lookahead", seconds) for each in (configs, [*map(opened, configs)]))
@@ -51,6 +57,7 @@ def print_loops(shared: Path, pool: ProcessPoolExecutor) -> None:
         row(
             f"{100 * total(blind, 'transmit_s') / (LAYOUTS * seconds):.0f} %",
             *flat,
+            sum(a["depleted_sensors"] > b["depleted_sensors"] for a, b in zip(closed, blind, strict=True)),
             f"{total(closed, 'robot_j') / total(blind, 'robot_j'):.3f}",
         )
 
