@@ -125,13 +125,13 @@ class DwellControl:
     def _missed(self, level_j: Floats, now_s: float) -> Mask:
         """Sensors that by now have clearly stored less than was planned, and would do much better elsewhere."""
         estimator, who, seconds = self._network.estimator, self._who, now_s - self._started_s
-        expected_j = self._planned_w * seconds
+        harvest, expected_j = self._network.harvest, self._planned_w * seconds
         gained_j = level_j - self._first_j + estimator.drain_w[who] * seconds
         if not (short := gained_j < 0.6 * expected_j).any():
             return short
         clear = expected_j > np.maximum(_CLEAR_SIGMAS * estimator.noise_j[who], _SHORT * self._capacity_j)
-        clear &= expected_j > _FULL_TRY * self._network.harvest.searches.least_try_j(who)
-        poor = gained_j < _WORTH_STAYING * self._network.harvest.best_w(who) * seconds
+        clear &= expected_j > _FULL_TRY * harvest.searches.least_try_j(who) * harvest.site.sensors.gain[who]
+        poor = gained_j < _WORTH_STAYING * harvest.best_w(who) * seconds
         return np.asarray(short & clear & poor & ~self._is_on_trial())
 
     def _worth_staying_for(self, now_s: float) -> tuple[Mask, Floats]:

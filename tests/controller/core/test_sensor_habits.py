@@ -7,6 +7,8 @@ import pytest
 
 from controller.core.events import Reports
 from controller.core.sensors.allowances import RF_S, TRIPS
+from controller.core.sensors.search import MOST_TRIES
+from controller.daemon.state.codec import decode_memory, encode_memory
 from planning.chargers import Friis
 from planning.site import Area
 from sim_backend.truth import Truth
@@ -81,6 +83,21 @@ def test_a_top_is_learnt_and_forgotten_once_it_is_passed():
     assert top_j.tolist() == [1, 1, 1]
 
 
+def test_a_restart_does_not_forget_that_a_top_is_being_tested_again():
+    sim = start(XY[:1], level_top_percent=85)
+    core = sim.controller.core
+    until_s = core.network.harvest.full_levels.until_s
+    sim.run(4 * DAY_S, until=lambda: until_s[0] < np.inf)
+    assert until_s[0] < np.inf
+    sim.run(2 * DAY_S, until=lambda: until_s[0] == np.inf)
+    memory = decode_memory(encode_memory(core.remember(sim.now_s)))
+    core.network.start_with(core.network.site, core.network.settings, sim.now_s)
+    core.network.restore(core.network.site.sensors.ids, memory.arrays, sim.now_s, 0.0)
+    until_s = core.network.harvest.full_levels.until_s
+    sim.run(4 * DAY_S, until=lambda: until_s[0] < np.inf)
+    assert until_s[0] - sim.now_s == pytest.approx(7 * DAY_S)
+
+
 def test_a_top_is_tested_again_after_a_day_and_once_confirmed_only_after_a_week():
     sim = start(XY[:1], level_top_percent=85)
     until_s, waits_s = sim.controller.core.network.harvest.full_levels.until_s, []
@@ -95,7 +112,8 @@ def test_a_lower_top_that_turns_up_in_a_test_is_itself_tested_after_a_day():
     sim = start(XY[:1], level_top_percent=90)
     network = sim.controller.core.network
     until_s = network.harvest.full_levels.until_s
-    sim.run(DAY_S, until=lambda: until_s[0] < np.inf)
+    sim.run(4 * DAY_S, until=lambda: until_s[0] < np.inf)
+    assert until_s[0] < np.inf
     sim.run(2 * DAY_S, until=lambda: until_s[0] == np.inf)
     sim.world.devices._gauges._scale[:] = 0.75
     sim.run(6 * DAY_S, until=lambda: until_s[0] < np.inf)
@@ -167,6 +185,19 @@ def test_a_sensor_that_was_charged_during_an_outage_is_not_taken_for_a_new_one()
     sim.run(600)
     assert sim.world.field.energy_j[0] > 0.8
     assert network.harvest.learner.gain_db[0] == learnt_db < -1
+
+
+@pytest.mark.parametrize("stated_gain", [1.0, 2.0])
+def test_each_stop_of_a_search_is_long_enough_to_count_as_a_try(stated_gain):
+    site = start(XY[:1]).config.site
+    site = replace(site, sensors=replace(site.sensors, gain=np.array([stated_gain])))
+    sim = simulation(site, truth=Truth(report_s=10), pace=600.0)
+    sim.world.site.sensors.gain[0] = 0
+    searches = sim.controller.core.network.harvest.searches
+    sim.run(DAY_S, until=lambda: searches.sought[0])
+    before = trips(sim)
+    sim.run(DAY_S, until=lambda: not searches.sought[0])
+    assert MOST_TRIES <= trips(sim) - before <= MOST_TRIES + 2
 
 
 def test_a_search_waits_for_robots_that_are_stopped():

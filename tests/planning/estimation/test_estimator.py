@@ -284,3 +284,11 @@ def test_a_rise_that_an_earlier_release_stored_is_no_news():
     saved = {name: column for name, column in before.snapshot(9000).items() if name != "known_to_rise"}
     after.restore(saved, ONE, ONE, 9000, 0.0)
     assert misjudgements(after, [0.05], 9000) == [False]
+
+
+def test_a_new_sensor_in_the_place_of_one_whose_gauge_rose_is_judged_afresh():
+    estimate = estimator(1e-5)
+    misjudgements(estimate, [0.025, *[0.0] * 5])
+    assert estimate.snapshot(54_000)["known_to_rise"][0]
+    feed(estimate, range(54_000, 54_120, 30), [0.99, 0.9897, 0.9894, 0.9891])
+    assert not estimate.snapshot(54_120)["known_to_rise"][0]

@@ -1,5 +1,6 @@
 """The schedule behind `lookahead`'s rounds: against brute force, and through the real core and world."""
 
+import math
 from dataclasses import replace
 from itertools import pairwise, permutations, product
 
@@ -190,6 +191,29 @@ def test_reports_that_bear_out_the_estimates_are_not_decided_on(monkeypatch):
     assert 0 < len(decisions) < 50
     sim.world.field.energy_j[0] = 0.2
     assert sim.run(200).distance_m > 0
+
+
+def test_yet_every_report_is_taken_and_every_metre_and_second_of_rf_is_checked(monkeypatch):
+    sim = start(
+        make_site([(4, 0), (7, 3)], KIT, robots=[ROVER], z=0.3, energy_j=0.5, drain_w=5e-6), truth=Truth()
+    )
+    estimator, checker, seen = sim.controller.core.network.estimator, sim.world.checker, np.zeros(3)
+    observe, check = estimator.observe, checker.check
+
+    def counted(now_s, who, *rest):
+        seen[0] += len(who)
+        return observe(now_s, who, *rest)
+
+    def checked(bodies, motions, to_s):
+        (motion,) = motions.values()
+        seen[1:] += math.dist(motion.start, motion.end), motion.transmitting * (to_s - sim.now_s)
+        check(bodies, motions, to_s)
+
+    monkeypatch.setattr(estimator, "observe", counted)
+    monkeypatch.setattr(checker, "check", checked)
+    before_m, outcome = sim.run(0).distance_m, sim.run(3 * DAY_S)
+    assert outcome.transmit_s > 0
+    assert seen == pytest.approx([2 * 3 * DAY_S / 30, outcome.distance_m - before_m, outcome.transmit_s])
 
 
 @pytest.mark.parametrize(("hours", "alone"), [(6, True), (26, False)])
