@@ -2,6 +2,7 @@
 
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -37,8 +38,8 @@ def can_be_charged(site: Site) -> Mask:
     return approaches(site, site.robots[0], np.arange(len(site.sensors))).power_w > site.sensors.drain_w
 
 
-def charge_up(config: Config, seed: int) -> tuple[int, int, int, float]:
-    """Sensors that reached the target, sensors that can be charged, rounds driven, and the robot's energy.
+def charge_up(config: Config, seed: int) -> tuple[Mask, int, int, float]:
+    """The sensors that reached the target, how many can be charged, rounds driven, and the robot's energy.
 
     It runs until all have reached the target at some time, and the robot is home, or for three rounds.
     A round ends when the robot comes home with nothing left to do. Rounds and energy are counted up to the
@@ -51,15 +52,15 @@ def charge_up(config: Config, seed: int) -> tuple[int, int, int, float]:
     reached = np.zeros(len(site.sensors), bool)
 
     agent, rounds, homing = next(iter(simulation.controller.core.fleet)).agent, 0, False
-    best = (0, 0, 0.0)
+    best = (reached.copy(), 0, 0.0)
 
     def finished() -> bool:
         nonlocal rounds, homing, best
         reached[:] |= world.field.energy_j >= TARGET * world.field.capacity_j
         ended = homing and body.at_dock
         rounds += ended
-        if ended and reached[chargeable].sum() > best[0]:
-            best = (int(reached[chargeable].sum()), rounds, body.spent_j)
+        if ended and reached[chargeable].sum() > best[0].sum():
+            best = (reached & chargeable, rounds, body.spent_j)
         steps = agent.work.queue.steps
         homing = not body.at_dock and bool(steps) and not any(map(transmits, steps))
         return ended and (rounds == ROUNDS or bool(reached[chargeable].all()))
@@ -68,15 +69,18 @@ def charge_up(config: Config, seed: int) -> tuple[int, int, int, float]:
     return best[0], int(chargeable.sum()), *best[1:]
 
 
-def ideal_round_j(config: Config, seed: int, pose_error_m: float = 0.0) -> float:
+def ideal_round_j(config: Config, seed: int, who: Mask | bool = True, pose_error_m: float = 0.0) -> float:
     """What no controller can match, since a real robot stands a little off and its sensors drain meanwhile."""
     site = HIDDEN.of(config.site, seed)
-    demand_j = site.sensors.demand_j * can_be_charged(site)
+    demand_j = site.sensors.demand_j * (can_be_charged(site) & who)
     return evaluate(site, plan_round(site, demand_j=demand_j, pose_error_m=pose_error_m)).robot_j
 
 
 def main(shared: Path, pool: ProcessPoolExecutor) -> None:
-    """Each seed draws another truth. The last two columns compare with one plan on the true site."""
+    """Each seed draws another truth. The last two columns compare with one plan on the true site.
+
+    Only the second is like for like: to give up a weak sensor saves much energy.
+    """
     greenhouse = replace(reference(shared, "greenhouse"), truth=HIDDEN)
     layouts = [replace(config, truth=HIDDEN) for config in fresh(greenhouse, SEEDS)]
     seeds = range(FIRST_SEED, FIRST_SEED + SEEDS)
@@ -86,34 +90,23 @@ def main(shared: Path, pool: ProcessPoolExecutor) -> None:
         "open loop": list(map(opened, layouts)),
     }
 
-    def show(name: str, configs: list[Config], seeds: range, ideal_j: list[float]) -> None:
-        reached, able, rounds, joules = np.array(list(pool.map(charge_up, configs, seeds))).T
+    def show(name: str, configs: list[Config], truths: list[Config], seeds: range, all_j: float) -> None:
+        who, able, rounds, joules = map(np.array, zip(*pool.map(charge_up, configs, seeds), strict=True))
+        reached, same_j = who.sum(axis=1), sum(pool.map(ideal_round_j, truths, seeds, who))
         shares = f"{100 * reached.sum() / able.sum():.1f} %", f"{100 * (reached / able).min():.1f} %"
-        row(
-            name,
-            *shares,
-            f"{rounds.mean():.1f}",
-            f"{joules.mean() / 1e3:.0f} kJ",
-            f"{joules.sum() / sum(ideal_j):.2f}",
-            f"{np.median(joules / ideal_j):.2f}",
-        )
+        ratios = f"{joules.sum() / all_j:.2f}", f"{joules.sum() / same_j:.2f}"
+        row(name, *shares, f"{rounds.mean():.1f}", f"{joules.mean() / 1e3:.0f} kJ", *ratios)
 
-    header("controller", "reached 95 %", "worst seed", "rounds", "robot energy", "/ the ideal plan", "median")
-    ideal_j = list(pool.map(ideal_round_j, layouts, seeds))
+    ratios = "/ the ideal plan for all", "/ that for the sensors reached"
+    header("controller", "reached 95 %", "worst seed", "rounds", "robot energy", *ratios)
+    all_j = sum(pool.map(ideal_round_j, layouts, seeds))
     for name, configs in controllers.items():
-        show(name, configs, seeds, ideal_j)
-    wary_j = np.array(list(pool.map(ideal_round_j, layouts, seeds, [HIDDEN.pose_error_m] * SEEDS)))
-    ratios = f"{wary_j.sum() / sum(ideal_j):.2f}", f"{np.median(wary_j / ideal_j):.2f}"
-    row(
-        "the ideal plan, with a margin of the pose error",
-        "",
-        "",
-        "",
-        f"{wary_j.mean() / 1e3:.0f} kJ",
-        *ratios,
-    )
+        show(name, configs, layouts, seeds, all_j)
+    wary_j = sum(pool.map(partial(ideal_round_j, pose_error_m=HIDDEN.pose_error_m), layouts, seeds))
+    figures = f"{wary_j / SEEDS / 1e3:.0f} kJ", f"{wary_j / all_j:.2f}"
+    row("the ideal plan, with a margin of the pose error", "", "", "", *figures, "")
     same, seeds = [greenhouse] * SEEDS, range(SEEDS)
-    show("closed loop, the reference layout", same, seeds, list(pool.map(ideal_round_j, same, seeds)))
+    show("closed loop, the reference layout", same, same, seeds, sum(pool.map(ideal_round_j, same, seeds)))
 
 
 if __name__ == "__main__":
