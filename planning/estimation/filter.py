@@ -257,7 +257,9 @@ def _take_news(s: Sensor, at_s: float, reading_j: float, gap_s: float) -> int:
     slack_j = gate_j + MOST_RISE * capacity_j * relaxing
     jump = not -slack_j - s.credited_j <= error_j <= slack_j + MOST_GAIN * s.credited_j
     skips = s.coarse and not (s.disturbed or relaxing) and abs(reading_j - before_j) > 1.5 * s.step_j > 0
-    if _is_unconfirmed(s, error_j if jump or skips else 0.0):
+    # While the drain is in doubt the gate is wide, and would let a glitch pass for any drain at all.
+    wild = s.glitches and abs(error_j) > DOUBTFUL_SHARE * capacity_j + s.credited_j
+    if _is_unconfirmed(s, error_j if jump or skips or wild else 0.0):
         return 0
     if s.disturbed:
         drain_var = s.drain_var
