@@ -257,8 +257,9 @@ def _take_news(s: Sensor, at_s: float, reading_j: float, gap_s: float) -> int:
     slack_j = gate_j + MOST_RISE * capacity_j * relaxing
     jump = not -slack_j - s.credited_j <= error_j <= slack_j + MOST_GAIN * s.credited_j
     skips = s.coarse and not (s.disturbed or relaxing) and abs(reading_j - before_j) > 1.5 * s.step_j > 0
-    # While the drain is in doubt the gate is wide, and would let a glitch pass for any drain at all.
-    wild = s.glitches and abs(error_j) > DOUBTFUL_SHARE * capacity_j + s.credited_j
+    # A drop widens the gate until the reading next changes. If it stands still, a glitch would pass for a drain.
+    stood = s.changed_s < at_s - gap_s - 1e-6
+    wild = s.glitches and stood and abs(error_j) > DOUBTFUL_SHARE * capacity_j + s.credited_j
     if _is_unconfirmed(s, error_j if jump or skips or wild else 0.0):
         return 0
     if s.disturbed:
@@ -279,7 +280,6 @@ def _take_news(s: Sensor, at_s: float, reading_j: float, gap_s: float) -> int:
     first_edge, s.on_edge = s.repeated and not s.on_edge, not (s.disturbed or relaxing or jump)
     # A reading that had stood still may have fallen by a step, or by all the drain of that time.
     fall_j = before_j - reading_j - max(s.drain_w, 0.0) * min(at_s - s.changed_s, 1e12)
-    stood = s.changed_s < at_s - gap_s - 1e-6
     if reading_j != s.reading_j:
         s.reading_j, s.changed_s = reading_j, at_s
     s.strayed_s, s.sunk, s.held_j = math.inf, False, 0.0

@@ -303,3 +303,10 @@ def test_a_glitch_is_no_drain_though_a_real_drop_has_left_the_drain_in_doubt(wil
     feed(estimate, [9000, 9030, 9060], [wild_j, 0.6, 0.6])
     assert estimate.drain_w[0] == pytest.approx(5e-6, rel=0.2)
     assert estimate.energy_j(9060)[0] == pytest.approx(0.57, abs=0.035)
+
+
+def test_a_steep_new_drain_is_learnt_from_a_gauge_that_glitches():
+    estimate, times_s = estimator(1e-6), np.arange(0, 12_000, 600.0)
+    feed(estimate, times_s, np.where(times_s == 6000, 0.1, 0.9 - 1e-6 * times_s))
+    feed(estimate, [12_000, 12_600, 13_200, 13_800], [0.69, 0.49, 0.29, 0.09])
+    assert estimate.drain_w[0] == pytest.approx(0.2 / 600, rel=0.2)
