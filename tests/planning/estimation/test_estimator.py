@@ -294,12 +294,13 @@ def test_a_new_sensor_in_the_place_of_one_whose_gauge_rose_is_judged_afresh():
     assert not estimate.snapshot(54_120)["known_to_rise"][0]
 
 
-@pytest.mark.parametrize("wild_j", [0.03, 1.0])
-def test_a_glitch_is_no_drain_though_a_real_drop_has_left_the_drain_in_doubt(wild_j):
+@pytest.mark.parametrize("readings", [3, 4])
+@pytest.mark.parametrize("wild_j", [0.03, 0.3, 1.0])
+def test_a_glitch_is_no_drain_though_a_real_drop_has_left_the_drain_in_doubt(wild_j, readings):
     """The gauge has glitched before, sticks after the drop, and so never settles the doubt."""
     estimate, times_s = estimator(5e-6), np.arange(0, 3000, 30.0)
     feed(estimate, times_s, np.where(times_s == 1500, 0.1, 0.9 - 5e-6 * times_s))
-    feed(estimate, [3000, 3030, 3060, 3090], [0.6] * 4)
+    feed(estimate, 3000 + 30 * np.arange(readings), [0.6] * readings)
     feed(estimate, [9000, 9030, 9060], [wild_j, 0.6, 0.6])
     assert estimate.drain_w[0] == pytest.approx(5e-6, rel=0.2)
     assert estimate.energy_j(9060)[0] == pytest.approx(0.57, abs=0.035)
