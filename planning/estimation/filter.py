@@ -259,7 +259,8 @@ def _take_news(s: Sensor, at_s: float, reading_j: float, gap_s: float) -> int:
     skips = s.coarse and not (s.disturbed or relaxing) and abs(reading_j - before_j) > 1.5 * s.step_j > 0
     # A drop widens the gate to let a new drain through. A glitch must not pass for one.
     stood = s.changed_s < at_s - gap_s - 1e-6
-    drops_on = not stood and abs(error_j + math.sqrt(drain_var) * seconds) <= DOUBTFUL_SHARE * capacity_j
+    doubt_j = math.sqrt(max(drain_var, 0.0)) * seconds
+    drops_on = not stood and abs(error_j + doubt_j) <= DOUBTFUL_SHARE * capacity_j
     wild = s.glitches and not drops_on and abs(error_j) > DOUBTFUL_SHARE * capacity_j + s.credited_j
     if _is_unconfirmed(s, error_j if jump or skips or wild else 0.0):
         return 0
