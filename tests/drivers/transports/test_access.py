@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import pytest
+from paho.mqtt.client import CallbackAPIVersion, Client, MQTTv5, MQTTv311
 
 from controller.commissioning.doctor.broker import check_broker
 from controller.files.site_address import load_address
@@ -12,7 +13,7 @@ from drivers.transports.mqtt import MqttConnection
 from planning.errors import InputError
 from tests.support.credentials import SAME_USER, issue, make_authority, openssl, problem_with, write_passwords
 from tests.support.ports import free_port
-from tests.support.processes import Mosquitto, wattrover, write_site
+from tests.support.processes import Mosquitto, wait_for, wattrover, write_site
 
 SECRET = 'hunter2 é"\\'
 
@@ -177,3 +178,19 @@ def test_only_a_broker_that_is_not_there_is_said_to_need_starting(serve, tmp_pat
         finding = check_broker(replace(load_config(site), broker=Broker(url)))
         assert cause in said
         assert ("running" in said, "Start the broker" in finding.remedy) == (url == absent,) * 2
+
+
+def test_the_embedded_broker_says_that_it_refuses_mqtt_5_and_does(caplog):
+    port = free_port()
+
+    def is_accepted(protocol):
+        client = Client(CallbackAPIVersion.VERSION2, protocol=protocol)
+        client.connect("127.0.0.1", port)
+        wait_for(lambda: client.loop(0.1) or client.is_connected())
+        accepted = client.is_connected()
+        client.disconnect()
+        return accepted
+
+    with caplog.at_level("INFO"), embedded_broker(Broker(embedded_port=port)):
+        assert is_accepted(MQTTv311) and not is_accepted(MQTTv5)
+    assert "MQTT 5 clients" in caplog.text
