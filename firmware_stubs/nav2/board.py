@@ -35,11 +35,11 @@ class Nav2Board:
 
     @property
     def busy(self) -> bool:
-        return bool(self._goals) or self._aiming or self._recharging
+        return bool(self._goals) or self.lining_up or self._recharging
 
     @property
     def lining_up(self) -> bool:
-        return self._aiming or self._ros.goals.may_be_running
+        return self._aiming or self._ros.is_braking or self._ros.goals.may_be_running
 
     def drive(self, x: float, y: float, speed_mps: float) -> None:
         settings, found, here = self._settings, self._ros.goals.found, self._ros.pose

@@ -19,6 +19,8 @@ _PUBLISHED = {
 POSE_WITHIN_S, BATTERY_WITHIN_S = 2.0, 30.0
 # A robot stands still once it has stayed within so many metres and degrees for so long.
 STILL_M, STILL_DEG, STILL_S = 0.02, 3.0, 0.6
+# A pose that jitters never shows a standing robot, so the wait for one has an end.
+LONGEST_BRAKING_S = 4.0
 LISTENERS_EVERY_S, NO_ROSAPI_EVERY_S = 2.0, 10.0
 # Of sensor_msgs/BatteryState.
 CHARGING, DISCHARGING, FULL = 1, 2, 4
@@ -36,7 +38,13 @@ class Ros:
         self._is_open = self._is_located = self._in_percent = False
         self._battery_s = self._listeners_at_s = -math.inf
         self._stood = (self.pose, -math.inf)
+        self._braking_since_s: float | None = None
         self._has_listener: dict[str, bool | None] = {}
+
+    @property
+    def is_braking(self) -> bool:
+        """Nav2 ends a goal when it stops sending speeds, which is before the robot stands."""
+        return self._braking_since_s is not None
 
     def publish(self, topic: str, **fields: object) -> None:
         if self._is_open:
@@ -53,6 +61,7 @@ class Ros:
                 case "service_response":
                     self._calls.hear(message)
                 case "action_result":
+                    self._braking_since_s = now_s
                     self.goals.hear_result(message)
 
     def poll(self, now_s: float) -> None:
@@ -65,6 +74,9 @@ class Ros:
         has_moved = math.dist(self.pose[:2], self._stood[0][:2]) > STILL_M or turned_deg > STILL_DEG
         if has_moved or not (self._is_open and self._is_located):
             self._stood = (self.pose, now_s)
+        if (since_s := self._braking_since_s) is not None:
+            stands_at_s = min(max(self._stood[1], since_s) + STILL_S, since_s + LONGEST_BRAKING_S)
+            self._braking_since_s = since_s if now_s < stands_at_s else None
         if not self._is_open:
             return
         self._calls.poll(now_s)

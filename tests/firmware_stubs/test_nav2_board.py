@@ -90,7 +90,7 @@ class Bench:
         self.answers.append(
             {"op": "action_result", "id": self.goals()[-1]["id"], "status": status, "values": {}} | more
         )
-        self.run(0.6)
+        self.run(1.2)
 
 
 @pytest.mark.parametrize(
@@ -195,6 +195,35 @@ def test_rf_waits_for_the_end_of_a_cancelled_goal():
     bench.run(1)
     assert not bench.rf
     bench.end_goal(5)
+    assert bench.rf
+
+
+@pytest.mark.parametrize("status", [4, 5], ids=["reached", "cancelled"])
+def test_rf_waits_until_the_robot_has_braked_after_a_goal_and_the_charge_keeps_its_length(status):
+    bench = driving()
+    bench.mps = 0.4
+    if status == 5:
+        bench.host.halt(2)
+    bench.host.send(3, Charge(2))
+    bench.run(0.5)
+    bench.end_goal(status)
+    for bench.mps in (0.3, 0.2, 0.1, 0.06):
+        assert not bench.rf
+        bench.run(0.3)
+    bench.mps, on = 0.0, []
+    for _ in range(100):
+        bench.run(0.05)
+        on.append(bench.rf)
+    assert 0.05 * sum(on) == pytest.approx(2, abs=0.11)
+
+
+def test_a_pose_that_jitters_delays_rf_by_a_few_seconds_only():
+    bench = driving()
+    bench.host.send(2, Charge(100))
+    bench.end_goal(4)
+    for sign in (1, -1) * 20:
+        bench.x += 0.05 * sign
+        bench.run(0.1)
     assert bench.rf
 
 

@@ -169,4 +169,5 @@ def rover(processes, mosquitto, watch):
     rover.write_site()
     yield rover
     if (rover.folder / "truth.json").exists():
-        assert not rover.truth["collided"] and not rover.truth["rf_moving"]
+        assert not rover.truth["collided"]
+        assert not rover.truth["rf_moving"]

@@ -1,7 +1,8 @@
 """A stand-in for Nav2, on real rclpy actions, that moves an ir-sim robot. It runs in the ROS environment.
 
-As Nav2 does by default, it picks its own path, stops 0.25 m and 0.25 rad short of a goal, and drives on when its
-client dies. Its argument is a folder, where it reads `setup.json` and `habits.json` and writes `truth.json`.
+As Nav2 does by default, it picks its own path, reports a goal as reached 0.25 m and 0.25 rad short of it while the
+robot still brakes, and drives on when its client dies. Its argument is a folder, where it reads `setup.json` and
+`habits.json` and writes `truth.json`.
 """
 
 import json
@@ -247,7 +248,8 @@ class StandIn(Transmitter):
             self.end("succeeded")
         except Aborted as error:
             self.end("aborted", error.args[0])
-        self.speed_mps += min(max(command[0] - self.speed_mps, -3 * STEP_S), 2 * STEP_S)
+        brake_mps2 = 3 if self.job else self.setup.get("last_brake_mps2", 3)
+        self.speed_mps += min(max(command[0] - self.speed_mps, -brake_mps2 * STEP_S), 2 * STEP_S)
         self.env.step(np.array([[self.speed_mps], [min(max(command[1], -3), 3)]]))
         self.level += 0.01 * STEP_S if self.is_docked else -0.001 * abs(self.speed_mps) * STEP_S
         self.level = min(self.level, 1.0)

@@ -52,6 +52,15 @@ def test_a_round_in_a_namespace_with_a_plain_dock_passes_over_a_goal_that_is_abo
     assert "aborted" in rover.ends() and "is blocked" in rover.daemon.output()
 
 
+def test_rf_waits_until_a_robot_with_soft_brakes_has_stopped(rover):
+    rover.start(last_brake_mps2=0.3)
+    rover.run("--manual")
+    rover.set_off(x=4.0, speed_mps=0.5)
+    wait_for(lambda: rover.state == "standing", "the goal", 30)
+    rover.transmit()
+    assert not rover.truth["rf_moving"]
+
+
 def test_a_refused_goal_a_failed_docking_and_a_zone_without_a_mask_each_end_in_an_alert(rover):
     rover.write_site(area="keep_out = [[[4, 5.8], [5, 5.8], [5, 7.0], [4, 7.0]]]")
     rover.behave({"refuse navigate_to_pose": True, "dock is dark": True})
