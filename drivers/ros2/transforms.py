@@ -40,6 +40,16 @@ class Transforms:
                 )
                 self._links[each["child_frame_id"].lstrip("/")] = _Link(parent, (x, y, z), turn, now_s)
 
+    def heard_s(self, frame: str) -> float:
+        """When the nearest transform above `frame` that is not static came. On a robot, that is the odometry."""
+        for _ in self._links:
+            if not (link := self._links.get(frame)):
+                break
+            if link.heard_s < math.inf:
+                return link.heard_s
+            frame = link.parent
+        return math.inf
+
     def pose(self, frame: str, within: str, since_s: float) -> Pose | None:
         """None unless `within` is above `frame` in the tree, and each step there was heard after `since_s`."""
         place, ahead = (0.0, 0.0, 0.0), (1.0, 0.0, 0.0)

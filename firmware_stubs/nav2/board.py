@@ -39,7 +39,9 @@ class Nav2Board:
 
     @property
     def lining_up(self) -> bool:
-        return self._aiming or self._ros.is_braking or self._ros.goals.may_be_running
+        """RF starts only while the robot stands. From then on `MOST_SHIFT_M` applies."""
+        is_rolling = not (self._rf_from or self._ros.stands)
+        return self._aiming or is_rolling or self._ros.goals.may_be_running
 
     def drive(self, x: float, y: float, speed_mps: float) -> None:
         settings, found, here = self._settings, self._ros.goals.found, self._ros.pose

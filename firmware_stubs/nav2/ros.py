@@ -9,6 +9,7 @@ from drivers.ros2.transforms import Pose, Transforms
 from firmware_stubs.nav2.calls import Calls, Json, Send
 from firmware_stubs.nav2.goals import CANCEL_WITHIN_S, DOCK, NAVIGATE, Goals
 from firmware_stubs.nav2.settings import Settings
+from firmware_stubs.nav2.standstill import Standstill
 
 ANTENNA, TRANSMIT, SPEED_LIMIT = "wattrover/antenna", "wattrover/transmit_until", "speed_limit"
 _PUBLISHED = {
@@ -17,10 +18,9 @@ _PUBLISHED = {
     SPEED_LIMIT: "nav2_msgs/msg/SpeedLimit",
 }
 POSE_WITHIN_S, BATTERY_WITHIN_S = 2.0, 30.0
-# A robot stands still once it has stayed within so many metres and degrees for so long.
-STILL_M, STILL_DEG, STILL_S = 0.02, 3.0, 0.6
-# A pose that jitters never shows a standing robot, so the wait for one has an end.
-LONGEST_BRAKING_S = 4.0
+# A robot stands still once it has stayed within so many metres and degrees for so many seconds.
+# A pose that jitters may show it more loosely over a longer time, at about the same speed.
+STILL, ROUGHLY_STILL = (0.02, 3.0, 0.6), (0.15, 20.0, 4.0)
 LISTENERS_EVERY_S, NO_ROSAPI_EVERY_S = 2.0, 10.0
 # Of sensor_msgs/BatteryState.
 CHARGING, DISCHARGING, FULL = 1, 2, 4
@@ -37,14 +37,12 @@ class Ros:
         self._transforms = Transforms()
         self._is_open = self._is_located = self._in_percent = False
         self._battery_s = self._listeners_at_s = -math.inf
-        self._stood = (self.pose, -math.inf)
-        self._braking_since_s: float | None = None
+        self._still, self._roughly_still = Standstill(*STILL), Standstill(*ROUGHLY_STILL)
         self._has_listener: dict[str, bool | None] = {}
 
     @property
-    def is_braking(self) -> bool:
-        """Nav2 ends a goal when it stops sending speeds, which is before the robot stands."""
-        return self._braking_since_s is not None
+    def stands(self) -> bool:
+        return bool(self._still or self._roughly_still)
 
     def publish(self, topic: str, **fields: object) -> None:
         if self._is_open:
@@ -61,26 +59,26 @@ class Ros:
                 case "service_response":
                     self._calls.hear(message)
                 case "action_result":
-                    self._braking_since_s = now_s
+                    # Nav2 ends a goal when it stops sending speeds, which is before the robot stands.
+                    self._doubt_standstill()
                     self.goals.hear_result(message)
 
     def poll(self, now_s: float) -> None:
         settings = self._settings
         frames = (settings.base_frame, settings.base_frame.replace("base_link", "base_footprint"))
-        poses = (self._transforms.pose(frame, settings.map_frame, now_s - POSE_WITHIN_S) for frame in frames)
-        pose = next(filter(None, poses), None)
-        self.pose, self._is_located = pose or self.pose, pose is not None
-        turned_deg = abs(math.remainder(self.pose.heading_deg - self._stood[0].heading_deg, 360))
-        has_moved = math.dist(self.pose[:2], self._stood[0][:2]) > STILL_M or turned_deg > STILL_DEG
-        if has_moved or not (self._is_open and self._is_located):
-            self._stood = (self.pose, now_s)
-        if (since_s := self._braking_since_s) is not None:
-            stands_at_s = min(max(self._stood[1], since_s) + STILL_S, since_s + LONGEST_BRAKING_S)
-            self._braking_since_s = since_s if now_s < stands_at_s else None
+        for frame in frames:
+            if pose := self._transforms.pose(frame, settings.map_frame, now_s - POSE_WITHIN_S):
+                self.pose, heard_s = pose, min(self._transforms.heard_s(frame), now_s)
+                self._still.observe(pose, heard_s)
+                self._roughly_still.observe(pose, heard_s)
+                break
+        else:
+            self._doubt_standstill()
+        self._is_located = pose is not None
         if not self._is_open:
             return
         self._calls.poll(now_s)
-        self.goals.poll(now_s, is_still=now_s >= self._stood[1] + STILL_S)
+        self.goals.poll(now_s, is_still=bool(self._still))
         if now_s >= self._listeners_at_s:
             self._listeners_at_s = now_s + NO_ROSAPI_EVERY_S
             for topic in self._needed_topics:
@@ -110,6 +108,10 @@ class Ros:
             )
             checks.append(Check("ok" if listens else "warn", f"{text} {name(topic)}."))
         return checks
+
+    def _doubt_standstill(self) -> None:
+        self._still.restart()
+        self._roughly_still.restart()
 
     @property
     def _needed_topics(self) -> list[str]:

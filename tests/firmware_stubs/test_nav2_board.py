@@ -217,11 +217,38 @@ def test_rf_waits_until_the_robot_has_braked_after_a_goal_and_the_charge_keeps_i
     assert 0.05 * sum(on) == pytest.approx(2, abs=0.11)
 
 
+def test_rf_does_not_start_while_somebody_else_drives_the_robot():
+    bench = Bench()
+    bench.mps = 0.1
+    bench.run(1)
+    bench.host.send(1, Charge(100))
+    for _ in range(200):
+        bench.run(0.05)
+        assert not bench.rf
+    bench.mps = 0.0
+    bench.run(1)
+    assert bench.rf
+
+
+def test_a_gap_in_the_poses_does_not_pass_for_a_standing_robot():
+    bench = driving()
+    bench.host.send(2, Charge(100))
+    bench.mps = 0.1
+    bench.end_goal(4)
+    for bench.located in [False] * 30 + [True] * 30:
+        bench.mps = 0.1 * bench.located
+        bench.run(0.05)
+        assert not bench.rf
+    bench.mps = 0.0
+    bench.run(1)
+    assert bench.rf
+
+
 def test_a_pose_that_jitters_delays_rf_by_a_few_seconds_only():
     bench = driving()
     bench.host.send(2, Charge(100))
     bench.end_goal(4)
-    for sign in (1, -1) * 20:
+    for sign in (1, -1) * 22:
         bench.x += 0.05 * sign
         bench.run(0.1)
     assert bench.rf

@@ -392,6 +392,10 @@ class Agent:
                 cause, 'Drive it out, and give it the zones: see "wattrover mask".', now_s, for_good=True
             )
             return
+        if isinstance(step, Charge) and step.seconds and belief.navigates and work.forbids_rf(step):
+            # It may confirm a stop while it still brakes, so the place was checked too early.
+            self.reroute(now_s)
+            return
         if heard.transmitting and isinstance(step, Move | Charge) and transmits(step):
             aim_deg = step.antenna_deg if isinstance(step, Move) or work.aim_deg is None else work.aim_deg
             if not belief.antenna.is_on(aim_deg, belief.now):

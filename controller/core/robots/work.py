@@ -176,10 +176,7 @@ class Work:
                 and transmits(step)
                 and not _only_aims(step)
             ):
-                here = self._belief.position.xy
-                is_off = self.start.xy == here or self._belief.navigates
-                is_quiet = is_off and not self._stated.area.free_space.can_transmit(here, here)
-                if is_quiet or touches_no_beam(self._stated, here, step, reported=True):
+                if self.forbids_rf(step):
                     self._step_back_or_skip(step)
                     continue
                 if not self._is_aimed(step):
@@ -187,6 +184,13 @@ class Work:
             if not self._send_step(step, now_s):
                 return Obstruction.TRAFFIC
         return None
+
+    def forbids_rf(self, step: Move | Charge) -> bool:
+        """Whether a zone rules out this step's RF where the robot is reported to be."""
+        here = self._belief.position.xy
+        is_off = self.start.xy == here or self._belief.navigates
+        is_quiet = is_off and not self._stated.area.free_space.can_transmit(here, here)
+        return is_quiet or touches_no_beam(self._stated, here, step, reported=True)
 
     def _may_roll_on(self, step: Step) -> bool:
         last, belief = self.queue.sent[-1], self._belief

@@ -34,6 +34,15 @@ def test_a_chain_of_tilted_frames_gives_the_pose_that_scipy_does(seed):
     )
 
 
+def test_a_frame_was_last_heard_when_the_nearest_link_above_it_that_is_not_static_was():
+    tree, still = Transforms(), ((0, 0, 0), (0, 0, 0, 1))
+    tree.hear(message("base_footprint", "base_link", *still), math.inf)
+    assert tree.heard_s("base_link") == math.inf
+    tree.hear(message("odom", "base_footprint", *still), 5)
+    tree.hear(message("map", "odom", *still), 6)
+    assert tree.heard_s("base_link") == 5
+
+
 def test_an_old_a_broken_or_a_circular_chain_gives_none_but_a_static_link_never_ages():
     tree, unit = Transforms(), (0, 0, 0, 1)
     tree.hear(message("map", "odom", (1, 0, 0), unit), math.inf)

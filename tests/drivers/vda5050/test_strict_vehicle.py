@@ -268,6 +268,22 @@ def test_a_vehicle_that_picks_its_own_path_gets_only_goals_and_is_judged_by_the_
     )
 
 
+@pytest.mark.parametrize(("rolled_m", "allowed"), [(-0.2, True), (0.2, False)])
+def test_one_that_rolls_into_a_no_transmit_zone_after_its_place_was_checked_stops_transmitting(
+    rolled_m, allowed
+):
+    zoned = replace(site(1.0), area=Area(no_transmit=(box(5.1, -1, 7, 0.5),)))
+    yard = Yard(zoned, vehicle := Vehicle(), "&navigates=true", mode="manual")
+    yard.run(40)
+    yard.command("goto r1 5 0")
+    assert yard.run(60, lambda: yard.robot.state == "standing" and yard.robot.x > 4.9)
+    yard.command("transmit r1 on")
+    assert yard.run(20, lambda: yard.robot.transmitting)
+    vehicle.xy = (5 + rolled_m, 0.0)
+    yard.run(40)  # A standing vehicle reports every 30 s.
+    assert yard.robot.transmitting == allowed
+
+
 def test_one_that_waits_gets_more_time_than_a_robot_on_our_line_but_not_for_ever():
     yard = idle(link="&navigates=true")
     yard.command("goto r1 10 0")
