@@ -256,13 +256,13 @@ def _take_news(s: Sensor, at_s: float, reading_j: float, gap_s: float) -> int:
     gate_j = SURPRISE_SIGMAS * math.sqrt(energy_var + s.noise_var) + s.step_j
     slack_j = gate_j + MOST_RISE * capacity_j * relaxing
     jump = not -slack_j - s.credited_j <= error_j <= slack_j + MOST_GAIN * s.credited_j
-    skips = s.coarse and not (s.disturbed or relaxing) and abs(reading_j - before_j) > 1.5 * s.step_j > 0
-    # A drop widens the gate to let a new drain through. A glitch must not pass for one.
     stood = s.changed_s < at_s - gap_s - 1e-6
-    doubt_j = math.sqrt(max(drain_var, 0.0)) * seconds
-    drops_on = not stood and abs(error_j + doubt_j) <= DOUBTFUL_SHARE * capacity_j
-    wild = s.glitches and not drops_on and abs(error_j) > DOUBTFUL_SHARE * capacity_j + s.credited_j
-    if _is_unconfirmed(s, error_j if jump or skips or wild else 0.0):
+    doubtful = (
+        jump
+        or (not relaxing and _skips_a_step(s, reading_j - before_j))
+        or _may_be_glitch(s, error_j, math.sqrt(max(drain_var, 0.0)) * seconds, stood)
+    )
+    if _is_unconfirmed(s, error_j if doubtful else 0.0):
         return 0
     if s.disturbed:
         drain_var = s.drain_var
@@ -273,11 +273,7 @@ def _take_news(s: Sensor, at_s: float, reading_j: float, gap_s: float) -> int:
         _lower_drain(s, at_s)
         drain_var = s.drain_var
     if not (s.disturbed or relaxing or jump) and s.on_edge:
-        kept = 1 - abs(before_j - reading_j) / (LONG_RUN * capacity_j)
-        s.fallen_j, s.falling_s = (
-            kept * s.fallen_j + before_j - reading_j,
-            kept * s.falling_s + at_s - s.changed_s,
-        )
+        _learn_long_run(s, at_s, before_j, reading_j)
     # A coarse gauge shows the drain only from one of its steps to the next.
     first_edge, s.on_edge = s.repeated and not s.on_edge, not (s.disturbed or relaxing or jump)
     # A reading that had stood still may have fallen by a step, or by all the drain of that time.
@@ -304,28 +300,52 @@ def _take_news(s: Sensor, at_s: float, reading_j: float, gap_s: float) -> int:
         s.energy_j, s.energy_var, s.covariance = reading_j, s.noise_var, 0.0
         level_gain = 1.0
     else:
-        level_gain, drain_gain = (
-            energy_var / (energy_var + s.noise_var),
-            covariance / (energy_var + s.noise_var),
-        )
-        s.energy_j = reading_j - (1 - level_gain) * error_j
-        # Two steps of a coarse gauge in quick succession must not pass for a drain of any size.
-        most_w = max(2 * s.drain_w, capacity_j / DAY_S) if s.coarse else math.inf
-        s.drain_w = min(s.drain_w + drain_gain * error_j, most_w)
-        s.energy_var, s.covariance = (1 - level_gain) * energy_var, (1 - level_gain) * covariance
-        s.drain_var = max(drain_var - drain_gain * covariance, 0.0)
+        s.energy_var, s.covariance, s.drain_var = energy_var, covariance, drain_var
+        level_gain = _correct(s, reading_j, error_j)
     if not s.disturbed:
-        # Noise differs from one report to the next. An error that persists is a wrong drain, not noise.
-        jitter_var = (error_j - s.residual_j) ** 2 * s.noise_var / (energy_var + 2 * s.noise_var)
-        seen_var = min(jitter_var, SURPRISE_SIGMAS**2 * s.noise_var)
-        s.noise_var = max(
-            s.noise_var + NOISE_MEMORY * (seen_var - s.noise_var), (LEAST_NOISE * capacity_j) ** 2
-        )
+        _learn_noise(s, error_j, energy_var)
     s.residual_j, s.credited_j = (1 - level_gain) * error_j, 0.0
     s.at_s, s.news_s, s.disturbed = at_s, at_s, s.inflow_w > 0
     if reading_j > s.top_j + gate_j:
         s.top_j = capacity_j
     return found | NEWS
+
+
+def _correct(s: Sensor, reading_j: float, error_j: float) -> float:
+    """The Kalman update of the level and the drain. Returns the weight that the reading got."""
+    level_gain = s.energy_var / (s.energy_var + s.noise_var)
+    drain_gain = s.covariance / (s.energy_var + s.noise_var)
+    s.energy_j = reading_j - (1 - level_gain) * error_j
+    # Two steps of a coarse gauge in quick succession must not pass for a drain of any size.
+    most_w = max(2 * s.drain_w, s.capacity_j / DAY_S) if s.coarse else math.inf
+    s.drain_w = min(s.drain_w + drain_gain * error_j, most_w)
+    s.drain_var = max(s.drain_var - drain_gain * s.covariance, 0.0)
+    s.energy_var, s.covariance = (1 - level_gain) * s.energy_var, (1 - level_gain) * s.covariance
+    return level_gain
+
+
+def _learn_noise(s: Sensor, error_j: float, energy_var: float) -> None:
+    """Noise differs from one report to the next. An error that persists is a wrong drain, not noise."""
+    jitter_var = (error_j - s.residual_j) ** 2 * s.noise_var / (energy_var + 2 * s.noise_var)
+    seen_var = min(jitter_var, SURPRISE_SIGMAS**2 * s.noise_var)
+    least_var = (LEAST_NOISE * s.capacity_j) ** 2
+    s.noise_var = max(s.noise_var + NOISE_MEMORY * (seen_var - s.noise_var), least_var)
+
+
+def _learn_long_run(s: Sensor, at_s: float, before_j: float, reading_j: float) -> None:
+    kept = 1 - abs(before_j - reading_j) / (LONG_RUN * s.capacity_j)
+    s.fallen_j = kept * s.fallen_j + before_j - reading_j
+    s.falling_s = kept * s.falling_s + at_s - s.changed_s
+
+
+def _skips_a_step(s: Sensor, change_j: float) -> bool:
+    return s.coarse and not s.disturbed and abs(change_j) > 1.5 * s.step_j > 0
+
+
+def _may_be_glitch(s: Sensor, error_j: float, doubt_j: float, stood: bool) -> bool:
+    """A drop widens the gate by `doubt_j` to let a new drain through. A glitch must not pass for one."""
+    drops_on = not stood and abs(error_j + doubt_j) <= DOUBTFUL_SHARE * s.capacity_j
+    return s.glitches and not drops_on and abs(error_j) > DOUBTFUL_SHARE * s.capacity_j + s.credited_j
 
 
 def _is_unconfirmed(s: Sensor, jump_j: float) -> bool:
