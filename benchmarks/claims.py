@@ -330,8 +330,8 @@ def on_demand(bench: Bench) -> Iterator[Claim]:
     yield Claim("Eq. 6 gives 3.764 robots", robots, 3.7, 3.83)
     errors = np.array([threshold_error(seed) for seed in range(bench.layouts)])
     yield claim("Ring thresholds: largest error, points", errors, high=1)
-    yield claim("Depleted minus one `njnp` robot's, points", 100 * (mmccs[flat] - alone[flat]), high=0)
-    yield claim("Depleted minus best rival, points", 100 * (mmccs[flat] - least(flat, *rivals)[flat]), high=0)
+    yield claim("Depleted %, less that of one `njnp` robot", 100 * (mmccs[flat] - alone[flat]), high=0)
+    yield claim("Depleted %, less the best rival's", 100 * (mmccs[flat] - least(flat, *rivals)[flat]), high=0)
     for name, measure in (("Wait", "mean_wait_s"), ("Distance", metres)):
         yield claim(
             f"{name}/best rival", over(measure, least(measure, *usual), least(measure, *rivals)), high=1

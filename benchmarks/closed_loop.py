@@ -84,15 +84,11 @@ def main(shared: Path, pool: ProcessPoolExecutor) -> None:
     greenhouse = replace(reference(shared, "greenhouse"), truth=HIDDEN)
     layouts = [replace(config, truth=HIDDEN) for config in fresh(greenhouse, SEEDS)]
     seeds = range(FIRST_SEED, FIRST_SEED + SEEDS)
-    controllers = {
-        "closed loop": layouts,
-        "told the truth": list(map(told, layouts, seeds)),
-        "open loop": list(map(opened, layouts)),
-    }
 
-    def show(name: str, configs: list[Config], truths: list[Config], seeds: range, all_j: float) -> None:
-        who, able, rounds, joules = map(np.array, zip(*pool.map(charge_up, configs, seeds), strict=True))
-        reached, same_j = who.sum(axis=1), sum(pool.map(ideal_round_j, truths, seeds, who))
+    def show(name: str, configs: list[Config], seeds: range, all_j: float, *, knows: bool = False) -> None:
+        runs = pool.map(charge_up, map(told, configs, seeds) if knows else configs, seeds)
+        who, able, rounds, joules = map(np.array, zip(*runs, strict=True))
+        reached, same_j = who.sum(axis=1), sum(pool.map(ideal_round_j, configs, seeds, who))
         shares = f"{100 * reached.sum() / able.sum():.1f} %", f"{100 * (reached / able).min():.1f} %"
         ratios = f"{joules.sum() / all_j:.2f}", f"{joules.sum() / same_j:.2f}"
         row(name, *shares, f"{rounds.mean():.1f}", f"{joules.mean() / 1e3:.0f} kJ", *ratios)
@@ -100,13 +96,14 @@ def main(shared: Path, pool: ProcessPoolExecutor) -> None:
     ratios = "/ the ideal plan for all", "/ that for the sensors reached"
     header("controller", "reached 95 %", "worst seed", "rounds", "robot energy", *ratios)
     all_j = sum(pool.map(ideal_round_j, layouts, seeds))
-    for name, configs in controllers.items():
-        show(name, configs, layouts, seeds, all_j)
+    show("closed loop", layouts, seeds, all_j)
+    show("told the truth", layouts, seeds, all_j, knows=True)
+    show("open loop", list(map(opened, layouts)), seeds, all_j)
     wary_j = sum(pool.map(partial(ideal_round_j, pose_error_m=HIDDEN.pose_error_m), layouts, seeds))
     figures = f"{wary_j / SEEDS / 1e3:.0f} kJ", f"{wary_j / all_j:.2f}"
     row("the ideal plan, with a margin of the pose error", "", "", "", *figures, "")
     same, seeds = [greenhouse] * SEEDS, range(SEEDS)
-    show("closed loop, the reference layout", same, same, seeds, sum(pool.map(ideal_round_j, same, seeds)))
+    show("closed loop, the reference layout", same, seeds, sum(pool.map(ideal_round_j, same, seeds)))
 
 
 if __name__ == "__main__":

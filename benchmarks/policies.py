@@ -22,7 +22,7 @@ DAY_S, LAYOUTS = 86400.0, 10 if FULL else 4
 FIRST_SEED = 100
 THRESHOLDS = (1, 10, 30, 50, 70)
 # The best of these as each rival's `low_percent`. `mmccs` derives its own, or takes its paper's.
-LOW_PERCENT = {"cycle": 10, "njnp": 50, "tsccs": 30} | ({"hc": 30, "rounds": 30} if FULL else {})
+LOW_PERCENT = {"cycle": 10, "njnp": 50, "tsccs": 30, "hc": 30, "rounds": 30}
 RIVALS = {policy: {"low_percent": low} for policy, low in LOW_PERCENT.items()} | {
     "mmccs": {},
     "mmccs, published thresholds": {"policy": "mmccs", "policy_options": {"published_thresholds": True}},
@@ -88,6 +88,7 @@ def print_months(shared: Path, pool: ProcessPoolExecutor) -> None:
         theirs = [pool.submit(simulate_released, path, config, "rounds", 30 * DAY_S) for config in configs]
         ours = run(pool, configs, "lookahead", 30 * DAY_S)
         compare(f"{name}; `rounds` as released", ours, [job.result() for job in theirs])
+        compare(f"{name}; `rounds` of today", ours, run(pool, configs, "rounds", 30 * DAY_S))
     sites = {name: reference(shared, name) for name in ("greenhouse", "directional")}
     for name, config in (sites | {"Intel lab": intel_lab(shared)}).items():
         # It has several rounds a day, which makes it slow to simulate.
