@@ -6,7 +6,7 @@ from wattrover._imports import load
 
 if TYPE_CHECKING:
     from controller.daemon.state.folder import Folder
-    from controller.daemon.state.history import latest_commands, sensor_history
+    from controller.daemon.state.history import latest_commands, latest_events, sensor_history
     from controller.files.plan_file import read_plan, write_plan
     from controller.files.site_file import load_config
     from controller.studies.simulation import Outcome, Simulation
@@ -53,6 +53,7 @@ __all__ = [
     "Twin",
     "evaluate",
     "latest_commands",
+    "latest_events",
     "load_config",
     "plan_round",
     "read_plan",
@@ -62,7 +63,7 @@ __all__ = [
 
 _NAMES = {
     "controller.daemon.state.folder": ("Folder",),
-    "controller.daemon.state.history": ("latest_commands", "sensor_history"),
+    "controller.daemon.state.history": ("latest_commands", "latest_events", "sensor_history"),
     "controller.files.plan_file": ("read_plan", "write_plan"),
     "controller.files.site_file": ("load_config",),
     "controller.studies.simulation": ("Outcome", "Simulation"),

@@ -75,7 +75,7 @@ class Hours:
         """One that an operator has stopped or steers never sets off by itself, so somebody is told instead."""
         agent, fleet, name = member.agent, self._fleet, member.agent.robot.id
         is_out = name in self.recalled and agent.online and not fleet.is_home(member)
-        if is_out and agent.idle and not agent.docking.owed and fleet.moves_unbidden(member, now_s):
+        if is_out and agent.idle and not agent.docking.owed and fleet.may_move_by_itself(member, now_s):
             fleet.follow(go_home(agent.robot), now_s)
         is_on_its_way = member.manual and member.manual.docking and not agent.idle
         is_held = is_out and (fleet.paused or member.manual) and not (agent.belief.near_dock or is_on_its_way)

@@ -193,7 +193,7 @@ class Daemon:
         if self._hurry:
             self._skip_idle_time()
         if self._peers:
-            self._mind_rival(self._peers.rival())
+            self._report_other_controller(self._peers.rival())
 
     def _hear_request(self, request: Request) -> None:
         if not (self.reloader and request.command == Command("reload")):
@@ -258,7 +258,7 @@ class Daemon:
             self.clock.skip(step_s)
             self._emulator.clock.skip(step_s)
 
-    def _mind_rival(self, host: str | None) -> None:
+    def _report_other_controller(self, host: str | None) -> None:
         """Two that started while the broker was away would both command the robots."""
         if host != self._rival:
             self._rival = host

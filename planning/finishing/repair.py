@@ -11,7 +11,7 @@ import numpy as np
 from planning.chargers import Friis
 from planning.common.values import Floats, Indices, Point
 from planning.finishing.legs import round_trip_m
-from planning.motion.reach import aimed_charge, approaches, can_light, extra_trips_j
+from planning.motion.reach import aimed_charge, approaches, beam_can_reach, extra_trips_j
 from planning.motion.steering import antenna_limit_deg
 from planning.plan import Charge, Move, Route, Step, walk
 from planning.planner import Job
@@ -27,7 +27,7 @@ _ALL_AROUND = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 _APART_M = 0.15
 
 
-def _is_choosy(site: Site, robot: Robot) -> bool:
+def _has_limited_aim(site: Site, robot: Robot) -> bool:
     return bool(robot.turn_radius_m) or antenna_limit_deg(site, robot) < 180
 
 
@@ -86,12 +86,12 @@ class _Repair:
         for here, step, _ in walk(robot.dock, steps):
             if isinstance(step, Charge):
                 stop = _Stop(robot, here, step)
-                self._note_whom_it_lights(stop)
+                self._note_sensors_in_beam(stop)
                 yield stop
             else:
                 yield _Leg(robot, here, step) if isinstance(step, Move) else step
 
-    def _note_whom_it_lights(self, stop: _Stop) -> tuple[Indices, Floats]:
+    def _note_sensors_in_beam(self, stop: _Stop) -> tuple[Indices, Floats]:
         who, watts = delivered_j(self._site, stop.xy, replace(stop.charge, seconds=1.0))
         better = watts > self._best_w[who]
         self._best_w[who[better]] = watts[better]
@@ -138,7 +138,7 @@ class _Repair:
             yield from self._from_afar(sensor, leg, leg.foot((x, y)), 0.0)
         for leg in {leg.robot: leg for leg in reversed(list(legs))}.values():
             at = self._nearest_place(row, leg.robot)
-            if at and _is_choosy(self._site, leg.robot):
+            if at and _has_limited_aim(self._site, leg.robot):
                 yield from self._all_around(sensor, leg, at)
 
     def _all_around(self, sensor: int, leg: _Leg, nearest: Point) -> Iterator[_Option]:
@@ -189,7 +189,7 @@ class _Repair:
             isinstance(charger, Friis)
             and gap_m <= charger.range_m - _INSIDE_RANGE_M
             and site.area.free_space.allows(np.array([at]), transmit=True)[0]
-            and can_light(site, site.sensors.xy[[sensor]], np.array([at]))[0]
+            and beam_can_reach(site, site.sensors.xy[[sensor]], np.array([at]))[0]
             and (watts := float(charger.power_w(gap_m, site.sensors.gain[sensor])))
         ):
             yield self._new_stop(sensor, leg, at, watts, detour_m)
@@ -224,7 +224,7 @@ class _Repair:
     def _can_make(self, stop: _Stop) -> bool:
         """Whether the finishing pass will keep a new stop. It drops one that the robot cannot line up with."""
         robot = stop.robot
-        if not (_is_choosy(self._site, robot) or robot.drift_percent):
+        if not (_has_limited_aim(self._site, robot) or robot.drift_percent):
             return True
         key = (robot.id, stop.xy, stop.charge.antenna_deg)
         if key not in self._trips_m:
@@ -236,7 +236,7 @@ class _Repair:
         stop.charge = replace(stop.charge, seconds=stop.charge.seconds + option.seconds)
         if option.leg is not None:
             self._added[option.leg].append(stop)
-        who, watts = self._note_whom_it_lights(stop)
+        who, watts = self._note_sensors_in_beam(stop)
         self._missing_j[who] -= watts * option.seconds
 
     def steps(self, robot: Robot) -> Iterator[Step]:

@@ -53,7 +53,7 @@ def around(area: Area, standing: Sequence[Point], separation_m: float) -> Area:
     return replace(area, keep_out=area.keep_out + tuple(octagon(place, radius_m) for place in standing))
 
 
-def sidings(
+def passing_places(
     area: Area, start: Point, route: Line, others: Sequence[Line], separation_m: float
 ) -> Iterator[Point]:
     """Places that leave `route` free, and are reached without passing the robot at its start; the nearest first.

@@ -108,7 +108,7 @@ class FreeSpace:
     def can_drive(self, a: Point, b: Point) -> bool:
         if not self._is_hindered or self._zones.obeys(a, b):
             return True
-        return bool(self._area.margin_m) and self._band.excuses(a, b)
+        return bool(self._area.margin_m) and self._band.allows(a, b)
 
     def are_clear(self, lines: NDArray[Any]) -> Mask:
         """Which shapely lines keep the whole margin, with something to spare."""

@@ -56,7 +56,7 @@ def approaches(site: Site, robot: Robot, who: Indices) -> Approaches:
                 xy[i] = p
     if isinstance(charger, Friis) and (site.area.walls or site.area.no_beam):
         within = np.flatnonzero(gaps() <= range_m)
-        for i in within[~can_light(site, target[within], xy[within])]:
+        for i in within[~beam_can_reach(site, target[within], xy[within])]:
             xy[i] = _other_place(site, robot, target[i], math.sqrt(range_m**2 - height[i] ** 2))
     elif site.area.walls:
         xy[~site.area.walls.in_sight(target, xy)] = np.nan
@@ -74,7 +74,7 @@ def out_of_reach(site: Site) -> list[str]:
     return [site.sensors.ids[i] for i in left]
 
 
-def can_light(site: Site, sensors_xy: Floats, xy: Floats) -> Mask:
+def beam_can_reach(site: Site, sensors_xy: Floats, xy: Floats) -> Mask:
     """Whether a beam from each place gets past the walls to its sensor, without touching a no_beam zone."""
     lit = site.area.walls.in_sight(sensors_xy, xy) if site.area.walls else np.ones(len(xy), bool)
     if site.area.no_beam and lit.any():
@@ -98,7 +98,7 @@ def _other_place(site: Site, robot: Robot, sensor_xy: Floats, reach_m: float) ->
     for rings in np.array_split(_RINGS * reach_m, 3):
         xy = (sensor_xy + np.vstack([ring_m * _AROUND for ring_m in rings])).round(3)
         xy = xy[site.area.free_space.allows(xy, transmit=True, dock=robot.dock)]
-        if (lit := can_light(site, np.broadcast_to(sensor_xy, xy.shape), xy)).any():
+        if (lit := beam_can_reach(site, np.broadcast_to(sensor_xy, xy.shape), xy)).any():
             return np.asarray(xy[lit.argmax()])
     return np.full(2, np.nan)
 

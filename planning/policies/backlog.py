@@ -47,7 +47,7 @@ class Backlog:
             self.is_open, self._unfinished, self.follow_ups = False, False, 0
         return False
 
-    def calls_for_care(self, now: Situation, demand_j: Floats) -> bool:
+    def needs_wider_margin(self, now: Situation, demand_j: Floats) -> bool:
         """A wider margin slows every stop, so a round for many gets one for a few only once those are low."""
         missed_j = demand_j * self.missed
         return bool(

@@ -125,7 +125,7 @@ class Rounds:
             tuple(view.robot.id for view in now.robots),
             effort=0.0 if purpose is _Purpose.FORECAST else ROUND_EFFORT,
             hurry=self._hurry,
-            careful=backlog.calls_for_care(now, demand_j),
+            careful=backlog.needs_wider_margin(now, demand_j),
             horizon=horizon,
         )
         requested = [] if purpose is _Purpose.FORECAST or horizon else np.flatnonzero(demand_j).tolist()

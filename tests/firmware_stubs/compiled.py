@@ -7,7 +7,7 @@ from pathlib import Path
 
 FIRMWARE = Path(__file__).resolve().parents[2] / "firmware_stubs"
 CORE = sorted((FIRMWARE / "core").glob("*.c"))
-RIGS = Path(__file__).parent / "harness"
+HARNESS = Path(__file__).parent / "harness"
 WARNINGS = ["-Wall", "-Wextra", "-Werror"]
 SANITIZERS = ["-g", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 STACK_BYTES = int(re.search(r"STACK := (\d+)", (FIRMWARE / "Makefile").read_text())[1])
@@ -77,6 +77,6 @@ class CompiledHarness:
 def build_uno(folder, sketch=FIRMWARE / "robot_uno/robot_uno.ino"):
     """Returns the command that runs the sketch in simavr."""
     run("make", "-C", FIRMWARE.parent, "firmware", f"BUILD={folder}", f"SKETCH={sketch}")
-    run("gcc", "-O2", RIGS / "uno.c", "-lsimavr", "-lm", "-o", folder / "uno")
+    run("gcc", "-O2", HARNESS / "uno.c", "-lsimavr", "-lm", "-o", folder / "uno")
     elf = folder / "robot-uno.elf"
     return [folder / "uno", elf, int(re.search(r"(\w{4}) \w _end\n", run("avr-nm", elf))[1], 16)]

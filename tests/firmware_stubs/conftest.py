@@ -7,7 +7,7 @@ from tests.firmware_stubs.compiled import (
     CORE,
     FIRMWARE,
     FLAWS,
-    RIGS,
+    HARNESS,
     SANITIZERS,
     STACK_BYTES,
     UNO_TOOLS,
@@ -26,11 +26,19 @@ def compiled(tmp_path_factory):
     flags = ["-O1", "-pedantic", *WARNINGS, *SANITIZERS, "-I", FIRMWARE / "core"]
     run("gcc", "-std=c99", *flags, "-c", *CORE, cwd=folder)
     core = list(folder.glob("*.o"))
-    run("gcc", "-std=c99", *flags, RIGS / "released/host.c", *core, "-lm", "-o", folder / "host")
+    run("gcc", "-std=c99", *flags, HARNESS / "released/host.c", *core, "-lm", "-o", folder / "host")
     run(
-        "g++", "-std=c++17", *flags, "-I", RIGS / "arduino", RIGS / "rover.cpp", *core, "-o", folder / "rover"
+        "g++",
+        "-std=c++17",
+        *flags,
+        "-I",
+        HARNESS / "arduino",
+        HARNESS / "rover.cpp",
+        *core,
+        "-o",
+        folder / "rover",
     )
-    run("gcc", "-std=c99", *flags, RIGS / "parse.c", folder / "wr_frame.o", "-o", folder / "parse")
+    run("gcc", "-std=c99", *flags, HARNESS / "parse.c", folder / "wr_frame.o", "-o", folder / "parse")
     return folder
 
 
@@ -69,7 +77,7 @@ def uno_command(tmp_path_factory):
 @pytest.fixture(scope="session")
 def bare_uno_command(tmp_path_factory):
     require(*UNO_TOOLS)
-    return build_uno(tmp_path_factory.mktemp("bare"), RIGS / "released/bare_uno.ino")
+    return build_uno(tmp_path_factory.mktemp("bare"), HARNESS / "released/bare_uno.ino")
 
 
 def check_stack(harness):

@@ -11,7 +11,7 @@ from drivers.addresses import LOOPBACK, Broker
 from drivers.protocol.frames import MOST_UP_BYTES, Frame, FrameReader
 from drivers.transports.embedded_broker import embedded_broker
 from tests.firmware_stubs.bench import apart_deg, require
-from tests.firmware_stubs.compiled import CORE, FIRMWARE, FLAWS, RIGS, WARNINGS, Truth, run, settings
+from tests.firmware_stubs.compiled import CORE, FIRMWARE, FLAWS, HARNESS, WARNINGS, Truth, run, settings
 from tests.support.credentials import SAME_USER, write_passwords
 from tests.support.ports import free_port
 from tests.support.processes import Mosquitto, wait_for
@@ -33,7 +33,7 @@ def start(tmp_path, processes):
         (tmp_path / "sketch.cpp").write_text(text)
         if name.startswith("robot"):
             run("gcc", "-c", *CORE, cwd=tmp_path)
-        flags = ["-std=gnu++2b", *WARNINGS, "-I", RIGS / "esp32", "-I", FIRMWARE / "core"]
+        flags = ["-std=gnu++2b", *WARNINGS, "-I", HARNESS / "esp32", "-I", FIRMWARE / "core"]
         run("g++", *flags, "sketch.cpp", *tmp_path.glob("*.o"), "-o", name, cwd=tmp_path)
         return processes.start(tmp_path / name, *settings(FLAWS | chassis))
 

@@ -47,7 +47,7 @@ class Listener:
         ):
             time.sleep(0.05)
         with self._lock:
-            return [self._attendance(), *self._misfits(), *self._doubts()]
+            return [self._silent_sensors(), *self._misfits(), *self._doubts()]
 
     def _hear(self, message: Message) -> None:
         with self._lock:
@@ -62,7 +62,7 @@ class Listener:
                 if len(self._refusals) < MOST_KEPT:
                     self._refusals[message.topic] = str(error)
 
-    def _attendance(self) -> Finding:
+    def _silent_sensors(self) -> Finding:
         silent = [name for i, name in enumerate(self._sensors.ids) if i not in self._heard]
         if not silent:
             return Finding("ok", "reports", f"Every sensor was heard: {some(list(self._sensors.ids))}.")

@@ -78,7 +78,7 @@ class _VirtualConnection:
         self.heard: dict[int, list[Heard]] = {}
         self.pace, self.estopped = 1.0, False
         self._robot = robot
-        self._simulation = _Overheard(config, self.heard, seed)
+        self._simulation = _RecordedSimulation(config, self.heard, seed)
 
     @property
     def now_s(self) -> float:
@@ -96,7 +96,7 @@ class _VirtualConnection:
             raise Refused(f'"{command}" was refused: {reply.text}')
 
 
-class _Overheard(Simulation):
+class _RecordedSimulation(Simulation):
     def __init__(self, config: Config, heard: dict[int, list[Heard]], seed: int) -> None:
         super().__init__(config, seed=seed, mode="manual", pace=2.0)
         self._heard = heard

@@ -1,4 +1,4 @@
-"""The robots, who commands each, and what they do unbidden to stay charged."""
+"""The robots, who commands each, and what they do without orders to stay charged."""
 
 import math
 from collections import deque
@@ -69,7 +69,7 @@ class Fleet:
         self._restrictions = 0
         # The robots whose place has been held against the zones as they are now.
         self._placed = set[str]()
-        self._enlist({}, delays)
+        self._add_members({}, delays)
 
     def reconfigure(self, change: Reconfigure, delays: Delays, now_s: float) -> None:
         """The network has a new site. An operator's moves are worked out again, and all other work is dropped."""
@@ -77,7 +77,7 @@ class Fleet:
         before = self._members
         for name in sorted(before.keys() - change.kept):
             self._alerts.clear_about(name)
-        self._enlist({name: before[name] for name in change.kept}, delays)
+        self._add_members({name: before[name] for name in change.kept}, delays)
         for name in sorted(before.keys() & set(change.renewed)):
             self[name].agent.faults.take_over(before[name].agent.faults)
         for member in self:
@@ -89,7 +89,7 @@ class Fleet:
 
     def take_prepared_map(self, now_s: float) -> None:
         self.map.take_prepared()
-        self._mind_restrictions(now_s)
+        self._apply_restrictions(now_s)
         for member in self:
             member.agent.proceed(now_s)
 
@@ -104,7 +104,7 @@ class Fleet:
             self._placed.add(robot.id)
             self._alerts.set(f"zone {robot.id}", None if self.map.connects(position.xy, robot.dock) else text)
 
-    def _enlist(self, kept: dict[str, Member], delays: Delays) -> None:
+    def _add_members(self, kept: dict[str, Member], delays: Delays) -> None:
         def member(robot: Robot) -> Member:
             agent = Agent(robot, self._network, self.map, self._alerts, delays, self._emit)
             return Member(agent, BatteryGuard(agent, self.map, self._alerts, delays.watchdog_s))
@@ -209,7 +209,7 @@ class Fleet:
     def tick(self, now_s: float) -> None:
         self.map.tick(now_s)
         if self.traffic:
-            self.traffic.tick(now_s, lambda agent: self.moves_unbidden(self[agent.robot.id], now_s))
+            self.traffic.tick(now_s, lambda agent: self.may_move_by_itself(self[agent.robot.id], now_s))
         for member in self:
             agent, wish = member.agent, member.manual
             agent.tick(now_s)
@@ -235,17 +235,17 @@ class Fleet:
         """Call this after each report of a robot."""
         agent = member.agent
         member.refilled |= agent.docking.docked
-        self._mind_restrictions(now_s)
+        self._apply_restrictions(now_s)
         if agent.robot.id not in self._placed or f"zone {agent.robot.id}" in self._alerts:
             self._check_place(agent)
         held = not (may_move and agent.belief.position.credible and now_s >= agent.faults.excluded_until_s)
         member.battery.warn(held and agent.belief.position.known)
-        unbidden = may_move and self.moves_unbidden(member, now_s)
-        left = agent.docking.slipped and agent.state is State.STANDING and not unbidden
+        by_itself = may_move and self.may_move_by_itself(member, now_s)
+        left = agent.docking.slipped and agent.state is State.STANDING and not by_itself
         name = agent.robot.id
         text = f'Robot {name} is not charging on its dock. Send "dock {name}" or "resume".' if left else None
         self._alerts.set(f"dock {name}", text)
-        if agent.docking.owed and agent.idle and unbidden:
+        if agent.docking.owed and agent.idle and by_itself:
             agent.dock_again(now_s)
         elif may_move and self._may_return(member, held, now_s) and member.battery.must_return(held):
             self._emit(
@@ -269,7 +269,7 @@ class Fleet:
         fit = agent.belief.position.known and agent.idle and not agent.belief.transmitting
         return sure and fit and not (tried or agent.docking.owed)
 
-    def _mind_restrictions(self, now_s: float) -> None:
+    def _apply_restrictions(self, now_s: float) -> None:
         """An obstacle that one robot has met, or a wider margin, may forbid the route of any."""
         if self._restrictions == self.map.restrictions:
             return
@@ -285,7 +285,7 @@ class Fleet:
             if not routing.fits(self.map.site, queue.place, [*queue.sent, *queue.ready]):
                 agent.reroute(now_s)
 
-    def moves_unbidden(self, member: Member, now_s: float) -> bool:
+    def may_move_by_itself(self, member: Member, now_s: float) -> bool:
         """A robot that an operator has stopped never does."""
         agent = member.agent
         fit = agent.belief.position.credible and now_s >= agent.faults.excluded_until_s

@@ -16,7 +16,7 @@ from controller.core.robots.site_map import SiteMap
 from controller.core.robots.states import State
 from controller.core.robots.step_queue import just_drives
 from planning.common.values import Point
-from planning.geometry.avoiding import PASSING, around, free_share, is_clear, sidings
+from planning.geometry.avoiding import PASSING, around, free_share, is_clear, passing_places
 from planning.geometry.lines import between, length_m, to_line_m
 from planning.plan import Move, Step
 
@@ -120,7 +120,7 @@ class Traffic:
         return self._map.separation_m
 
     def _holder(self, agent: Agent, at: Point) -> Agent | None:
-        """The robot that this one, now on its siding, is letting by."""
+        """The robot that this one, now at its passing place, is letting by."""
         other, place = self._holds.get(agent, (None, at))
         if other is None or math.dist(at, place) > 0.1 + agent.belief.position.error_m:
             return None
@@ -204,7 +204,7 @@ class Traffic:
 
     def _give_way(self, agent: Agent, other: Agent, now_s: float) -> bool:
         rest = [_claim(each) for each in self._agents if each not in (agent, other)]
-        places = sidings(self._map.area, _claim(agent)[0], _leg(other), rest, self._map.separation_m)
+        places = passing_places(self._map.area, _claim(agent)[0], _leg(other), rest, self._map.separation_m)
         for place, _ in zip(places, range(_SIDINGS_TRIED), strict=False):
             if way := self._way(agent, place, None, _claim(other)[:1]):
                 self._holds[agent] = (other, place)

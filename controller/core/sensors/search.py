@@ -172,7 +172,7 @@ class Searches:
         """
         estimator, tried = self._estimator, []
         for i, search in self._searches.items():
-            if i not in who or (search.came_close and not self._is_telling(i)):
+            if i not in who or (search.came_close and not self._had_full_try(i)):
                 continue
             level_j, at_s = self._levels.get(i, (0.0, now_s))
             self._levels[i] = (reading_j := float(energy_j[who == i][0]), now_s)
@@ -190,7 +190,7 @@ class Searches:
             if now_s > search.until_s:
                 search.give_up()
                 tried.append(i)
-            elif silent[i] and search.came_close and self._is_telling(i):
+            elif silent[i] and search.came_close and self._had_full_try(i):
                 self._stopped.discard(i)
                 tried += [i] * search.observe(0.0, float(self._estimator.noise_j[i]), False)
         return self._settle(tried, now_s)
@@ -210,7 +210,7 @@ class Searches:
         least_j = np.maximum(7 * estimator.noise_j[who], _LEAST_TRY * estimator.top_j[who])
         return np.asarray(least_j * self.sought[who])
 
-    def _is_telling(self, sensor: int) -> bool:
+    def _had_full_try(self, sensor: int) -> bool:
         offered_j = self._searches[sensor].offered_here_j
         return sensor in self._stopped and bool(offered_j > self.least_try_j(sensor))
 

@@ -184,7 +184,7 @@ class Intake:
             name = source.sensor or (source.device_in(message.payload) if source.id else found[1])
             i = devices.get(name, devices.get(name.casefold()))
             if i is None:
-                self._note_stranger(name)
+                self._note_unknown_sensor(name)
                 continue
             stream = self._named_streams.get((topic, number, i)) or _Stream(i, source)
             if len(self._named_streams) < MOST_TOPICS:
@@ -193,13 +193,13 @@ class Intake:
         if not matched and topic.startswith(self._own_prefix):
             self.refused += 1
             if topic.endswith("/report"):
-                self._note_stranger(topic.removeprefix(self._own_prefix).removesuffix("/report"))
+                self._note_unknown_sensor(topic.removeprefix(self._own_prefix).removesuffix("/report"))
             raise InputError("No sensor of the site reports on this topic.")
         if streams and lasting and len(self._named_streams) < MOST_TOPICS:
             self._streams[topic] = streams
         return streams
 
-    def _note_stranger(self, name: str) -> None:
+    def _note_unknown_sensor(self, name: str) -> None:
         if len(self.strangers) < MOST_STRANGERS:
             self.strangers = self.strangers | {name[:200]}
 

@@ -51,7 +51,7 @@ def replay(
             if snapshot := _best_snapshot(db, run, first_number, since, until):
                 at, number, setting, memory = snapshot
                 try:
-                    again = _Again(
+                    again = _ReplayedCore(
                         config, newest and newest[0], decode(setting), memory, from_start=not number
                     )
                 except InputError as error:
@@ -81,7 +81,7 @@ def _best_snapshot(db: sqlite3.Connection, run: int, first_number: int, since: f
 
 
 def _compare(
-    again: "_Again",
+    again: "_ReplayedCore",
     rows: Iterator[list[Any]],
     run: int,
     last: int,
@@ -121,7 +121,7 @@ def _actions(texts: list[str]) -> list[str]:
     return [text for text in texts if not text.startswith(("info: ", "warning: "))]
 
 
-class _Again:
+class _ReplayedCore:
     """A core as a snapshot has it. It counts its steps and plans from 1, wherever the recorded one had got to.
 
     `config` stands for the `newest` site on record, so that an edit shows its effect. Earlier ones are as recorded.

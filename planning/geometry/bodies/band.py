@@ -57,7 +57,7 @@ class Band:
         eases = (depth_m <= np.minimum.accumulate(depth_m) + slack_m).all()
         return bool(eases and self._zones.solid.misses_lines(track))
 
-    def excuses(self, a: Point, b: Point) -> bool:
+    def allows(self, a: Point, b: Point) -> bool:
         """Whether a line that lacks the margin does so only where the margin yields."""
         line = shapely.points(a) if a == b else shapely.linestrings([a, b])
         near = self._yielding.geometries[self._yielding.query(line, "intersects")]

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from planning.common.values import Floats
-from planning.motion.reach import can_light
+from planning.motion.reach import beam_can_reach
 from planning.planner import Job
 from planning.planners.joint.anneal.search import Problem, Search, Tour
 from planning.planners.stops import tour_order
@@ -43,7 +43,7 @@ def _standing_back(job: Job, problem: Problem, places: Floats) -> Floats:
         near = np.flatnonzero(np.hypot(*(places - xy).T) < least_m - 1e-3)
         backed = xy[near] + least_m * np.array([math.cos(radians), math.sin(radians)])
         fits = job.site.area.free_space.allows(backed, transmit=True, dock=problem.dock)
-        fits &= can_light(job.site, xy[near], backed)
+        fits &= beam_can_reach(job.site, xy[near], backed)
         places[near[fits]] = backed[fits]
     return places
 

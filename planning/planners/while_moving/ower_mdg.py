@@ -7,7 +7,7 @@ import numpy as np
 from planning.chargers import Friis
 from planning.common.values import Indices, Point
 from planning.errors import InputError
-from planning.motion.reach import aimed_charge, can_light
+from planning.motion.reach import aimed_charge, beam_can_reach
 from planning.plan import Dock, Move, Plan, Route, Step
 from planning.planner import Job
 from planning.planners.stops import tour_order
@@ -59,5 +59,5 @@ def _entry(site: Site, charger: Friis, robot: Robot, here: Point, sensor: int) -
     share = min(_RANGE_USED * radius_m / max(math.dist(here, centre), 1e-9), 1.0)
     entry = (centre + share * (here - centre)).round(3)
     allowed = site.area.free_space.allows(entry[None], transmit=True, dock=robot.dock)[0]
-    allowed &= can_light(site, centre[None], entry[None])[0]
+    allowed &= beam_can_reach(site, centre[None], entry[None])[0]
     return as_pass(entry)[0] if allowed and math.dist(entry, centre) <= radius_m else None

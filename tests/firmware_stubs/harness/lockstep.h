@@ -5,8 +5,8 @@
 
 static int stack_bytes;
 
-static void rig_send(uint8_t byte);
-static void rig_run(long milliseconds);
+static void send_to_robot(uint8_t byte);
+static void run_robot(long milliseconds);
 
 static int serve(void) {
     static char hex[1 << 16];
@@ -19,8 +19,8 @@ static int serve(void) {
         }
         if (scanf("%65535s", hex) != 1) return 2;
         printf(":");
-        for (char *at = hex + 1; *at && sscanf(at, "%2x", &byte) == 1; at += 2) rig_send((uint8_t)byte);
-        rig_run(atol(word));
+        for (char *at = hex + 1; *at && sscanf(at, "%2x", &byte) == 1; at += 2) send_to_robot((uint8_t)byte);
+        run_robot(atol(word));
         printf(" %f %f %f %f %f %f %f %d %f %d\n", x, y, heading_deg, heading_deg + servo_deg, rf, speed_mps,
                fmax(fabs(left.power), fabs(right.power)), has_contact(), charge * BATTERY_J, stack_bytes);
         fflush(stdout);

@@ -2,7 +2,7 @@
 // Arguments: the servo's rate and limit, and settings of the chassis.
 #include <wr_rover.h>
 
-#include "rig.h"
+#include "lockstep.h"
 
 enum { RF_PIN, CONTACT_PIN, LEFT_PWM_PIN, LEFT_REVERSE_PIN, RIGHT_PWM_PIN, RIGHT_REVERSE_PIN };
 enum { LEFT_A_PIN = 6, LEFT_B_PIN, RIGHT_A_PIN, RIGHT_B_PIN };
@@ -29,7 +29,7 @@ void wr_board_write(const char *line, uint8_t length) {
 
 void wr_board_servo(float angle_deg) { servo_deg = fmax(-SERVO_LIMIT_DEG, fmin(angle_deg, SERVO_LIMIT_DEG)); }
 
-static void rig_send(uint8_t byte) { wr_receive(&robot, byte, now_ms); }
+static void send_to_robot(uint8_t byte) { wr_receive(&robot, byte, now_ms); }
 
 static void set_inputs() {
     drive_encoder(LEFT_A_PIN, LEFT_B_PIN, encoder(&left));
@@ -37,7 +37,7 @@ static void set_inputs() {
     drive_pin(CONTACT_PIN, has_contact());
 }
 
-static void rig_run(long milliseconds) {
+static void run_robot(long milliseconds) {
     while (milliseconds--) {
         for (int step = 0; step < 5; step++) {
             roll(0.0002);

@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "rig.h"
+#include "lockstep.h"
 #include "twi.h"
 
 enum { PINB = 0x23, PORTB = 0x25, PIND = 0x29, PORTD = 0x2B, TCCR0A = 0x44, OCR0A = 0x47, OCR0B = 0x48, OCR1A = 0x88 };
@@ -28,7 +28,7 @@ static void on_output(avr_irq_t *irq, uint32_t byte, void *unused) { printf("%02
 static void on_xon(avr_irq_t *irq, uint32_t value, void *unused) { uart_full = 0; }
 static void on_xoff(avr_irq_t *irq, uint32_t value, void *unused) { uart_full = value; }
 static void never_wait(avr_t *chip, avr_cycle_count_t cycles) {}
-static void rig_send(uint8_t byte) { pending[given++] = byte; }
+static void send_to_robot(uint8_t byte) { pending[given++] = byte; }
 
 static double power(int pwm_connected, int compare, int pwm_pin, int reverse_pin) {
     uint8_t port = avr->data[PORTD];
@@ -62,7 +62,7 @@ static avr_cycle_count_t on_step(avr_t *chip, avr_cycle_count_t when, void *unus
     return when + STEP_CYCLES;
 }
 
-static void rig_run(long milliseconds) {
+static void run_robot(long milliseconds) {
     static avr_cycle_count_t until;
     for (until += milliseconds * (HERTZ / 1000); avr->cycle < until;) {
         int state = avr_run(avr);
@@ -100,6 +100,6 @@ int main(int count, char **words) {
     avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_OUT_TRIGGER), on_conversion, NULL);
     avr->io[AVR_DATA_TO_IO(TWCR)].w.c = on_twi_control;
     avr_cycle_timer_register(avr, STEP_CYCLES, on_step, NULL);
-    rig_run(BOOT_MS);
+    run_robot(BOOT_MS);
     return serve();
 }

@@ -15,9 +15,9 @@ from tests.support.situations import situation
 def test_a_missed_sensor_slows_a_whole_round_only_once_it_is_low(members, level_j, careful):
     now = situation(make_site([(x, 1) for x in range(20)], CONTACT, energy_j=level_j))
     backlog, demand_j = Backlog(20), now.demand_j * (np.arange(20) < members)
-    assert not backlog.calls_for_care(now, demand_j)
+    assert not backlog.needs_wider_margin(now, demand_j)
     backlog.missed[0] = True
-    assert backlog.calls_for_care(now, demand_j) == careful
+    assert backlog.needs_wider_margin(now, demand_j) == careful
 
 
 @pytest.mark.parametrize(("level_j", "missed"), [(0.6, True), (0.7, False)])

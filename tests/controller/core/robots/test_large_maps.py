@@ -8,7 +8,7 @@ import pytest
 from controller.core.effects import Halt, PrepareMap, Send
 from controller.core.events import MapPrepared
 from controller.daemon.state.codec import describe, encode_controls, encode_memory
-from controller.daemon.state.replay import _actions, _Again
+from controller.daemon.state.replay import _actions, _ReplayedCore
 from controller.files.config import Config
 from controller.studies.simulation import Simulation
 from drivers.robot import Connected, Telemetry
@@ -93,7 +93,7 @@ def test_a_replay_from_a_snapshot_matches_with_a_noisy_position_on_a_large_map(s
     }
     setting |= {"sensors": site.sensors.ids, "robots": ("r1",), "controls": encode_controls(core.controls)}
     setting |= {"links": links, "step_numbers": [("r1", number)]}
-    again = _Again(config, None, setting, encode_memory(core.remember(sim.now_s)), from_start=False)
+    again = _ReplayedCore(config, None, setting, encode_memory(core.remember(sim.now_s)), from_start=False)
     record.clear()
     drive(*["goto r1 2 2", "goto r1 3 3"] * 6)
     for event, effects, now_s in record:

@@ -3,7 +3,7 @@
  * moving, the share of its speed that the left wheel delivers, and the joules in the battery. */
 #include <stdlib.h>
 
-#include "../rig.h"
+#include "../lockstep.h"
 #include "wattrover.h"
 
 static wr_robot robot;
@@ -36,9 +36,9 @@ float wr_board_battery_j(bool docked) {
     return (float)battery_j;
 }
 
-static void rig_send(uint8_t byte) { wr_receive(&robot, byte, now_ms); }
+static void send_to_robot(uint8_t byte) { wr_receive(&robot, byte, now_ms); }
 
-static void rig_run(long milliseconds) {
+static void run_robot(long milliseconds) {
     while (milliseconds--) {
         roll(0.001);
         battery_j -= rf * 0.005;
