@@ -262,6 +262,8 @@ def _take_news(s: Sensor, at_s: float, reading_j: float, gap_s: float) -> int:
         or (not relaxing and _skips_a_step(s, reading_j - before_j))
         or _may_be_glitch(s, error_j, math.sqrt(max(drain_var, 0.0)) * seconds, stood)
     )
+    # The readings that confirm a jump also show whether the level goes on falling.
+    slope_w = (error_j - s.jump_j) / max(gap_s, 1.0) if s.jumps else error_j / max(seconds, 1.0)
     if _is_unconfirmed(s, error_j if doubtful else 0.0):
         return 0
     if s.disturbed:
@@ -296,7 +298,7 @@ def _take_news(s: Sensor, at_s: float, reading_j: float, gap_s: float) -> int:
     if s.disturbed or relaxing or jump or first_edge or reading_j <= 0:
         # Yet it may be the first sign of a new drain, so the next reports must be able to show one.
         dropped = jump and not (s.disturbed or s.coarse) and error_j < 0
-        s.drain_var = drain_var + dropped * (error_j / max(seconds, 1.0)) ** 2
+        s.drain_var = drain_var + dropped * slope_w**2
         s.energy_j, s.energy_var, s.covariance = reading_j, s.noise_var, 0.0
         level_gain = 1.0
     else:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from controller.core.events import Reports
-from controller.core.sensors.allowances import RF_S, TRIPS
+from controller.core.sensors.allowances import RF_S, TRIPS, Allowances
 from controller.core.sensors.search import MOST_TRIES
 from controller.daemon.state.codec import decode_memory, encode_memory
 from planning.chargers import Friis
@@ -137,6 +137,15 @@ def test_a_stuck_gauge_is_named_and_its_sensor_lives_by_the_model(level_j, ideal
     assert "Check the gauge" in said(sim) and "antenna" not in said(sim)
     assert outcome.lowest_percent > 20
     assert outcome.transmit_s < 1.4 * ideal.transmit_s
+
+
+@pytest.mark.parametrize("gain", [0, 1])
+def test_neither_part_is_blamed_while_the_drain_is_too_slow_to_show_that_the_gauge_is_stuck(gain):
+    sim = start(XY[:1], drain_w=2e-7, level_cache_s=1e9)
+    sim.world.site.sensors.gain[0] = gain
+    sim.run(DAY_S)
+    assert "sensor s1. Either the gauge is stuck, or no energy arrives." in said(sim)
+    assert "Check the" not in said(sim)
 
 
 def test_a_stuck_level_that_comes_as_a_backlog_is_no_news():
@@ -348,6 +357,14 @@ def test_a_sensor_that_keeps_nothing_claims_a_bounded_share_and_is_named(policy)
     assert outcome.depleted_ids == ("s1",)
 
 
+def test_long_stops_are_bounded_by_their_rf_time_though_they_are_few():
+    allowances, at_s, rf_s = Allowances(start(drain_w=0.0).config.site.sensors), 0.0, 0.0
+    while at_s < 30 * DAY_S:
+        allowances.add(0, 1e-3, at_s, at_s + 4 * HOUR_S)
+        at_s, rf_s = max(at_s + 4 * HOUR_S, allowances.barred_until_s[0]), rf_s + 4 * HOUR_S
+    assert rf_s == pytest.approx(31 * RF_S, rel=0.03)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("policy", ["cycle", "njnp", "hc", "tsccs", "mmccs"])
 def test_a_papers_policy_sends_no_robot_to_a_sensor_that_has_had_its_share(policy):
@@ -396,3 +413,4 @@ def test_on_a_dense_busy_site_the_closed_loop_loses_no_more_than_the_open_one():
     assert closed.transmit_s > 0.75 * closed.duration_s
     assert closed.depleted_sensors == opened.depleted_sensors == 0
     assert closed.robot_j < 1.03 * opened.robot_j
+    assert closed.lowest_percent > opened.lowest_percent - 1

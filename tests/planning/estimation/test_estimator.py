@@ -306,6 +306,18 @@ def test_a_glitch_is_no_drain_though_a_real_drop_has_left_the_drain_in_doubt(wil
     assert estimate.energy_j(9060)[0] == pytest.approx(0.57, abs=0.035)
 
 
+@pytest.mark.parametrize("wild_j", [0.2, 0.4, 0.44, 0.5, 0.7])
+@pytest.mark.parametrize("readings", [3, 4, 5])
+def test_a_glitch_straight_after_a_real_drop_is_no_drain(wild_j, readings):
+    estimate, times_s = estimator(5e-6), np.arange(0, 3600, 30.0)
+    levels_j = 0.9 - 5e-6 * times_s - 0.285 * (times_s >= 3000)
+    levels_j[[50, 100 + readings]] = 0.1, wild_j
+    for at_s, level_j in zip(times_s, levels_j, strict=True):
+        feed(estimate, [at_s], [level_j])
+        assert estimate.energy_j(at_s)[0] > 0.59 or at_s < 3000
+    assert estimate.drain_w[0] == pytest.approx(5e-6, rel=0.2)
+
+
 def test_a_steep_new_drain_is_learnt_from_a_gauge_that_glitches():
     estimate, times_s = estimator(1e-6), np.arange(0, 12_000, 600.0)
     feed(estimate, times_s, np.where(times_s == 6000, 0.1, 0.9 - 1e-6 * times_s))
