@@ -243,34 +243,30 @@ def test_a_long_gap_is_learnt_though_it_ends_under_the_charge_that_it_has_called
     assert not estimate.silent(4700)[0]
 
 
-def test_a_gauge_that_rises_under_rf_is_recognised_though_several_stops_light_it_in_a_row():
-    """It reads 8 % high under RF, and the falls after its three stops add up to more than any gauge rises."""
-    estimate, level_j, risen_j, found = estimator(1e-6), 0.2, 0.0, 0
-    for at_s in np.arange(0, 9000, 30.0):
-        lit = 3000 <= at_s < 5700 and (at_s - 3000) % 900 < 300
-        found |= estimate.observe(at_s, ONE, np.array([level_j + risen_j]))[0] * (at_s > 3000)
-        if 3000 <= at_s < 5700 and (at_s - 3000) % 900 in (0, 300):
-            estimate.add_inflow(at_s, ONE, np.array([5e-4 if lit else -5e-4]))
-        level_j += 30 * (5e-4 * lit - 1e-6)
-        risen_j = 0.08 if lit else risen_j * np.exp(-30 / 200)
-    assert found & MISJUDGED
-    assert estimate.snapshot(9000)["rise_j"][0] == pytest.approx(0.06, abs=0.02)
-
-
-def misjudgements(estimate, rises, from_s=0):
-    """For each charge, whether it voids what was learnt. The gauge reads so much too high under it."""
-    level_j, risen_j, voided = 0.2, 0.0, []
+def misjudgements(estimate, rises, from_s=0, stops=1, drain_w=1e-5):
+    """For each charge, whether it voids what was learnt. The gauge reads so much too high under its stops."""
+    level_j, risen_j, voided, was_lit = 0.2, 0.0, [], False
     for number, rise_j in enumerate(rises):
         found = 0
         for seconds in range(0, 9000, 30):
-            at_s, lit = from_s + 9000 * number + seconds, 3000 <= seconds < 3300
+            at_s, lit = (
+                from_s + 9000 * number + seconds,
+                0 <= seconds - 3000 < 900 * stops and seconds % 900 // 300 == 1,
+            )
             found |= estimate.observe(at_s, ONE, np.array([level_j + risen_j]))[0]
-            if seconds in (3000, 3300):
+            if lit != was_lit:
                 estimate.add_inflow(at_s, ONE, np.array([4e-4 if lit else -4e-4]))
-            level_j += 30 * (4e-4 * lit - 1e-5)
-            risen_j = rise_j if lit else risen_j * np.exp(-30 / 200)
+            level_j += 30 * (4e-4 * lit - drain_w)
+            risen_j, was_lit = rise_j if lit else risen_j * np.exp(-30 / 200), lit
         voided.append(bool(found & MISJUDGED))
     return voided
+
+
+def test_a_gauge_that_rises_under_rf_is_recognised_though_several_stops_light_it_in_a_row():
+    """It reads 8 % high under RF, and the falls after its three stops add up to more than any gauge rises."""
+    estimate = estimator(1e-6)
+    assert misjudgements(estimate, [0.08], stops=3, drain_w=1e-6) == [True]
+    assert estimate.snapshot(9000)["rise_j"][0] == pytest.approx(0.06, abs=0.02)
 
 
 def test_a_small_rise_that_comes_and_goes_voids_what_was_learnt_only_once():
