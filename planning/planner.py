@@ -19,8 +19,8 @@ class Job:
     `seconds_left` is the caller's clock, counting down to a time limit. Without it a planner spends a fixed
     effort, so that one seed gives one plan. `effort` scales that, for a planner that improves a plan for as
     long as it is let. `with_bound` says whether anyone will read the plan's lower bound. A planner that can,
-    counts on a sensor only if it stays lit when the robot stands `pose_error_m` off. With `hurry`, ending soon
-    matters more than energy.
+    counts on a sensor only if it stays lit when the robot stands `pose_error_m` off, and lies `beam_margin_deg`
+    inside the beam's edge. With `hurry`, ending soon matters more than energy.
     """
 
     site: Site
@@ -31,12 +31,15 @@ class Job:
     with_bound: bool = True
     pose_error_m: float = 0.0
     hurry: bool = False
+    beam_margin_deg: float = 0.0
 
     def __post_init__(self) -> None:
         demand = self.demand_j
         if demand.shape != (len(self.site.sensors),) or not (np.isfinite(demand) & (demand >= 0)).all():
             raise InputError("demand_j needs one finite number, 0 or more, for each sensor.")
-        require_not_negative(effort=self.effort, pose_error_m=self.pose_error_m)
+        require_not_negative(
+            effort=self.effort, pose_error_m=self.pose_error_m, beam_margin_deg=self.beam_margin_deg
+        )
 
     def part(self, share: float) -> "Job":
         """The job for a phase that gets this share of the effort, and of the time that is left now."""

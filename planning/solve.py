@@ -26,13 +26,14 @@ def plan_round(
     with_bound: bool = True,
     pose_error_m: float = 0.0,
     hurry: bool = False,
+    beam_margin_deg: float = 0.0,
 ) -> Plan:
     """A plan that is safe to drive. By default the default planner fills every sensor."""
     name = PLANNERS.default if planner is None else planner
     chosen = PLANNERS.create(name, site.charger.model, options)
     require_usable_docks(site)
     demand_j = site.sensors.demand_j if demand_j is None else np.asarray(demand_j, float)
-    job = Job(site, demand_j, seed, seconds_left, effort, with_bound, pose_error_m, hurry)
+    job = Job(site, demand_j, seed, seconds_left, effort, with_bound, pose_error_m, hurry, beam_margin_deg)
     plan = chosen.plan(job)
     # Only our own planners may say that they have finished: the pass is what makes a plan safe.
     is_finished = type(chosen).__module__.startswith("planning.") and getattr(chosen, "finishes", False)

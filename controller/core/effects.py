@@ -51,6 +51,7 @@ class StartPlanning:
     pose_error_m: float = 0.0
     hurry: bool = False
     horizon: Horizon | None = None
+    beam_margin_deg: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,7 @@ def answer(job: StartPlanning) -> PlanFinished:
             with_bound=False,
             pose_error_m=job.pose_error_m,
             hurry=job.hurry,
+            beam_margin_deg=job.beam_margin_deg,
         )
         evaluation = evaluate(job.site, plan, demand_j)
     except Exception as error:

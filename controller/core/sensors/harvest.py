@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.core.sensors.allowances import Allowances
 from controller.core.sensors.beam import Beam, beam_of
+from controller.core.sensors.beam_edge import BeamEdge
 from controller.core.sensors.full_levels import LEAST_TOP, FullLevels
 from controller.core.sensors.margin import Margin
 from controller.core.sensors.search import Searches
@@ -47,7 +48,7 @@ class Harvest:
         self.full_levels = FullLevels(site.sensors.capacity_j, estimator.top_j)
         self.allowances = Allowances(site.sensors)
         self.searches, self.margin = Searches(site, estimator), Margin(count)
-        self._estimator = estimator
+        self._edge, self._estimator = BeamEdge(count), estimator
         self._beams: dict[str, Beam] = {}
         # For each robot at a stop: whose it is, the usual power there, and when it began.
         self._stops: dict[str, tuple[int, float, float]] = {}
@@ -57,7 +58,7 @@ class Harvest:
         self._level_j, self._level_at_s = np.zeros(count), np.full(count, -np.inf)
         self._lit_s = np.zeros(count)
         self._nearest_m = np.full(count, np.nan)
-        self._doubtful_j, self._repeats = np.zeros((2, count))
+        self._doubtful_j, self._inside_j, self._repeats = np.zeros((3, count))
         # Since the last gain: joules offered and stored from close by, and stops.
         self._trials = np.zeros((count, 3))
         self._slip_m = max(1.5 * pose_error_m, 1e-3)
@@ -102,8 +103,19 @@ class Harvest:
             "barred_until_s": self.allowances.barred_until_s,
             "searched_s": self.searches.ended_s,
         }
-        own = {"trials": self._trials, "level_j": self._level_j}
+        own: dict[str, Any] = {"trials": self._trials, "level_j": self._level_j}
+        # What was learnt of one beam says nothing about another.
+        own[f"edge_of_{self._beam_deg:g}_deg"] = self._edge.log_gains
         return times, own | self.full_levels.columns() | self.allowances.columns() | self.searches.columns()
+
+    @property
+    def _beam_deg(self) -> float:
+        charger = self._stated.charger
+        return 360.0 if isinstance(charger, Contact) else charger.beam_deg
+
+    @property
+    def beam_margin_deg(self) -> float:
+        return self._edge.margin_deg(self._beam_deg)
 
     @property
     def expects_reports(self) -> bool:
@@ -222,6 +234,7 @@ class Harvest:
             self.searches.offer(self.site.charger, beam, now_s - self._accrued_s)
             np.add.at(self._exposure, beam.who, beam.exposure * (now_s - self._accrued_s))
             np.add.at(self._doubtful_j, beam.who, beam.doubtful_w * (now_s - self._accrued_s))
+            np.add.at(self._inside_j, beam.who, beam.inside_w * (now_s - self._accrued_s))
             self._exposed[beam.who], self._lit_s[beam.who] = True, now_s
         self._accrued_s = now_s
 
@@ -258,9 +271,18 @@ class Harvest:
             error_j, weight = np.hypot(noise_j, 0.3 * drained_j), 1 / np.maximum(self._repeats[who], 1) ** 2
             columns = (who, exposures, gained_j, error_j, np.minimum(2 * doubt, 10), weight, filled)
             seen = Observations(*(column[telling] for column in columns))
+            self._note_edge(seen)
             self._learn(seen, reached_j[telling], (expected_j - gained_j)[telling], now_s)
-        self._exposure[who[closed]], self._doubtful_j[who[closed]], self._exposed[who[closed]] = 0, 0, False
+        for column in (self._exposure, self._doubtful_j, self._inside_j, self._exposed):
+            column[who[closed]] = 0
         return np.asarray(closed)
+
+    def _note_edge(self, seen: Observations) -> None:
+        usual_j = self.learner.usual_j(seen.exposures)
+        clear = ~seen.filled & (usual_j > 5 * seen.error_j)
+        who, usual_j = seen.who[clear], usual_j[clear]
+        stated_j = usual_j * np.maximum(self._stated.sensors.gain[who], 1e-30)
+        self._edge.observe(who, self._inside_j[who] / usual_j, seen.gained_j[clear] / stated_j)
 
     def _learn(self, seen: Observations, reached_j: Floats, missing_j: Floats, now_s: float) -> None:
         stalled, topped = self.full_levels.observe(seen, reached_j, missing_j, now_s)

@@ -145,6 +145,7 @@ class FriisSearch:
             job.pose_error_m,
             site.area.walls,
             space.no_beam(),
+            job.beam_margin_deg,
         )
 
 

@@ -63,7 +63,8 @@ class Joint:
             plan = finish(job, plan_contact(searching, for_duration=for_duration))
         else:
             plan, prices = _plan_friis(searching, for_duration)
-        if job.effort >= 1 and not job.pose_error_m and 0 < np.count_nonzero(job.demand_j) <= _A_HANDFUL:
+        has_margin = job.pose_error_m or job.beam_margin_deg
+        if job.effort >= 1 and not has_margin and 0 < np.count_nonzero(job.demand_j) <= _A_HANDFUL:
             plans = (plan, *_plans_of_the_others(job))
             plan = min(plans, key=lambda each: _rank(each, evaluate(job.site, each), for_duration))
         if not job.with_bound:

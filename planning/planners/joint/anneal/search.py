@@ -61,6 +61,7 @@ class Problem:
     pose_error_m: float = 0.0
     rf_walls: Walls | None = None
     no_beam: NoBeam | None = None
+    beam_margin_deg: float = 0.0
 
     @property
     def reach_m(self) -> Floats:
@@ -125,6 +126,8 @@ def _new_state(problem: Problem, origin: Floats, seed: int, loaded: int) -> stat
         span_m,
     )
     rules["half_beam"], rules["pose_error_m"] = math.radians(charger.beam_deg) / 2, problem.pose_error_m
+    margin_deg = min(problem.beam_margin_deg, 0.45 * charger.beam_deg) * (charger.beam_deg < 360)
+    rules["beam_margin"] = math.radians(margin_deg)
     rules["guarded_half_beam"] = problem.no_beam.half_width(charger) if problem.no_beam else 0.0
     rules["cells"], rules["tolerance"] = cells, 1e-10 * sensors["need"].max()
 

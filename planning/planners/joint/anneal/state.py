@@ -45,6 +45,7 @@ RULES = np.dtype(
             "half_beam",
             "guarded_half_beam",
             "pose_error_m",
+            "beam_margin",
             "beta_m",
             "near_m",
             "span_m",

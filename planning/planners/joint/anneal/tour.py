@@ -166,7 +166,8 @@ def _aim(s: State, k: int, radians: float) -> None:
         leeway = rules.half_beam - _INSIDE_BEAM
         if rules.pose_error_m > 0:
             leeway -= math.asin(rules.pose_error_m / ground_m) if ground_m > rules.pose_error_m else math.inf
-        elif ground_m < 1e-8:
+        leeway = min(leeway, rules.half_beam - rules.beam_margin)
+        if rules.pose_error_m == 0 and ground_m < 1e-8:
             leeway = math.pi
         s.bearings[0, n], s.bearings[1, n] = math.atan2(dy, dx), leeway
         worth = (sensor.price + 0.02) * s.watts[k, n] * (0.7 + 0.6 * uniform(s))

@@ -124,6 +124,15 @@ def test_with_a_pose_error_every_sensor_stays_lit_when_the_robot_stands_off():
         assert received_j.min() > 0.97
 
 
+@pytest.mark.parametrize(("margin_deg", "left_deg"), [(10, 40), (1000, 6)])
+def test_with_a_beam_margin_a_narrower_beam_serves_every_sensor_too(margin_deg, left_deg):
+    site = make_site(scatter(2, 40, 10), replace(BEAM, beam_deg=60.0, least_distance_m=0.3))
+    narrow = replace(site, charger=replace(site.charger, beam_deg=left_deg + 0.5))
+    plain, kept = (plan_round(site, "joint", beam_margin_deg=each) for each in (0, margin_deg))
+    assert evaluate(narrow, plain).received_j.min() < 0.5
+    assert evaluate(narrow, kept).received_j.min() > 0.97
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("charger", [BEAM, CONTACT])
 def test_a_spent_time_limit_still_gives_a_whole_plan_and_more_time_a_better_one(charger):
