@@ -71,6 +71,9 @@ class Ros:
                 self.pose, heard_s = pose, min(self._transforms.heard_s(frame), now_s)
                 self._still.observe(pose, heard_s)
                 self._roughly_still.observe(pose, heard_s)
+                if self._still:
+                    # These poses do not jitter, so their first change is motion.
+                    self._roughly_still.restart()
                 break
         else:
             self._doubt_standstill()

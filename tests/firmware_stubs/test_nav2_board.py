@@ -219,6 +219,7 @@ def test_rf_waits_until_the_robot_has_braked_after_a_goal_and_the_charge_keeps_i
 
 def test_rf_does_not_start_while_somebody_else_drives_the_robot():
     bench = Bench()
+    bench.run(6)
     bench.mps = 0.1
     bench.run(1)
     bench.host.send(1, Charge(100))
@@ -242,6 +243,18 @@ def test_a_gap_in_the_poses_does_not_pass_for_a_standing_robot():
     bench.mps = 0.0
     bench.run(1)
     assert bench.rf
+
+
+def test_poses_that_come_once_a_second_show_a_standing_robot_after_two():
+    bench, on = driving(), []
+    bench.host.send(2, Charge(100))
+    for step in range(100):
+        bench.located = step % 20 == 0
+        if step == 41:
+            bench.answers.append({"op": "action_result", "id": bench.goals()[-1]["id"], "status": 4})
+        bench.run(0.05)
+        on.append(bench.rf)
+    assert 60 <= on.index(True) <= 82
 
 
 def test_a_pose_that_jitters_delays_rf_by_a_few_seconds_only():
