@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.core.sensors.beam_edge import BAND, BANDS
 from planning.chargers import Contact, Friis
 from planning.common.values import Floats, Indices, Point
 from planning.estimation.learning import Learner
@@ -18,13 +17,14 @@ _SAMPLES_OF_A_PASS = 12
 class Beam:
     """For each second of a step. `doubtful_w` is the power that a slip of the robot could add or take away.
 
-    `inside_w` is the usual power times the angle from the beam's edge, as `BeamEdge` counts it.
+    `usual_w` is what a usual sensor would store, and `inside` the angle from the edge, as `BeamEdge` counts it.
     """
 
     who: Indices
     exposure: Floats
     doubtful_w: Floats
-    inside_w: Floats
+    usual_w: Floats
+    inside: Floats
     places: Floats
     antenna_deg: float
     duty: float
@@ -49,8 +49,9 @@ def beam_of(
         lit, doubt = np.where(inside_m >= 0, 1.0, 0.0), np.exp(-((inside_m / slip_m) ** 2) / 2) / 2
     exposure = duty / len(places) * learner.exposure(distance_m)
     usual_w = learner.usual_j(exposure)
-    inside_w = usual_w * lit * np.minimum(inside, BAND * BANDS)
-    return Beam(who, exposure * lit[:, None], doubt * usual_w, inside_w, places, step.antenna_deg, duty)
+    return Beam(
+        who, exposure * lit[:, None], doubt * usual_w, lit * usual_w, inside, places, step.antenna_deg, duty
+    )
 
 
 def _around(

@@ -58,7 +58,7 @@ class Harvest:
         self._level_j, self._level_at_s = np.zeros(count), np.full(count, -np.inf)
         self._lit_s = np.zeros(count)
         self._nearest_m = np.full(count, np.nan)
-        self._doubtful_j, self._inside_j, self._repeats = np.zeros((3, count))
+        self._doubtful_j, self._repeats = np.zeros((2, count))
         # Since the last gain: joules offered and stored from close by, and stops.
         self._trials = np.zeros((count, 3))
         self._slip_m = max(1.5 * pose_error_m, 1e-3)
@@ -234,7 +234,7 @@ class Harvest:
             self.searches.offer(self.site.charger, beam, now_s - self._accrued_s)
             np.add.at(self._exposure, beam.who, beam.exposure * (now_s - self._accrued_s))
             np.add.at(self._doubtful_j, beam.who, beam.doubtful_w * (now_s - self._accrued_s))
-            np.add.at(self._inside_j, beam.who, beam.inside_w * (now_s - self._accrued_s))
+            self._edge.expose(beam, now_s - self._accrued_s)
             self._exposed[beam.who], self._lit_s[beam.who] = True, now_s
         self._accrued_s = now_s
 
@@ -273,16 +273,15 @@ class Harvest:
             seen = Observations(*(column[telling] for column in columns))
             self._note_edge(seen)
             self._learn(seen, reached_j[telling], (expected_j - gained_j)[telling], now_s)
-        for column in (self._exposure, self._doubtful_j, self._inside_j, self._exposed):
-            column[who[closed]] = 0
+        self._exposure[who[closed]], self._doubtful_j[who[closed]], self._exposed[who[closed]] = 0, 0, False
+        self._edge.close(who[closed])
         return np.asarray(closed)
 
     def _note_edge(self, seen: Observations) -> None:
         usual_j = self.learner.usual_j(seen.exposures)
         clear = ~seen.filled & (usual_j > 5 * seen.error_j)
-        who, usual_j = seen.who[clear], usual_j[clear]
-        stated_j = usual_j * np.maximum(self._stated.sensors.gain[who], 1e-30)
-        self._edge.observe(who, self._inside_j[who] / usual_j, seen.gained_j[clear] / stated_j)
+        stated_j = usual_j[clear] * np.maximum(self._stated.sensors.gain[seen.who[clear]], 1e-30)
+        self._edge.observe(seen.who[clear], seen.gained_j[clear] / stated_j, self.learner.common_gain)
 
     def _learn(self, seen: Observations, reached_j: Floats, missing_j: Floats, now_s: float) -> None:
         stalled, topped = self.full_levels.observe(seen, reached_j, missing_j, now_s)
@@ -341,3 +340,4 @@ class Harvest:
         if (np.abs(typical_w - self._planned_with) > (_WORTH_REPLANNING - 1) * scale_w).any():
             self._planned_with = typical_w
             self.revision += 1
+            self._edge.forget()

@@ -1,6 +1,7 @@
 """The angle that plans keep from a soft edge of the beam."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -22,7 +23,9 @@ def margin_deg(falloff_deg, seed, stops=4, repeats=1, missed=0.0):
         shares = np.interp(inside_deg, [0, falloff_deg], [0.5, 1]) * 10 ** (rng.normal(0, 1, COUNT) / 10)
         shares *= (inside_deg > 5) | (rng.random(COUNT) >= missed)
         for _ in range(repeats):
-            edge.observe(who, inside_deg / 30, shares)
+            edge.expose(SimpleNamespace(who=who, usual_w=np.ones(COUNT), inside=inside_deg / 30), 1.0)
+            edge.observe(who, shares, 1.0)
+            edge.close(who)
     return edge.margin_deg(60)
 
 
@@ -36,13 +39,13 @@ def test_scatter_repeated_stops_and_misses_do_not_pass_for_a_soft_edge(more):
     assert not any(margin_deg(1e-9, seed, **more) for seed in range(20))
 
 
-def start(beam_edge_deg):
+def start(beam_edge_deg, **truth):
     """Pairs of sensors on a shelf, which one stop serves best if it has both at the edges of its beam."""
     xy = [(3.0 * (k // 2) + 0.7 * (k % 2), 3.0 * row) for k in range(8) for row in range(1, 4)]
     charger = replace(BEAM, alpha=0.002, beta_m=0.2316, range_m=4.0, beam_deg=60.0, least_distance_m=0.7)
     robots = [replace(ROBOT, battery_j=1e6)]
     site = make_site(xy, charger, robots=robots, z=0.3, capacity_j=1.0, energy_j=0.25, drain_w=1e-5)
-    return simulation(site, truth=Truth(report_s=60, beam_edge_deg=beam_edge_deg), pace=600.0)
+    return simulation(site, truth=Truth(report_s=60, beam_edge_deg=beam_edge_deg, **truth), pace=600.0)
 
 
 def test_a_soft_edge_is_learnt_and_then_costs_less(monkeypatch):
@@ -53,6 +56,14 @@ def test_a_soft_edge_is_learnt_and_then_costs_less(monkeypatch):
     assert soft.controller.core.network.harvest.beam_margin_deg == pytest.approx(12, abs=3)
     monkeypatch.setattr(BeamEdge, "margin_deg", lambda *_: 0.0)
     assert learnt.transmit_s < 0.93 * start(24).run(6 * DAY_S).transmit_s
+
+
+@pytest.mark.parametrize("gain", [0.15, 0.5, 3.0])
+@pytest.mark.parametrize("harvester", [None, "P2110B-bench"])
+def test_a_model_that_was_wrong_at_first_does_not_pass_for_a_soft_edge(gain, harvester):
+    sim = start(0, gain=gain, harvester=harvester)
+    sim.run(3 * DAY_S)
+    assert sim.controller.core.network.harvest.beam_margin_deg == 0
 
 
 @pytest.mark.parametrize(("beam_deg", "kept"), [(60.0, True), (40.0, False)])
