@@ -146,6 +146,10 @@ class Watcher:
         self._mqtt.close()
 
 
+# Of `write_site`'s 2 J. A sensor within 5 % of full gets no second round, and a late report can leave it there.
+FILLED_J = 1.88
+
+
 def write_site(folder, link="mqtt", more=""):
     """Three half-empty sensors around a keep-out zone, which take about two minutes to fill."""
     (folder / "sensors.csv").write_text("id,x,y\ns1,3,1\ns2,8,5\ns3,2,6\n")

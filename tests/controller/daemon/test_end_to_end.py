@@ -7,13 +7,13 @@ import pytest
 
 from drivers.transports.embedded_broker import is_listening
 from tests.support.ports import free_port
-from tests.support.processes import program, wait_for, wattrover, write_site
+from tests.support.processes import FILLED_J, program, wait_for, wattrover, write_site
 
 SENSORS = ("s1", "s2", "s3")
 
 
 def wait_until_full(watcher):
-    wait_for(lambda: all(watcher.fullest_j(sensor) > 1.98 for sensor in SENSORS), "the sensors to fill")
+    wait_for(lambda: all(watcher.fullest_j(sensor) > FILLED_J for sensor in SENSORS), "the sensors to fill")
     wait_for(lambda: watcher.robot().get("doing") == "docked", "the robot to dock")
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.processes import wait_for, write_site
+from tests.support.processes import FILLED_J, wait_for, write_site
 
 pytestmark = pytest.mark.slow
 
@@ -69,7 +69,7 @@ def test_a_failed_planner_is_named_and_another_can_be_chosen(start, mosquitto, w
     daemon = start(planner, timeout_s=8)
     wait_for(lambda: any(cause in alert for alert in watcher.last("status").get("alerts", ())), cause)
     assert watcher.command("planner visit")["ok"]
-    wait_for(lambda: all(watcher.fullest_j(sensor) > 1.98 for sensor in ("s1", "s2", "s3")), "a round")
+    wait_for(lambda: all(watcher.fullest_j(sensor) > FILLED_J for sensor in ("s1", "s2", "s3")), "a round")
     assert not any("planner" in alert for alert in watcher.last("status")["alerts"])
     assert "offline" not in daemon.output()
 

@@ -16,7 +16,7 @@ from controller.daemon.loop import Daemon
 from controller.files.site_file import load_config
 from drivers.addresses import Broker
 from sim_backend.emulator import Emulator
-from tests.support.processes import wait_for, write_site
+from tests.support.processes import FILLED_J, wait_for, write_site
 from tests.support.wires import Cable
 
 pytestmark = pytest.mark.slow
@@ -72,7 +72,7 @@ class Harness:
         assert not self.robot.body.transmitting
 
     def wait_until_served(self):
-        wait_for(lambda: all(self.robot.world.field.energy_j > 1.98), "the sensors to fill")
+        wait_for(lambda: all(self.robot.world.field.energy_j > FILLED_J), "the sensors to fill")
         wait_for(lambda: self.watcher.robot().get("doing") == "docked", "the robot to dock")
         assert not self.robot.world.checker.violations
 

@@ -15,7 +15,7 @@ from controller.daemon.state.folder import Folder
 from controller.daemon.state.history import latest_commands, sensor_history
 from controller.daemon.state.schema import reading
 from tests.support.ports import free_port
-from tests.support.processes import Mosquitto, wait_for, wattrover, write_site
+from tests.support.processes import FILLED_J, Mosquitto, wait_for, wattrover, write_site
 
 
 class Harness:
@@ -139,7 +139,7 @@ def test_a_round_goes_on_after_kill_9_and_both_runs_replay(harness):
 @pytest.mark.slow
 def test_a_recorded_run_replays_and_a_changed_site_does_not(harness):
     harness.start("--backend", "sim", "--speed", 100)
-    wait_for(lambda: all(harness.watcher.fullest_j(sensor) > 1.98 for sensor in ("s1", "s2", "s3")))
+    wait_for(lambda: all(harness.watcher.fullest_j(sensor) > FILLED_J for sensor in ("s1", "s2", "s3")))
     assert harness.watcher.command("estop")["ok"]
     result = harness.replay()
     assert result.returncode == 0, result.stdout
@@ -166,7 +166,7 @@ def test_a_replay_begins_at_a_snapshot_once_the_start_is_gone(harness):
 
     wait_for(a_later_snapshot)
     assert harness.watcher.command("resume")["ok"]
-    wait_for(lambda: harness.watcher.fullest_j("s2") > 1.98)
+    wait_for(lambda: harness.watcher.fullest_j("s2") > FILLED_J)
     harness.kill()
     with sqlite3.connect(harness.state.database) as db:
         db.execute("DELETE FROM snapshots WHERE number = 0")
@@ -222,7 +222,7 @@ def test_a_full_disk_costs_neither_charging_nor_a_stop(small_disk, harness):
     for number in range(50):
         harness.report("s3", 1 + number / 1e6)
     assert "could not be stored" in harness.watcher.command("resume")["message"]
-    wait_for(lambda: harness.watcher.fullest_j("s2") > 1.98)
+    wait_for(lambda: harness.watcher.fullest_j("s2") > FILLED_J)
     (small_disk / "ballast").unlink()
     wait_for(lambda: not complains())
     assert {1 + number / 1e6 for number in range(50)} <= set(harness.levels("s3"))
@@ -247,7 +247,7 @@ def test_a_jump_of_the_date_changes_neither_control_nor_history(harness, tmp_pat
     wait_for(lambda: harness.watcher.robot().get("transmitting"))
     first = wait_for(lambda: sensor_history(harness.state, "s1"))[0]
     (tmp_path / "jump").touch()
-    wait_for(lambda: all(harness.watcher.fullest_j(sensor) > 1.98 for sensor in ("s1", "s2", "s3")))
+    wait_for(lambda: all(harness.watcher.fullest_j(sensor) > FILLED_J for sensor in ("s1", "s2", "s3")))
     assert "The date has jumped" in harness.daemon.output()
     assert "offline" not in harness.daemon.output()
     assert sensor_history(harness.state, "s1")[0] == first
