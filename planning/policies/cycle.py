@@ -22,6 +22,8 @@ from planning.policy import Decision, Follow, PlanRound, Situation
 _IN_TIME = 0.8
 # Shares of a sensor's capacity: no lap starts for less, and a lap tops up no less.
 _WORTH_A_LAP = 0.01
+# A lap whose stops the controller has to skip ends at once, and leaves the next one due.
+_LEAST_LAP_S = 60.0
 
 
 class Cycle:
@@ -59,7 +61,8 @@ class Cycle:
         rests_s = []
         for name in (view.robot.id for view in now.robots if view.idle and view.robot.id in circuits):
             circuit, timing = circuits[name], timings[name]
-            rest_s = self._rest_s(now, circuit, timing)
+            soonest_s = self._started_s.get(name, -math.inf) + _LEAST_LAP_S
+            rest_s = max(self._rest_s(now, circuit, timing), soonest_s - now.now_s)
             if rest_s > 0:
                 rests_s.append(rest_s)
                 continue

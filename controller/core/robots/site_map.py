@@ -120,7 +120,7 @@ class SiteMap:
         self._add(Obstacle(round(x, 3), round(y, 3), radius_m, now_s + FORGET_S))
 
     def give_up(self, goal: Point, now_s: float) -> None:
-        """A robot that picks its own path has found none to here. It may be a crate, or a whole room that is shut."""
+        """A robot that picks its own path cannot stop here. It may be a zone's edge, a crate, or a shut room."""
         near = sum(o.passable and math.dist(goal, (o.x, o.y)) < o.radius_m + 4 for o in self.obstacles)
         self._add(
             Obstacle(*goal, min(2 * OBSTACLE_M * 2**near, LARGEST_ROOM_M), now_s + FORGET_S, passable=True)

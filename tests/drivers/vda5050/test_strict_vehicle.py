@@ -284,15 +284,16 @@ def test_one_that_rolls_into_a_no_transmit_zone_after_its_place_was_checked_stop
     assert yard.robot.transmitting == allowed
 
 
-def test_one_that_always_rolls_into_the_zone_is_not_sent_to_the_same_stop_without_end():
-    zoned = make_site(
-        [(6.0, 0.0)], site().charger, area=Area(no_transmit=(box(5.1, -3, 9, 3),)), energy_j=0.2
-    )
-    yard, rolls = Yard(zoned, vehicle := Vehicle(), "&navigates=true"), 0
-    while yard.run(600 - yard.now_s, lambda: yard.robot.transmitting and vehicle.xy[0] < 5.1):
+@pytest.mark.parametrize("policy", ["lookahead", "cycle"])
+def test_one_that_always_rolls_into_the_zone_is_not_sent_to_the_same_stop_without_end(policy):
+    area = Area(no_transmit=(box(5.1, -3, 9, 3),))
+    zoned = make_site([(6.0, 0.0)], site().charger, area=area, energy_j=0.05, drain_w=1e-5)
+    yard, rolls = Yard(zoned, vehicle := Vehicle(), "&navigates=true", policy=policy), 0
+    while yard.run(600 - yard.now_s, lambda: yard.robot.transmitting and 4.9 < vehicle.xy[0] < 5.1):
         vehicle.xy, rolls = (vehicle.xy[0] + 0.2, vehicle.xy[1]), rolls + 1
         yard.controller.receive("r1", join("state", json.dumps(vehicle.state()).encode()), yard.now_s)
-    assert 0 < rolls < 10 and "a zone forbids its RF" in yard.warnings()[0]
+    assert 0 < rolls < 4 and "a zone forbids its RF" in yard.warnings()[0]
+    assert sum("sets out" in notice.text for notice in yard.notices) <= 10
 
 
 def test_one_that_waits_gets_more_time_than_a_robot_on_our_line_but_not_for_ever():
