@@ -219,7 +219,7 @@ class Dispatcher:
                 pose_error_m * (CAREFUL if order.careful else USUAL),
                 order.hurry,
                 order.horizon,
-                self._network.harvest.beam_margin_deg,
+                self._network.harvest.beam_margin_deg(),
             )
         )
 

@@ -21,6 +21,8 @@ class BeamEdge:
 
     def __init__(self, count: int) -> None:
         self.log_gains = np.full((count, _BANDS), np.nan, np.float32)
+        # The margin last given to a plan. Such plans show little of the edge, so it outlasts `forget`.
+        self.held_deg = 0.0
         # For each sensor's open exposure: its usual energy, and that times the angle.
         self._usual_j, self._inside_j = np.zeros((2, count))
 
@@ -43,10 +45,10 @@ class BeamEdge:
         self.log_gains[:] = np.nan
 
     def margin_deg(self, beam_deg: float) -> float:
-        """How far inside the edge a plan should keep sensors. It is 0 until a falloff is plain."""
+        """How far inside the edge a plan should keep sensors. It changes only if a falloff, or none, is plain."""
         seen = np.isfinite(self.log_gains)
         if not seen.any():
-            return 0.0
+            return self.held_deg
         gains = np.where(seen, self.log_gains - self.log_gains[seen].mean(), 0).astype(float)
         count, weights = seen.sum(), seen.sum(axis=0) / seen.sum()
         patterns = _PATTERNS - (_PATTERNS @ weights)[:, None]
@@ -54,4 +56,6 @@ class BeamEdge:
         flat = (gains**2).sum() / count + _LEAST_SCATTER**2
         scatters = flat - 2 * patterns @ gains.sum(axis=0) / count + patterns**2 @ weights
         lead = count / 2 * np.log(flat / scatters.min())
-        return float(_FALLOFFS[scatters.argmin()] * beam_deg / 2) if lead > _DOUBT else 0.0
+        if abs(lead) > _DOUBT:
+            self.held_deg = float(_FALLOFFS[scatters.argmin()] * beam_deg / 2) if lead > 0 else 0.0
+        return self.held_deg

@@ -69,6 +69,7 @@ class Harvest:
         saved = {name: column - now_s for name, column in times.items()}
         saved["level_at_s"][self._exposed] = -np.inf
         saved["margin"] = self.margin.snapshot()
+        saved["edge_margin"] = np.array([self._beam_deg, self._edge.held_deg])
         saved |= {name: column.copy() for name, column in others.items()}
         return self.learner.snapshot() | saved | {"found_xy": self.searches.settled_xy()}
 
@@ -87,6 +88,8 @@ class Harvest:
             )
         if "margin" in saved:
             self.margin.restore(saved["margin"])
+        if "edge_margin" in saved and saved["edge_margin"][0] == self._beam_deg:
+            self._edge.held_deg = float(saved["edge_margin"][1])
         if away_s:
             self.lose_track(who)
         if self.learner.restore(saved, rows, who) | bool(len(self.searches.displaced)):
@@ -113,8 +116,8 @@ class Harvest:
         charger = self._stated.charger
         return 360.0 if isinstance(charger, Contact) else charger.beam_deg
 
-    @property
     def beam_margin_deg(self) -> float:
+        """For the next plan."""
         return self._edge.margin_deg(self._beam_deg)
 
     @property

@@ -52,8 +52,8 @@ def test_a_soft_edge_is_learnt_and_then_costs_less(monkeypatch):
     hard, soft = start(0), start(24)
     hard.run(6 * DAY_S)
     learnt = soft.run(6 * DAY_S)
-    assert hard.controller.core.network.harvest.beam_margin_deg == 0
-    assert soft.controller.core.network.harvest.beam_margin_deg == pytest.approx(12, abs=3)
+    assert hard.controller.core.network.harvest.beam_margin_deg() == 0
+    assert soft.controller.core.network.harvest.beam_margin_deg() == pytest.approx(12, abs=3)
     monkeypatch.setattr(BeamEdge, "margin_deg", lambda *_: 0.0)
     assert learnt.transmit_s < 0.93 * start(24).run(6 * DAY_S).transmit_s
 
@@ -63,17 +63,37 @@ def test_a_soft_edge_is_learnt_and_then_costs_less(monkeypatch):
 def test_a_model_that_was_wrong_at_first_does_not_pass_for_a_soft_edge(gain, harvester):
     sim = start(0, gain=gain, harvester=harvester)
     sim.run(3 * DAY_S)
-    assert sim.controller.core.network.harvest.beam_margin_deg == 0
+    assert sim.controller.core.network.harvest.beam_margin_deg() == 0
 
 
+def test_a_learnt_edge_outlasts_the_revisions_that_a_nonlinear_harvester_brings():
+    sim, margins_deg = start(24, harvester="P2110B-bench"), []
+    for _ in range(14):
+        sim.run(DAY_S)
+        margins_deg.append(sim.controller.core.network.harvest.beam_margin_deg())
+    assert min(margins_deg[4:]) > 0
+
+
+def test_a_margin_is_given_up_when_gains_at_the_edge_prove_as_high_as_the_rest():
+    edge, who = BeamEdge(COUNT), np.arange(COUNT)
+    edge.held_deg = 12.0
+    assert edge.margin_deg(60) == 12
+    edge.expose(SimpleNamespace(who=who, usual_w=np.ones(COUNT), inside=np.linspace(0, 0.7, COUNT)), 1.0)
+    edge.observe(who, np.ones(COUNT), 1.0)
+    assert edge.margin_deg(60) == 0
+
+
+@pytest.mark.parametrize("revised", [False, True])
 @pytest.mark.parametrize(("beam_deg", "kept"), [(60.0, True), (40.0, False)])
-def test_the_edge_survives_a_restart_unless_the_stated_beam_has_changed(beam_deg, kept):
+def test_the_edge_survives_a_restart_unless_the_stated_beam_has_changed(beam_deg, kept, revised):
     sim = start(24)
     sim.run(3 * DAY_S)
     network, site = sim.controller.core.network, sim.config.site
-    before_deg = network.harvest.beam_margin_deg
+    before_deg = network.harvest.beam_margin_deg()
+    if revised:
+        network.harvest._edge.forget()
     memory = decode_memory(encode_memory(sim.controller.core.remember(sim.now_s)))
     site = replace(site, charger=replace(site.charger, beam_deg=beam_deg))
     network.start_with(site, network.settings, sim.now_s)
     network.restore(site.sensors.ids, memory.arrays, sim.now_s, 0.0)
-    assert before_deg > 0 and network.harvest.beam_margin_deg == before_deg * kept
+    assert before_deg > 0 and network.harvest.beam_margin_deg() == before_deg * kept
