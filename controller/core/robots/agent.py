@@ -397,7 +397,8 @@ class Agent:
             text = f"Robot {self.robot.id} ends its stop: it has rolled to where a zone forbids its RF."
             self._emit(Notice("warning", text, "recovery", self.robot.id))
             work.aim_deg = None
-            self._map.give_up(queue.place, now_s)
+            if not work.is_steered:
+                self._map.give_up(queue.place, now_s)
             self._halt(now_s)
             return
         if heard.transmitting and isinstance(step, Move | Charge) and transmits(step):

@@ -69,6 +69,10 @@ class Work:
         return bool(self.queue) or self._task_due
 
     @property
+    def is_steered(self) -> bool:
+        return self._task is not None
+
+    @property
     def _stated(self) -> Site:
         return self._network.site
 

@@ -282,6 +282,10 @@ def test_one_that_rolls_into_a_no_transmit_zone_after_its_place_was_checked_stop
     vehicle.xy = (5 + rolled_m, 0.0)
     yard.run(40)  # A standing vehicle reports every 30 s.
     assert yard.robot.transmitting == allowed
+    for text in ("transmit r1 off", "goto r1 4.7 0", "transmit r1 on"):
+        assert yard.command(text).ok
+        yard.run(20)
+    assert yard.robot.transmitting
 
 
 @pytest.mark.parametrize("policy", ["lookahead", "cycle"])
