@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from controller.core.sensors.network import Network
+from controller.core.sensors.network import FRESH_S, Network
 from planning.common.values import Floats, Indices, Mask, Point
 from planning.plan import Charge, Step
 from planning.policy import Planned
@@ -124,7 +124,8 @@ class DwellControl:
 
     def _missed(self, level_j: Floats, now_s: float) -> Mask:
         """Sensors that by now have clearly stored less than was planned, and would do much better elsewhere."""
-        estimator, who, seconds = self._network.estimator, self._who, now_s - self._started_s
+        # A report may have been on its way for some seconds, and shows nothing of those.
+        estimator, who, seconds = self._network.estimator, self._who, now_s - self._started_s - FRESH_S
         harvest, expected_j = self._network.harvest, self._planned_w * seconds
         gained_j = level_j - self._first_j + estimator.drain_w[who] * seconds
         if not (short := gained_j < 0.6 * expected_j).any():

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 from controller.core.effects import ChargingBegan, ChargingEnded
+from controller.core.events import Reports
+from controller.studies.simulation import Simulation
 from planning.chargers import Friis
 from sim_backend.truth import Truth
 from tests.support.layouts import CONTACT, ROBOT, make_site
@@ -39,6 +41,23 @@ def test_a_stop_lasts_until_the_reports_say_full(charger, gain):
     assert closed.world.bodies["r1"].transmit_s == pytest.approx(
         blind.world.bodies["r1"].transmit_s / gain, rel=0.15
     )
+
+
+@pytest.mark.parametrize("lag_s", [1.0, 4.5])
+@pytest.mark.parametrize("report_s", [3, 7, 30])
+@pytest.mark.parametrize("wait_s", range(0, 30, 3))
+def test_a_report_that_was_slow_on_its_way_does_not_end_a_good_stop(monkeypatch, lag_s, report_s, wait_s):
+    def report_late(sim, who, energy_j):
+        reports = Reports(who, energy_j)
+        sim.at(sim.now_s + lag_s, lambda: sim.controller.handle(reports, sim.now_s))
+
+    monkeypatch.setattr(Simulation, "_report", report_late)
+    site = rover_site([(3, 3)], replace(KIT, alpha=0.02))
+    sim = simulation(site, truth=Truth(report_s=report_s), mode="manual")
+    sim.run(120 + wait_s)
+    sim.command("charge s1")
+    sim.run(120)
+    assert sim.world.field.energy_j[0] > 0.95 and not alerts(sim)
 
 
 def test_an_extension_has_its_bound():
