@@ -393,13 +393,7 @@ class Agent:
             )
             return
         if isinstance(step, Charge) and step.seconds and belief.navigates and work.forbids_rf(step):
-            # It may confirm a stop while it still brakes, so the place was checked too early.
-            text = f"Robot {self.robot.id} ends its stop: it has rolled to where a zone forbids its RF."
-            self._emit(Notice("warning", text, "recovery", self.robot.id))
-            work.aim_deg = None
-            if not work.is_steered:
-                self._map.give_up(queue.place, now_s)
-            self._halt(now_s)
+            self._recovery.on_rolled_into_zone(now_s)
             return
         if heard.transmitting and isinstance(step, Move | Charge) and transmits(step):
             aim_deg = step.antenna_deg if isinstance(step, Move) or work.aim_deg is None else work.aim_deg

@@ -90,6 +90,16 @@ class Recovery:
             self._agent.interruptions += 1
             self._agent.reroute(now_s, away)
 
+    def on_rolled_into_zone(self, now_s: float) -> None:
+        """A robot may confirm a stop while it still brakes, so the place was checked too early."""
+        name = self._agent.robot.id
+        text = f"Robot {name} ends its stop: it has rolled to where a zone forbids its RF."
+        self._emit(Notice("warning", text, "recovery", name))
+        self._work.aim_deg = None
+        if not self._work.is_steered:
+            self._map.give_up(self._work.queue.place, now_s)
+        self._agent.halt_if_busy(now_s)
+
     def on_no_way(self, goal: str, now_s: float) -> None:
         x, y = self._belief.position.xy
         cause = f"it finds no way from ({x:.1f}, {y:.1f}) to {goal}"

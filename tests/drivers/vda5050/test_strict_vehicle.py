@@ -293,7 +293,7 @@ def test_one_that_always_rolls_into_the_zone_is_not_sent_to_the_same_stop_withou
     area = Area(no_transmit=(box(5.1, -3, 9, 3),))
     zoned = make_site([(6.0, 0.0)], site().charger, area=area, energy_j=0.05, drain_w=1e-5)
     yard, rolls = Yard(zoned, vehicle := Vehicle(), "&navigates=true", policy=policy), 0
-    while yard.run(600 - yard.now_s, lambda: yard.robot.transmitting and 4.9 < vehicle.xy[0] < 5.1):
+    while yard.run(600 - yard.now_s, lambda: yard.robot.transmitting and vehicle.xy[0] < 5.1):
         vehicle.xy, rolls = (vehicle.xy[0] + 0.2, vehicle.xy[1]), rolls + 1
         yard.controller.receive("r1", join("state", json.dumps(vehicle.state()).encode()), yard.now_s)
     assert 0 < rolls < 4 and "a zone forbids its RF" in yard.warnings()[0]
